@@ -1,0 +1,1 @@
+"""Evidence about a solution that does not depend on how it was found."""

@@ -1,0 +1,1 @@
+"""Gauss collocation for any optimal-control problem with conditions at both ends."""

@@ -1,0 +1,38 @@
+"""How far a trajectory is from solving the continuous equations, interval by interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .calls import Pointwise
+from .mesh import integrals, times_in
+from .problem import Trajectory
+from .scheme import POINTS, PROBE_INTEGRALS, PROBE_WEIGHTS, PROBES, WEIGHTS
+
+
+class LocalErrors(NamedTuple):
+    states: Array  # the largest error that each interval adds to each state, shaped (intervals, states)
+    cost: Array  # what each interval adds to the error of the cost, with its sign
+
+
+def local_errors(stage: Pointwise, parameters: Array, trajectory: Trajectory) -> LocalErrors:
+    """Integrate the defect f − dx/dt between the collocation points.
+
+    Weighted by the costates, the defect is the first-order error of the cost, to which the quadrature's own
+    error adds. Without costates only the latter is counted.
+    """
+    nodes = trajectory.nodes
+
+    def sample(fractions: Array) -> list[Array]:
+        states, controls = trajectory.states.within(fractions), trajectory.controls_within(fractions)
+        return stage(times_in(nodes, fractions), states, controls, parameters)
+
+    rates, running, *_ = sample(PROBES)
+    defect = rates - trajectory.states.derivative().within(PROBES)
+    states = np.abs(PROBE_INTEGRALS @ defect).max(axis=1) * np.diff(nodes)[:, None]
+    density = running[..., 0]
+    if trajectory.costates is not None:
+        density = density + (trajectory.costates.within(PROBES) * defect).sum(axis=-1)
+    cost = integrals(nodes, PROBE_WEIGHTS, density) - integrals(nodes, WEIGHTS, sample(POINTS)[1][..., 0])
+    return LocalErrors(states, cost)

@@ -1,0 +1,130 @@
+"""Solving a transcription with IPOPT."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..arrays import Array
+from .assembly import Nlp
+from .calls import call, call_with_stats
+from .problem import Trajectory
+from .transcription import Transcription
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # or a stray ipopt.opt in the working folder would change the answers
+    "max_iter": 400,
+    "bound_relax_factor": 0.0,  # by default the answer may lie just outside its bounds
+    "nlp_scaling_method": "none",
+    "mu_strategy": "monotone",
+    "acceptable_iter": 8,
+    # With its own permutation and scaling MUMPS can take minutes on these banded matrices.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+_COLD = {"mu_init": 1e-3, "bound_mult_init_method": "mu-based"}
+_WARM = {
+    "mu_init": 1e-6,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_bound_frac": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
+# Rounding can stop IPOPT short of its tolerance. The caller's error estimate judges the result in any case.
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+# An interior-point method stays off the bounds. Scaled controls this close to one are put on it.
+_ON_BOUND = 1e-7
+
+
+@dataclass(frozen=True)
+class Result:
+    trajectory: Trajectory
+    converged: bool
+    status: str
+    iterations: int
+
+
+class _Monitor(ca.Callback):  # type: ignore[misc]
+    """Shows each iterate to `stop`, and ends the solve when that says so."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+        self.stop: Callable[[Array], bool] | None = None
+        self.construct("monitor", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self.size) if ca.nlpsol_out(index) == "x" else ca.Sparsity(0, 0)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        np.frombuffer(results[0])[0] = self.stop is not None and self.stop(np.frombuffer(arguments[0]))
+        return 0
+
+
+def _build(nlp: Nlp, warm: bool, tolerance: float) -> tuple[ca.Function, _Monitor]:
+    monitor = _Monitor(nlp.shape[1])
+    accuracy = {"tol": tolerance, "acceptable_tol": max(1e-6, 10 * tolerance), "acceptable_constr_viol_tol": 1e-8}
+    options = {
+        "ipopt": _OPTIONS | (_WARM if warm else _COLD) | accuracy,
+        "grad_f": nlp.gradient,
+        "jac_g": nlp.jacobian.function,
+        "hess_lag": nlp.hessian.function,
+        "iteration_callback": monitor,
+        "calc_lam_p": False,
+        "no_nlp_grad": True,
+        "print_time": False,
+        "show_eval_warnings": False,
+        "inputs_check": False,
+    }
+    return ca.nlpsol("ipopt", "ipopt", nlp.values, options), monitor
+
+
+def _bound_multipliers(task: Transcription, unknowns: Array, multipliers: Array) -> Array:
+    """What stationarity leaves for the bounds that the guess touches."""
+    function, rows, columns = task.nlp.jacobian
+    entries = call(function, unknowns, task.parameters)[1]
+    gradient = call(task.nlp.gradient, unknowns, task.parameters)[1]
+    gradient += np.bincount(columns, entries * multipliers[rows], minlength=len(unknowns))
+    room = np.where(gradient > 0, unknowns - task.lower, task.upper - unknowns)
+    return np.where(room < 1e-4, -gradient, 0.0)
+
+
+def minimise(
+    task: Transcription, guess: Trajectory, tolerance: float, stop: Callable[[Array], bool] | None = None
+) -> Result:
+    """A local minimum near `guess`. A guess with costates gives a warm start."""
+    where, warm = task.structure, guess.costates is not None
+    key = ("ipopt", warm, tolerance)
+    if key not in where.solvers:
+        where.solvers[key] = _build(task.nlp, warm, tolerance)
+    solver, monitor = where.solvers[key]
+
+    unknowns, multipliers = task.unknowns(guess), task.multipliers(guess)
+    at_bounds = _bound_multipliers(task, unknowns, multipliers) if warm else np.zeros(len(unknowns))
+    lowest = np.where(np.arange(len(multipliers)) < where.equalities, 0.0, -np.inf)
+    monitor.stop = stop
+    try:
+        inputs = (unknowns, task.parameters, task.lower, task.upper, lowest, np.zeros(len(lowest)))
+        outputs, stats = call_with_stats(solver, *inputs, at_bounds, multipliers)
+    finally:
+        monitor.stop = None
+    unknowns, cost, _, _, multipliers, _ = outputs
+    controls = where.controls
+    for bound in (task.lower[controls], task.upper[controls]):
+        unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
+    status = stats["return_status"]
+    return Result(task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status, stats.get("iter_count", 0))

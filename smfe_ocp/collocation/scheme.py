@@ -1,0 +1,47 @@
+"""Gauss-Legendre collocation on the unit interval.
+
+The scheme is symmetric in time, so it treats equations that run backward like those that run forward, and
+the multipliers of the discrete problem obey the same scheme as its states.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import Array
+
+DEGREE = 4
+ORDER = 2 * DEGREE  # at the mesh nodes; between them states have order DEGREE + 1 and controls DEGREE
+
+
+def powers(fractions: Array, count: int) -> Array:
+    """The power basis about the middle of the interval, where it is well conditioned."""
+    return np.vander(2 * np.asarray(fractions) - 1, count, increasing=True)
+
+
+def differentiation(count: int) -> Array:
+    """The matrix that takes a polynomial's coefficients to those of its derivative."""
+    return np.diag(2.0 * np.arange(1, count), k=1)
+
+
+_roots, _weights = legendre.leggauss(DEGREE)
+POINTS: Array = (_roots + 1) / 2
+WEIGHTS: Array = _weights / 2
+
+# A state polynomial is known by its values at the left end and at the Gauss points.
+SUPPORT: Array = np.append(0.0, POINTS)
+_coefficients = np.linalg.inv(powers(SUPPORT, DEGREE + 1))
+SLOPES: Array = powers(POINTS, DEGREE + 1) @ differentiation(DEGREE + 1) @ _coefficients
+RIGHT_END: Array = _coefficients.sum(axis=0)
+
+
+def _lobatto(count: int) -> tuple[Array, Array]:
+    inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1]))
+    x = np.concatenate([[-1.0], inner, [1.0]])
+    integrals = legendre.legvander(x, count) @ legendre.legint(np.eye(count), lbnd=-1)
+    return (x + 1) / 2, integrals @ np.linalg.inv(legendre.legvander(x, count - 1)) / 2
+
+
+# Errors are measured at Lobatto points. They lie between the Gauss points, where the equations hold by
+# construction, and include both ends. Row i of the matrix integrates from the left end to probe i.
+PROBES, PROBE_INTEGRALS = _lobatto(11)
+PROBE_WEIGHTS: Array = PROBE_INTEGRALS[-1]

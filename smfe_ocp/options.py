@@ -1,0 +1,59 @@
+"""The options of a solve, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from . import ceilings
+from .errors import InputError
+from .scenario import Scenario
+from .scenario.schema import LEVERS
+
+METHODS = ("direct", "indirect", "algorithm1")
+TOLERANCE = 1e-6
+
+
+def check_range(name: str, value: Any, lowest: float, highest: float, whole: bool = False) -> None:
+    if value is None:
+        return
+    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not lowest <= value <= highest:  # type: ignore[operator]
+        limit = f"from {lowest:g} to the limit of {highest:g}" if math.isfinite(highest) else "above zero"
+        raise InputError(f"{name}: must be {'a whole' if whole else 'a'} number {limit}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for the method's default."""
+
+    method: str = "direct"
+    starts: int | None = None
+    tolerance: float | None = None
+    intervals: int | None = None
+    time_limit: float | None = None
+    damping: float | None = None
+
+    def check(self, scenario: Scenario) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method: must be one of {', '.join(METHODS)}, not {self.method!r}")
+        check_range("starts", self.starts, 1, ceilings.STARTS, whole=True)
+        check_range("tolerance", self.tolerance, *ceilings.TOLERANCES)
+        check_range("intervals", self.intervals, 1, ceilings.most_intervals(len(scenario._members)), whole=True)
+        check_range("time_limit", self.time_limit, 1e-300, math.inf)
+        check_range("damping", self.damping, 1e-3, 1)
+        if self.method == "algorithm1":
+            _check_for_algorithm1(scenario)
+        elif self.damping is not None:
+            raise InputError("damping: applies to the method algorithm1 only")
+
+
+def _check_for_algorithm1(scenario: Scenario) -> None:
+    remedy = "use the method direct or indirect"
+    if len(scenario.groups) > 1:
+        raise InputError(f"groups: Algorithm 1 is the paper's, and takes one population; {remedy}")
+    for name in ("deficit", "prevalence", "revision_interval"):
+        if getattr(scenario.limits, name) is not None:
+            raise InputError(f"limits.{name}: Algorithm 1 is the paper's, and knows no hard limits; {remedy}")
+    for lever in LEVERS:
+        if getattr(scenario._members[0].weights, lever) == 0:
+            raise InputError(f"weights.{lever}: Algorithm 1 divides by this weight, which is 0; {remedy}")

@@ -1,0 +1,122 @@
+"""Contact matrices: reading one from a table, and checking that it makes sense."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError, InputWarning
+from .tables import NumberReader, Row, is_number, read_rows
+from .text import find_name, name_key
+
+Matrix = Sequence[Sequence[float]]
+
+
+def _order(labels: Sequence[str], names: Sequence[str], place: str) -> list[int]:
+    """For each group, the position of its label."""
+    index = {name_key(name): k for k, name in enumerate(names)}
+    found = [find_name(label, index) for label in labels]
+    if set(found) == set(range(len(names))):
+        return [found.index(k) for k in range(len(names))]
+    # pandas and R number their rows and columns when there are no labels.
+    counted = [label.upper().lstrip("VX") for label in labels]
+    if any(counted == [str(start + k) for k in range(len(names))] for start in (0, 1)):
+        return list(range(len(names)))
+    strays = [label for label, k in zip(labels, found, strict=True) if k is None]
+    cause = f"{strays[0]!r} is not the name of a group" if strays else "a label is repeated"
+    raise InputError(f"{place}: {cause}; the groups are {', '.join(names)}")
+
+
+def _table_rows(rows: list[Row], size: int) -> list[Row]:
+    """Drop the titles above the table and the notes below it."""
+    rows = [row for row in rows if not row.cells[0].startswith("#") or is_number(row.cells[-1])]
+    numeric = [i for i, row in enumerate(rows) if any(map(is_number, row.cells))]
+    if not numeric:
+        return rows
+    first = numeric[0]
+    has_header = first > 0 and len(rows[first - 1].cells) >= max(size, 2)
+    return rows[first - has_header : numeric[-1] + 1]
+
+
+def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
+    """The matrix in the order of `names`, from a table with or without a header row and a label column."""
+    size = len(names)
+    rows = _table_rows(read_rows(path), size)
+    index = {name_key(name): k for k, name in enumerate(names)}
+    top = rows[0].cells[-size:]
+    names_on_top = all(find_name(cell, index) is not None for cell in top)
+    counts_on_top = any(top == [str(start + k) for k in range(size)] for start in (0, 1))
+    has_header = not any(map(is_number, top)) or (len(rows) == size + 1 and (names_on_top or counts_on_top))
+    header, body = (rows[0], rows[1:]) if has_header else (None, rows)
+
+    width = max((len(row.cells) for row in body), default=0)
+    if len(body) != size or width > size + 2 or width < size:
+        raise InputError(
+            f"{path}: has {len(body)} rows of {width} cells, but {size} groups need a matrix of shape "
+            f"{size} x {size}"
+        )
+    labelled = width > size or not any(is_number(row.cells[0]) for row in body)
+    margin = max(width - size, labelled)
+    labels = [row.cells[margin - 1] if len(row.cells) >= margin else "" for row in body]
+    row_order = column_order = None
+    if labelled:
+        place = f"{path}: read as a {size} x {size} matrix with labels in column {margin}"
+        row_order = _order(labels, names, place)
+    if header:
+        if len(header.cells) < size:
+            raise InputError(f"{header.place}: the header has fewer labels than the {size} groups")
+        column_order = _order(top, names, header.place)
+    # Labels on one side only say how both sides of a square matrix are ordered.
+    row_order = row_order or column_order or list(range(size))
+    column_order = column_order or row_order
+
+    cells = [(row.cells[margin:] + [""] * size)[:size] for row in body]
+    number = NumberReader(cell for row in cells for cell in row)
+
+    def entry(i: int, j: int) -> float:
+        place = f"{body[i].place}, column {j + margin + 1}"
+        if (value := number(cells[i][j], place)) < 0:
+            raise InputError(f"{place}: contacts cannot be negative, got {value:g}")
+        return value
+
+    return [[entry(i, j) for j in column_order] for i in row_order]
+
+
+def check_contacts(matrix: Matrix, size: int) -> None:
+    widths = sorted({len(row) for row in matrix})
+    if len(matrix) != size or widths != [size]:
+        raise InputError(
+            f"mixing.contacts: has {len(matrix)} rows of {' or '.join(map(str, widths)) or 0} entries, but "
+            f"{size} groups need a matrix of shape {size} x {size}"
+        )
+    if not any(map(any, matrix)):
+        raise InputError("mixing.contacts: all entries are zero, so nobody meets anybody")
+    # The spectral radius is zero exactly when peeling off groups without contacts leaves none.
+    left = set(range(size))
+    while isolated := {k for k in left if not any(matrix[k][other] for other in left)}:
+        left -= isolated
+    if not left:
+        raise InputError(
+            "mixing.contacts: no chain of contacts leads back to its start, so the spectral radius is zero"
+        )
+
+
+def _imbalance(matrix: Matrix, populations: Sequence[float]) -> float:
+    """The share of contacts between groups that the other side does not report."""
+    pairs = [
+        (populations[k] * matrix[k][other], populations[other] * matrix[other][k])
+        for k in range(len(matrix))
+        for other in range(k)
+    ]
+    total = sum(map(sum, pairs))
+    return sum(abs(there - back) for there, back in pairs) / total if total else 0.0
+
+
+def warn_if_transposed(matrix: Matrix, populations: Sequence[float]) -> None:
+    given, transposed = _imbalance(matrix, populations), _imbalance(list(zip(*matrix, strict=True)), populations)
+    if given > 0.15 and transposed < given / 2:
+        warnings.warn(
+            f"mixing.contacts: is far from reciprocal for these populations ({given:.0%} imbalance) and its "
+            f"transpose is not ({transposed:.0%}); row k must hold the contacts of one member of group k",
+            InputWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,79 @@
+"""How accurate a trajectory is, and the mesh that would make it accurate enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask
+from ..collocation.estimate import local_errors
+from ..collocation.mesh import NARROWEST, find_junctions, integrals, subdivided
+from ..collocation.problem import Trajectory
+from ..collocation.scheme import DEGREE, PROBE_WEIGHTS, PROBES
+from ..model import Model
+from ..model.hamiltonian import minimise, minimise_along
+
+# What each kind of error may be, in multiples of the tolerance.
+_COST, _STATE, _LEVER, _CAP = 0.5, 2.0, 20.0, 2.0
+# An error of a lever costs only its square, so it is not pursued below this share of the horizon.
+_LEVER_RESOLUTION = 0.02
+
+
+@dataclass(frozen=True)
+class Assessment:
+    error: float  # the estimated relative error of the cost
+    excess: Array  # each interval's largest error, as a multiple of what it may be
+    cap_peaks: Array  # the times at which prevalence overshoots its cap
+    switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
+
+    @property
+    def met(self) -> bool:
+        return bool(self.excess.max() <= 1)
+
+
+def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool) -> Assessment:
+    """The cost's error is its discretisation error plus, for an optimum, what minimising H would still gain."""
+    nodes, widths = trajectory.nodes, np.diff(trajectory.nodes)
+    errors = local_errors(model.chart.stage, model.parameters, trajectory)
+    excess = (errors.states / model.state_scale).max(axis=1) / (_STATE * tolerance)
+    shares, cap_peaks, switches = np.abs(errors.cost), np.empty(0), False
+    if optimal:
+        best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
+        if model.limits.revision_interval is None:
+            off = np.abs(best.policy - trajectory.controls_within(PROBES)) / model.lever_scale
+            switches = off.max() > 0.02
+            smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
+            excess = np.maximum(excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5 * 1e-3))
+        else:
+            switches = True
+        shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain)
+        if cap := model.limits.prevalence:
+            times, peaks = model.peaks(trajectory)
+            overshoot = (peaks / cap - 1) / (_CAP * tolerance)
+            excess, cap_peaks = np.maximum(excess, overshoot), times[overshoot > 1]
+    shares = shares / model.cost_scale(trajectory.cost)
+    if shares.sum() > _COST * tolerance:
+        # The smallest shares are left alone, as many as fit into half of the allowance.
+        ordered = np.sort(shares)
+        kept = np.searchsorted(np.cumsum(ordered), _COST * tolerance / 2)
+        excess = np.maximum(excess, 1.01 * shares / ordered[kept])
+    return Assessment(float(shares.sum()), np.nan_to_num(excess, nan=1e30), cap_peaks, bool(switches))
+
+
+def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, optimal: bool) -> Array:
+    """Cut the inaccurate intervals, first of all where a bound or the agents' clip starts or stops acting."""
+    nodes = trajectory.nodes
+
+    def regime(times: Array, intervals: Indices) -> Mask:
+        seen = model.observe(trajectory, times, intervals)
+        policy, wish = seen.policy, seen.wish
+        if optimal and trajectory.costates is not None and model.limits.revision_interval is None:
+            states, costates = trajectory.states(times, intervals), trajectory.costates(times, intervals)
+            policy, _, wish = minimise(model, times, states, policy, costates)
+        bounds = model.at_bounds(policy, 1e-12).reshape(*times.shape, -1) & optimal
+        return np.concatenate([bounds, wish < -1e-10, wish < 1e-10, wish > 1 + 1e-10], axis=-1)
+
+    marked = (assessment.excess > 1) & (np.diff(nodes) > 10 * NARROWEST * model.horizon)
+    pieces = np.ceil(1.1 * np.minimum(assessment.excess, 1e4) ** (1 / (DEGREE + 1)))
+    pieces = np.where(marked, np.maximum(pieces, 2), 1).astype(np.intp)
+    junctions = find_junctions(nodes, marked, regime)
+    return subdivided(nodes, pieces, np.append(junctions, assessment.cap_peaks))

@@ -1,0 +1,86 @@
+"""A rough equilibrium by forward and backward Runge-Kutta sweeps, and a first mesh to suit it."""
+
+import math
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ..arrays import Array
+from ..collocation.calls import call
+from ..collocation.mesh import graded
+from ..collocation.piecewise import Piecewise
+from ..collocation.problem import Trajectory
+from ..model import Model
+from ..model.chart import chart
+from ..model.layout import VALUES
+from .outcome import Stalled
+
+_MOST_STEPS = 2**18
+_MOST_SWEEPS = 25
+
+
+@lru_cache(maxsize=8)
+def _step(groups: int, forward: bool) -> ca.Function:
+    """One RK4 step of the states that run this way. The others move linearly to their given next values."""
+    c = chart(groups)
+    following, h = ca.SX.sym("following", c.states.size), ca.SX.sym("h")
+    moving = (c.states.mask(*VALUES) != forward).astype(float).tolist()
+
+    def slope(fraction: float, x: ca.SX) -> ca.SX:
+        rates = c.stage.function(c.t + fraction * h, x, c.u, c.p)[0]
+        return ca.DM(moving) * h * rates + (1 - ca.DM(moving)) * (following - c.x)
+
+    k1 = slope(0.0, c.x)
+    k2 = slope(0.5, c.x + k1 / 2)
+    k3 = slope(0.5, c.x + k2 / 2)
+    k4 = slope(1.0, c.x + k3)
+    return ca.Function("step", [c.x, following, c.t, h, c.u, c.p], [c.x + (k1 + 2 * k2 + 2 * k3 + k4) / 6])
+
+
+@lru_cache(maxsize=32)
+def _sweep(groups: int, forward: bool, steps: int) -> ca.Function:
+    step = _step(groups, forward)
+    counts = (1, steps, steps, 1, steps, 1)
+    inputs = [ca.MX.sym("input", step.numel_in(i), count) for i, count in enumerate(counts)]
+    return ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)])
+
+
+def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) -> Trajectory:
+    """Sweep until the agents' values change by less than `agreement`, damping more whenever they swing."""
+    vaccination = policy.within(np.array([0.0, 1.0]))[..., model.levers["v"]].max()
+    rate = model.fastest_rate * min(model.groups, 2) + vaccination
+    steps = min(_MOST_STEPS, 2 ** math.ceil(math.log2(max(32, model.horizon * rate))))
+    times, h = np.linspace(0, model.horizon, steps + 1, retstep=True)
+    levers = np.clip(policy(times[:-1] + h / 2), *model.own_bounds)
+    forward, backward = (_sweep(model.groups, direction, steps) for direction in (True, False))
+
+    states = np.tile(np.nan_to_num(model.initial), (steps + 1, 1))
+    damping, previous = 1.0, np.inf
+    for sweep in range(_MOST_SWEEPS):
+        (ahead,) = call(forward, states[0], states[1:], times[:-1], h, levers, model.parameters)
+        states[1:] = ahead.reshape(steps, -1)
+        if previous < agreement:
+            break
+        (behind,) = call(backward, states[-1], states[-2::-1], times[:0:-1], -h, levers[::-1], model.parameters)
+        change = behind.reshape(steps, -1)[::-1] - states[:-1]
+        size = np.abs(change / model.state_scale).max()
+        if not size < 1e6:
+            raise Stalled("the first estimate of the agents' response diverged")
+        damping = damping / 2 if sweep > 1 and size > 0.8 * previous else damping
+        states[:-1] += max(damping, 0.1) * change
+        previous = size
+    path = Piecewise.linear(times, states[:-1], states[1:])
+    return model.costed(Trajectory(path, Piecewise(times, levers[:, None]), model.own_bounds, math.nan))
+
+
+def first_mesh(model: Model, rough: Trajectory, breaks: Array, fineness: float = 1.0) -> Array:
+    """A coarse mesh through `breaks` that is denser where the rough trajectory bends."""
+    times = rough.nodes
+    slopes = rough.states.derivative().coefficients[:, 0] / model.state_scale
+    bend = np.abs(np.gradient(slopes, times[1], axis=0)).max(axis=1)
+    # An optimum may move the epidemic to any time, so no part of the horizon is left very coarse.
+    least = np.clip(model.horizon * model.fastest_rate / 5, 6, 40) / model.horizon
+    density = np.maximum(least, 0.6 * np.sqrt(bend))
+    density *= min(1.0, 400 / (density.mean() * model.horizon))
+    return graded(breaks, times, fineness * density)
