@@ -61,7 +61,9 @@ def solve(
         if method == "algorithm1":
             raise InputError("guess: Algorithm 1 always starts from the recommended policy")
         if len(guess.scenario._members) not in (1, len(scenario._members)):
-            raise InputError(f"guess: has {len(guess.scenario.groups)} groups, and the scenario has {len(scenario.groups)}")
+            raise InputError(
+                f"guess: has {len(guess.scenario.groups)} groups, and the scenario has {len(scenario.groups)}"
+            )
     with engine(time_limit) as clock:
         return Job(scenario, options, clock).optimise(guess)
 
@@ -102,7 +104,7 @@ def benchmarks(scenario: Scenario) -> dict[str, Any]:
     return results
 
 
-def _outcome(run: Callable[[], Solution]) -> Solution:
+def outcome(run: Callable[[], Solution]) -> Solution:
     """The solution, or the last iterate of a failed solve."""
     try:
         return run()
@@ -132,10 +134,10 @@ def compare(
     options.check(scenario)
     given = None if policy is None else read_policy(policy, scenario, interpolate)
     with engine(time_limit) as clock:
-        direct = _outcome(Job(scenario, options, clock).optimise)
+        direct = outcome(Job(scenario, options, clock).optimise)
         nodes = direct.mesh if direct.status == "converged" else None
         job = Job(scenario, replace(options, method="indirect"), clock)
-        comparison = Comparison(direct=direct, indirect=_outcome(lambda: job.optimise(nodes=nodes)))
+        comparison = Comparison(direct=direct, indirect=outcome(lambda: job.optimise(nodes=nodes)))
         if given is None or (optimum := comparison._best) is None:
             return comparison
         audited, path = Job(scenario, replace(options, intervals=None), clock).evaluate(given)

@@ -122,7 +122,9 @@ class Comparison:
         """Times, and the largest difference of each kind at each of them."""
         times = np.concatenate([[0.0], times_in(self.direct.mesh, _SAMPLES).ravel(), self.direct.mesh[-1:]])
         one, other = self.direct._columns(times), self.indirect._columns(times)
-        gaps = {kind: np.hstack([np.abs(one[n] - other[n]) for n in names]).max(axis=1) for kind, names in _KINDS.items()}
+        gaps = {
+            kind: np.hstack([np.abs(one[n] - other[n]) for n in names]).max(axis=1) for kind, names in _KINDS.items()
+        }
         return times, gaps
 
     def _largest(self, kind: str) -> float | None:

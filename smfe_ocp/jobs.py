@@ -57,8 +57,8 @@ class Job:
         with self._failures():
             feasible = feasible_start(model, method, self.clock)
             policies = starting_policies(model, 0, starts) if guess is None or starts > 1 else []
-            spares = [feasible] * (feasible is not None) + starting_policies(model, starts, starts + _SPARE_STARTS)
-            optima = Search(solver, nodes).run(policies, spares, guess and self._warm_start(guess))
+            spares = [*filter(None, [feasible]), *starting_policies(model, starts, starts + _SPARE_STARTS)]
+            optima = Search(solver, nodes).run(policies, spares, self._warm_start(guess) if guess else None)
             if method is Indirect and cap is not None:
                 optima = self._under_cap(optima, cap)
             best, *others = (self._certified(solver, model, optimum, nodes is None) for optimum in optima)
@@ -95,7 +95,9 @@ class Job:
         if guess._model.groups != model.groups:  # one population's policy, given to every group
             policy = np.repeat(path.controls.coefficients, model.groups, axis=-1)
             path = replace(path, controls=Piecewise(path.nodes, policy), costates=None)
-        return replace(path, controls=stretched(path.controls, model), costates=path.costates and stretched(path.costates, model))
+        return replace(
+            path, controls=stretched(path.controls, model), costates=path.costates and stretched(path.costates, model)
+        )
 
     def _under_cap(self, optima: list[Candidate], cap: float) -> list[Candidate]:
         peaks = [self.model.peaks(optimum.trajectory)[1].max() for optimum in optima]
@@ -117,7 +119,9 @@ class Job:
             note += ", the default: as printed, without damping, Algorithm 1 cycles on the paper's own case"
         solution = replace(self._solution(trajectory, self.tolerance, None), _costs=costs, notes=(note,))
         if failure:
-            remedy = "Use the method direct or indirect" + (", or a smaller damping" if "admissible" not in failure else "")
+            remedy = "Use the method direct or indirect" + (
+                ", or a smaller damping" if "admissible" not in failure else ""
+            )
             message = f"{failure} (damping {damping:g}). {remedy}"
             raise SolveError(message, solution=replace(solution, status="not_converged", message=message))
         return self._accepted(solution, refinable=False)
@@ -194,7 +198,9 @@ class Job:
             message = f"the time limit of {self.clock.limit:g} s ran out. Raise it, or loosen the tolerance"
             raise self._error(message, self.effort.last) from None
         except Stalled as failure:
-            remedy = "Use more intervals, or the default refinement" if self.options.intervals else "Try a looser tolerance"
+            remedy = (
+                "Use more intervals, or the default refinement" if self.options.intervals else "Try a looser tolerance"
+            )
             if self.method != "evaluate":
                 remedy += ", more starts, or the other method"
             raise self._error(f"{failure}. {remedy}", failure.last or self.effort.last) from None

@@ -17,7 +17,8 @@ TOLERANCE = 1e-6
 def check_range(name: str, value: Any, lowest: float, highest: float, whole: bool = False) -> None:
     if value is None:
         return
-    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not lowest <= value <= highest:  # type: ignore[operator]
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and lowest <= value <= highest):
         limit = f"from {lowest:g} to the limit of {highest:g}" if math.isfinite(highest) else "above zero"
         raise InputError(f"{name}: must be {'a whole' if whole else 'a'} number {limit}, not {value!r}")
 

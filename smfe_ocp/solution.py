@@ -217,7 +217,7 @@ class Solution:
         path = self._path
         polynomials = [p.coefficients for p in (path.states, path.controls, path.costates) if p is not None]
         arrays = tuple(array.tobytes() for array in (path.nodes, path.limit_masses, *polynomials))
-        return self.scenario, self.method, self.status, self.tolerance, self.certificate, self.alternatives, arrays
+        return (self.scenario, self.method, self.status, self.tolerance, self.certificate, self.alternatives, arrays)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Solution) and self._key() == other._key()

@@ -11,8 +11,8 @@ from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, SUPPORT, WEIGHTS
 from ..model import Model
-from ..model.hamiltonian import minimise_along
 from ..model.features import runs
+from ..model.hamiltonian import minimise_along
 from ..scenario.schema import LEVERS
 
 
@@ -24,7 +24,9 @@ class Violations(NamedTuple):
     costates: str  # whose were used
 
 
-def find_violations(model: Model, given: Trajectory, optimum: Trajectory, tolerance: float, limited: bool) -> Violations:
+def find_violations(
+    model: Model, given: Trajectory, optimum: Trajectory, tolerance: float, limited: bool
+) -> Violations:
     """Test `given`, an equilibrium with its own costates.
 
     A policy alone does not determine the multipliers of a binding limit, or of a response that rests on its
@@ -34,7 +36,10 @@ def find_violations(model: Model, given: Trajectory, optimum: Trajectory, tolera
     on_kink = np.abs(model.observe_within(optimum, POINTS).wish).min(axis=-1) < 1e-6
     if limited or (on_kink.any() and model.parameter("infection_cost").any()):
         assert optimum.costates is not None
-        given, source = replace(given, costates=Piecewise.through(nodes, SUPPORT, optimum.costates.on(nodes, SUPPORT))), "optimum"
+        given, source = (
+            replace(given, costates=Piecewise.through(nodes, SUPPORT, optimum.costates.on(nodes, SUPPORT))),
+            "optimum",
+        )
     best = minimise_along(model, given, POINTS, WEIGHTS)
     gaps, threshold = best.gain * model.horizon / model.cost_scale(optimum.cost), 100 * tolerance
     means = gaps @ WEIGHTS

@@ -67,7 +67,9 @@ class Certificate:
         return f"Certificate(failed: {', '.join(map(str, self.failures))})"
 
 
-def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> list[tuple[str, float, float]]:
+def _equilibrium(
+    model: Model, trajectory: Trajectory, again: Replay, tolerance: float
+) -> list[tuple[str, float, float]]:
     seen = model.observe_within(trajectory, FRACTIONS)
     states = model.chart.observe(times_in(trajectory.nodes, FRACTIONS), again.states, seen.policy, model.parameters)[0]
     scale, infected = model.state_scale.copy(), model.states["p_I"]
@@ -87,7 +89,9 @@ def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance:
     return checks
 
 
-def _admissibility(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> list[tuple[str, float, float]]:
+def _admissibility(
+    model: Model, trajectory: Trajectory, tolerance: float, projected: bool
+) -> list[tuple[str, float, float]]:
     seen, limits = model.observe_within(trajectory, PROBES), model.limits
     policy, (lower, upper) = seen.policy, model.own_bounds
     shares = np.array([seen.states[..., model.states[name]] for name in SHARES])
@@ -103,7 +107,9 @@ def _admissibility(model: Model, trajectory: Trajectory, tolerance: float, proje
         first = policy[np.searchsorted(periods, periods), :1]
         checks.append(("revision_limit", (np.abs(policy - first) / model.lever_scale).max(), _ROUNDING))
     if limits.uniform:
-        checks.append(("uniform_limit", (np.abs(policy - policy[..., list(model.leaders)]) / model.lever_scale).max(), _ROUNDING))
+        checks.append(
+            ("uniform_limit", (np.abs(policy - policy[..., list(model.leaders)]) / model.lever_scale).max(), _ROUNDING)
+        )
     return checks
 
 
@@ -130,5 +136,8 @@ def certify(model: Model, trajectory: Trajectory, tolerance: float, projected: b
         if trajectory.costates is not None:
             checks += _optimality(model, trajectory, tolerance)
     return Certificate(
-        tuple(Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, limit) for name, value, limit in checks)
+        tuple(
+            Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, limit)
+            for name, value, limit in checks
+        )
     )

@@ -33,7 +33,7 @@ def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -
     c = chart(groups)
     size, fraction = c.states.size, ca.SX.sym("fraction")
     start, width, cost_scale = (ca.SX.sym(name) for name in ("start", "width", "cost_scale"))
-    of_states, of_policy = ca.SX.sym("states", size, DEGREE + 1), ca.SX.sym("policy", c.levers.size, DEGREE + 1)
+    of_states, of_policy = (ca.SX.sym("states", size, DEGREE + 1), ca.SX.sym("policy", c.levers.size, DEGREE + 1))
     bounds, scale = ca.SX.sym("bounds", c.levers.size, 2), ca.SX.sym("scale", size)
     position = fraction if forward else 1 - fraction
     basis = ca.vertcat(*((2 * position - 1) ** power for power in range(DEGREE + 1)))

@@ -22,7 +22,11 @@ class Conditions:
         self.costates = trajectory.costates.within(PROBES)
         floor = _NEGLIGIBLE_COSTATE * self.cost / model.state_scale
         self.sizes = np.maximum(np.abs(self.costates).max(axis=(0, 1)), floor)
-        self._point = times_in(self.nodes, PROBES), trajectory.states.within(PROBES), trajectory.controls_within(PROBES)
+        self._point = (
+            times_in(self.nodes, PROBES),
+            trajectory.states.within(PROBES),
+            trajectory.controls_within(PROBES),
+        )
 
         # On a kink of the agents' clip, α may take any slope between 0 and 1.
         wish = model.chart.observe(*self._point, model.parameters)[1]
@@ -42,7 +46,10 @@ class Conditions:
 
     def minimum_principle(self) -> float:
         """The integral of H at the returned policy minus its minimum over the box."""
-        return float(self._integrals(minimise_along(self.model, self.trajectory, PROBES, PROBE_WEIGHTS).gain).sum()) / self.cost
+        return (
+            float(self._integrals(minimise_along(self.model, self.trajectory, PROBES, PROBE_WEIGHTS).gain).sum())
+            / self.cost
+        )
 
     def costate_equations(self) -> float:
         """The largest drift of a costate from the integral of its equation."""
@@ -77,10 +84,14 @@ class Conditions:
         periods = np.zeros(len(self.nodes) - 1, dtype=np.intp) if periods is None else periods
         H = self._hamiltonian[..., 0]
         means = np.bincount(periods, self._integrals(H)) / np.bincount(periods, np.diff(self.nodes))
-        return float(self._integrals(np.abs(H - means[periods, None])).sum() / max(self._integrals(self._terms).sum(), self.cost))
+        return float(
+            self._integrals(np.abs(H - means[periods, None])).sum() / max(self._integrals(self._terms).sum(), self.cost)
+        )
 
     def cap_multiplier(self) -> float:
         """The multiplier of the cap is not negative, and acts only where the cap is reached."""
         masses = self.trajectory.limit_masses
-        slack = 1 - self.model.observe(self.trajectory, self.trajectory.limit_times).prevalence / (self.model.limits.prevalence or 1)
+        slack = 1 - self.model.observe(self.trajectory, self.trajectory.limit_times).prevalence / (
+            self.model.limits.prevalence or 1
+        )
         return float((masses @ np.maximum(slack, 0) - 2 * np.minimum(masses, 0).sum()) / self.cost)

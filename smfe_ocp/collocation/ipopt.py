@@ -127,4 +127,6 @@ def minimise(
     for bound in (task.lower[controls], task.upper[controls]):
         unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
     status = stats["return_status"]
-    return Result(task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status, stats.get("iter_count", 0))
+    return Result(
+        task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status, stats.get("iter_count", 0)
+    )

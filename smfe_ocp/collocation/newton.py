@@ -20,10 +20,12 @@ class _SquareSystem:
         self._size, self._rows, self._columns = size, rows, columns
         self._banded = {}
         if narrow:
-            matrix, right = ca.MX.sym("matrix", sparsity((size, size), rows, columns)), ca.MX.sym("right", size)
+            matrix, right = (ca.MX.sym("matrix", sparsity((size, size), rows, columns)), ca.MX.sym("right", size))
             solver = ca.Linsol("lu", "csparse", matrix.sparsity())
             for transposed in (False, True):
-                self._banded[transposed] = ca.Function("solve", [matrix, right], [solver.solve(matrix, right, transposed)])
+                self._banded[transposed] = ca.Function(
+                    "solve", [matrix, right], [solver.solve(matrix, right, transposed)]
+                )
 
     def solve(self, entries: Array, right: Array, transposed: bool = False) -> Array:
         try:
@@ -59,7 +61,9 @@ class StateEquations:
         if key not in where.solvers:
             position = np.cumsum(self.open) - 1
             narrow = len(where.final) <= _NARROW_BAND
-            where.solvers[key] = _SquareSystem(where.equalities, rows[self._entries], position[columns[self._entries]], narrow)
+            where.solvers[key] = _SquareSystem(
+                where.equalities, rows[self._entries], position[columns[self._entries]], narrow
+            )
         self._system: _SquareSystem = where.solvers[key]
 
     def solve(self, unknowns: Array, clock: Clock, iterations: int = 40) -> tuple[Array, float] | None:

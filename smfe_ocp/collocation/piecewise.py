@@ -14,7 +14,7 @@ from .scheme import differentiation, powers
 
 @lru_cache
 def _fitting(fractions: tuple[float, ...]) -> Array:
-    return np.linalg.inv(powers(np.array(fractions), len(fractions)))
+    return np.linalg.inv(powers(np.array(fractions), len(fractions))).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

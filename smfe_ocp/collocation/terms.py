@@ -61,4 +61,8 @@ def terms(problem: Problem) -> tuple[Term, Term, Term | None]:
     terminal = Term(ca.vertcat(x, z), data, shared, final / cost_scale, rows)
     if problem.limit is None:
         return stage, terminal, None
-    return stage, terminal, Term(ca.vertcat(x, z), data, shared, ca.SX(0), problem.limit(t, x * x_scale, z * z_scale, p))
+    return (
+        stage,
+        terminal,
+        Term(ca.vertcat(x, z), data, shared, ca.SX(0), problem.limit(t, x * x_scale, z * z_scale, p)),
+    )

@@ -39,7 +39,11 @@ class PaperCostates:
         others = self._costates.within(points)
         others[..., self._slot] = 0.0
         sources, matrices = model.chart.infected_adjoint(
-            times_in(nodes, points), trajectory.states.within(points), trajectory.controls_within(points), others, model.parameters
+            times_in(nodes, points),
+            trajectory.states.within(points),
+            trajectory.controls_within(points),
+            others,
+            model.parameters,
         )
         following = np.zeros(groups)
         for k in reversed(range(len(nodes) - 1)):
@@ -67,5 +71,7 @@ class PaperCostates:
 
     def __call__(self, times: Array, intervals: Indices) -> Array:
         costates = self._quotient(times, intervals)
-        costates[..., self._slot] = np.where(self._faint[intervals], self._recomputed(times, intervals), costates[..., self._slot])
+        costates[..., self._slot] = np.where(
+            self._faint[intervals], self._recomputed(times, intervals), costates[..., self._slot]
+        )
         return costates

@@ -96,7 +96,12 @@ def bound_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
         lower, upper = model.bounds[:, entry]
         if not (side and lower == upper):
             bound = "fixed" if lower == upper else ("lower", "upper")[side]
-            label = {"lever": LEVERS[lever], **_of_group(model, k), "bound": bound, "value": float(model.bounds[side, entry])}
+            label = {
+                "lever": LEVERS[lever],
+                **_of_group(model, k),
+                "bound": bound,
+                "value": float(model.bounds[side, entry]),
+            }
             found += [label | arc for arc in arcs.where(flags[:, entry, side])]
     return found
 

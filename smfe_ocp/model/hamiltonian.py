@@ -46,7 +46,7 @@ class Minimum(NamedTuple):
 class Periods(NamedTuple):
     """The period of each point, and the point's weight in the mean over that period."""
 
-    index: Indices
+    number: Indices
     weights: Array
 
 
@@ -67,7 +67,9 @@ def _pair_candidates(slopes: Array, curvatures: Array, lower: Array, upper: Arra
     return [np.array(step) for step in steps]
 
 
-def _kink_candidates(slopes: Array, curvatures: Array, lower: Array, upper: Array, room: Array, tilt: Array) -> list[Array]:
+def _kink_candidates(
+    slopes: Array, curvatures: Array, lower: Array, upper: Array, room: Array, tilt: Array
+) -> list[Array]:
     """The stationary point and the ends of the line on which the wish rises by `room`."""
     (g_s, g_i), (h_ss, h_si, h_ii) = slopes, curvatures
     slope = g_i + h_si * room - tilt * (g_s + h_ss * room)
@@ -141,8 +143,8 @@ def minimise(
     def mean(values: Array) -> Array:
         if periods is None:
             return values
-        starts = np.flatnonzero(np.diff(periods.index, prepend=-1))
-        return np.add.reduceat(values * periods.weights, starts, axis=-1)[..., periods.index]
+        starts = np.flatnonzero(np.diff(periods.number, prepend=-1))
+        return np.add.reduceat(values * periods.weights, starts, axis=-1)[..., periods.number]
 
     d = expand()
     together = (leaders[:, None] == leaders).astype(float)

@@ -51,8 +51,7 @@ def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
     width = max((len(row.cells) for row in body), default=0)
     if len(body) != size or width > size + 2 or width < size:
         raise InputError(
-            f"{path}: has {len(body)} rows of {width} cells, but {size} groups need a matrix of shape "
-            f"{size} x {size}"
+            f"{path}: has {len(body)} rows of {width} cells, but {size} groups need a matrix of shape {size} x {size}"
         )
     labelled = width > size or not any(is_number(row.cells[0]) for row in body)
     margin = max(width - size, labelled)
@@ -112,7 +111,7 @@ def _imbalance(matrix: Matrix, populations: Sequence[float]) -> float:
 
 
 def warn_if_transposed(matrix: Matrix, populations: Sequence[float]) -> None:
-    given, transposed = _imbalance(matrix, populations), _imbalance(list(zip(*matrix, strict=True)), populations)
+    given, transposed = (_imbalance(matrix, populations), _imbalance(list(zip(*matrix, strict=True)), populations))
     if given > 0.15 and transposed < given / 2:
         warnings.warn(
             f"mixing.contacts: is far from reciprocal for these populations ({given:.0%} imbalance) and its "

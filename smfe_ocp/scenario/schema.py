@@ -8,7 +8,7 @@ from .. import ceilings
 
 Lever = Literal["susceptible", "infected", "recovered", "vaccination"]
 LEVERS: tuple[Lever, ...] = get_args(Lever)
-LEVER_COLUMNS = dict(zip(LEVERS, ("lambda_S", "lambda_I", "lambda_R", "v"), strict=True))
+LEVER_COLUMNS: dict[str, str] = dict(zip(LEVERS, ("lambda_S", "lambda_I", "lambda_R", "v"), strict=True))
 
 # Shares typed to six decimals, such as thirds, still add up.
 _SHARE_SLACK = 2e-6

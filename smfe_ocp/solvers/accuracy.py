@@ -42,7 +42,9 @@ def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool
             off = np.abs(best.policy - trajectory.controls_within(PROBES)) / model.lever_scale
             switches = off.max() > 0.02
             smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
-            excess = np.maximum(excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5 * 1e-3))
+            excess = np.maximum(
+                excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5 * 1e-3)
+            )
         else:
             switches = True
         shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain)

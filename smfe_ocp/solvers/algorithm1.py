@@ -93,14 +93,19 @@ class Algorithm1:
         self.times, self.h = np.linspace(0, model.horizon, steps + 1, retstep=True)
         size, levers = model.states.size, model.levers.size
         self._table = np.zeros((steps + 1, 2 * size + levers + 1))
-        self.states, self.costates, self.policy, self.alpha = np.split(self._table, np.cumsum([size, size, levers]), axis=1)
+        self.states, self.costates, self.policy, self.alpha = np.split(
+            self._table, np.cumsum([size, size, levers]), axis=1
+        )
         self.policy[:] = model.recommended
         start = model.chart.observe(self.times[:1], np.nan_to_num(model.initial), model.recommended, model.parameters)
         self.states[:] = start[0]
 
     def _sweep(self, sweep: Sweep) -> None:
         order = slice(None, None, 1 if sweep.forward else -1)
-        target, moving = (self.costates if sweep.costates else self.states)[order], self.model.states.mask(*sweep.names)
+        target, moving = (
+            (self.costates if sweep.costates else self.states)[order],
+            self.model.states.mask(*sweep.names),
+        )
         h, steps = self.h if sweep.forward else -self.h, len(self.times) - 1
         (values,) = call(_euler(sweep, steps), target[0, moving], self._table[order][:-1], h, self.model.parameters)
         target[1:, moving] = values.reshape(steps, -1)
@@ -185,4 +190,6 @@ class Algorithm1:
             return Piecewise.through(nodes, fractions, line(times_in(nodes, fractions)))
 
         unbounded = np.outer([-1, 1], np.full(model.levers.size, np.inf))
-        return Trajectory(fitted(states, SUPPORT), fitted(self.policy, POINTS), unbounded, cost, fitted(costates, SUPPORT))
+        return Trajectory(
+            fitted(states, SUPPORT), fitted(self.policy, POINTS), unbounded, cost, fitted(costates, SUPPORT)
+        )

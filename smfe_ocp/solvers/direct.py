@@ -108,7 +108,11 @@ class Direct:
                 above = True
             elif wish.min() < -1e-7 and not (below or above):
                 below = True
-            elif (below or above) and penalty < _LAST_PENALTY and self._mismatch(result.trajectory, wish) > 10 * precision:
+            elif (
+                (below or above)
+                and penalty < _LAST_PENALTY
+                and self._mismatch(result.trajectory, wish) > 10 * precision
+            ):
                 penalty *= 30
             elif scale < 100 * (model.cost_scale(guess.cost) + self.elastic):
                 break
@@ -122,7 +126,12 @@ class Direct:
         return float(integrals(lifted.nodes, WEIGHTS, distance).sum()) / self.model.horizon
 
     def _run(
-        self, instance: Instance, guess: Trajectory, nodes: Array, precision: float, is_known: Callable[[Array], bool] | None
+        self,
+        instance: Instance,
+        guess: Trajectory,
+        nodes: Array,
+        precision: float,
+        is_known: Callable[[Array], bool] | None,
     ) -> ipopt.Result | None:
         model = self.model
         clipped = len(instance.control_scale) > model.levers.size
@@ -132,7 +141,9 @@ class Direct:
         if clipped:
             alpha = np.clip(seen.wish, 0, 1)
             values = np.concatenate([seen.policy, alpha, alpha - seen.wish, seen.wish - alpha], axis=-1)
-            guess = replace(guess, controls=Piecewise.through(nodes, POINTS, values), control_bounds=instance.control_bounds)
+            guess = replace(
+                guess, controls=Piecewise.through(nodes, POINTS, values), control_bounds=instance.control_bounds
+            )
         excess = seen.prevalence.max() / (model.limits.prevalence or 1.0) - 1
         guess = replace(guess, statics=np.array([max(0.0, -model.final_budget(guess)), excess]))
         levers, joined = task.structure.controls[..., : model.levers.size], False
@@ -158,7 +169,7 @@ class Direct:
         bounds, scale = model.bounds, model.lever_scale
         if clipped:
             upper = np.repeat([1.0 if above else np.inf, np.inf, np.inf if above else 0.0], model.groups)
-            bounds, scale = np.hstack([bounds, [np.zeros(len(upper)), upper]]), np.append(scale, np.ones(len(upper)))
+            bounds, scale = (np.hstack([bounds, [np.zeros(len(upper)), upper]]), np.append(scale, np.ones(len(upper))))
 
         weight, limit = model.scenario.weights.deficit, model.limits.deficit
         if weight > 0:
@@ -167,7 +178,9 @@ class Direct:
             deficit = (1e6 * model.money if limit is None else limit,) * 2
         return replace(
             plain_instance(model, cost),
-            parameters=np.append(model.parameters, [penalty * cost / model.horizon, model.limits.prevalence or 1.0, model.money]),
+            parameters=np.append(
+                model.parameters, [penalty * cost / model.horizon, model.limits.prevalence or 1.0, model.money]
+            ),
             state_bounds=np.array([lowest, highest]),
             control_bounds=bounds,
             control_scale=scale,

@@ -59,7 +59,9 @@ def _lowest_peak(model: Model, policies: list[Piecewise], clock: Clock) -> Traje
     return best
 
 
-def _least_spending(model: Model, method: type[Optimiser], policies: list[Piecewise], clock: Clock) -> Trajectory | None:
+def _least_spending(
+    model: Model, method: type[Optimiser], policies: list[Piecewise], clock: Clock
+) -> Trajectory | None:
     relaxed = _violation_model(model, 1 / model.money**2)
     try:
         return Search(method(relaxed, _ACCURACY, clock)).run(policies)[0].trajectory

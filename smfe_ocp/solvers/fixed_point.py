@@ -58,7 +58,9 @@ class FixedPoint:
                 damped_first = self.cost < 0.7 * before
                 continue
             damped_first = False
-            moved, settled = self._newton(now, precision * max(abs(self.cost), self.model.cost_floor / self.task.cost_unit))
+            moved, settled = self._newton(
+                now, precision * max(abs(self.cost), self.model.cost_floor / self.task.cost_unit)
+            )
             if not moved and not self._advance(now.toward_minimiser, now.slope):
                 return now.trajectory  # at the level of rounding; the error estimate judges what is left
         raise Stalled(f"the fixed-point iteration did not settle in {_MOST_ROUNDS} rounds")
@@ -78,7 +80,9 @@ class FixedPoint:
         step[controls] = best / self.model.lever_scale - self.unknowns[controls]
         self.effort.iterations += 1
         residual = np.abs(step[controls] * self.model.lever_scale).max()
-        self.effort.history.append({"objective": trajectory.cost, "residual": float(residual), "intervals": len(controls)})
+        self.effort.history.append(
+            {"objective": trajectory.cost, "residual": float(residual), "intervals": len(controls)}
+        )
         return Round(trajectory, multipliers, jacobian, slope, step)
 
     def _advance(self, step: Array, slope: Array, tries: int = 8) -> float:
@@ -98,7 +102,7 @@ class FixedPoint:
         while self._damping < _MOST_DAMPING:
             self.clock.check()
             step = self._newton_step(now, hessian)
-            promise = np.nan if step is None else -now.slope @ np.where(self.equations.open, 0.0, step)
+            promise = np.nan if step is None else -float(now.slope @ np.where(self.equations.open, 0.0, step))
             if step is not None and abs(promise) * max(1.0, self._damping) <= negligible:
                 # The cost cannot tell so small a step from rounding, so it is taken on trust.
                 trial = np.clip(self.unknowns + step, self.task.lower, self.task.upper)
@@ -134,7 +138,10 @@ class FixedPoint:
             target[held] = np.where(at_lower, down, up)[held]
             try:
                 solution = sparse_solve(
-                    np.append(rows[keep], held), np.append(columns[keep], held), np.append(entries[keep], np.ones(len(held))), target
+                    np.append(rows[keep], held),
+                    np.append(columns[keep], held),
+                    np.append(entries[keep], np.ones(len(held))),
+                    target,
                 )
             except RuntimeError:
                 return None

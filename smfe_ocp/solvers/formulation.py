@@ -33,7 +33,9 @@ def plain_problem(groups: int) -> Problem:
     relaxed = ca.fmax(floor, ca.if_else(aim > 0, aim, aim * pull / (pull + 2 * c.k["deficit_weight"])))
     augmented = equations.deficit_cost(ca.fmin(relaxed, 0), c.k) + (B - relaxed) * (chi + pull * (B - relaxed) / 2)
     final = ca.if_else(stiffness > 0, augmented, equations.deficit_cost(ca.fmin(B, 0), c.k))
-    return Problem(sx_function("stage", [c.t, c.x, c.u, p], stage), sx_function("terminal", [c.x, none, p], [final, none]))
+    return Problem(
+        sx_function("stage", [c.t, c.x, c.u, p], stage), sx_function("terminal", [c.x, none, p], [final, none])
+    )
 
 
 def plain_instance(

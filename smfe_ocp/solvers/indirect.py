@@ -40,7 +40,12 @@ class Indirect:
         return bool(self.model.observe(trajectory, times_in(nodes, POINTS)).wish.min() < -1e-9)
 
     def _solve(
-        self, guess: Trajectory, nodes: Array, precision: float, smoothings: tuple[float, float], is_known: Callable[[Array], bool]
+        self,
+        guess: Trajectory,
+        nodes: Array,
+        precision: float,
+        smoothings: tuple[float, float],
+        is_known: Callable[[Array], bool],
     ) -> Trajectory:
         model, B = self.model, self.model.states["B"]
         widest, narrowest = smoothings
@@ -57,7 +62,9 @@ class Indirect:
             pull = stiffness * (scale + abs(chi) * model.money * 1e-2) / model.money**2
             instance = plain_instance(model, scale, smoothing, chi, pull)
             task = Transcription(plain_problem(model.groups), instance, nodes, sharing(model, nodes))
-            iteration = FixedPoint(model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort)
+            iteration = FixedPoint(
+                model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort
+            )
             cold = stage == 0 and guess.costates is None
             guess = iteration.run(max(precision, 1e-4 * smoothing * (smoothing > narrowest)), cold, give_up)
             unknowns = iteration.unknowns

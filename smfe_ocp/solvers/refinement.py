@@ -49,7 +49,9 @@ def _polished(solver: Solver, guess: Trajectory, nodes: Array) -> Trajectory:
         raise Stalled(str(failure), guess) from None
 
 
-def on_mesh(model: Model, solver: Solver, guess: Trajectory, nodes: Array, tolerance: float, optimal: bool) -> Candidate:
+def on_mesh(
+    model: Model, solver: Solver, guess: Trajectory, nodes: Array, tolerance: float, optimal: bool
+) -> Candidate:
     """Solve on the given mesh and no other."""
     trajectory = solver.polish(guess, nodes)
     for _ in range(_MOST_PASSES * optimal):

@@ -127,16 +127,14 @@ class Search:
             except Stalled as failure:
                 unfinished.append(failure)
         self._failures[:0] = unfinished
-        for failure in unfinished if optima else ():
-            if failure.last is not None and self._beats(failure.last, optima[0]):
-                raise Stalled(f"the best optimum found could not be finished: {failure}", failure.last)
+        for stall in unfinished if optima else ():
+            if stall.last is not None and self._beats(stall.last, optima[0]):
+                raise Stalled(f"the best optimum found could not be finished: {stall}", stall.last)
         if unfinished and optima:
             self.solver.effort.notes.append(f"{len(unfinished)} further candidates did not converge under refinement")
         # Equal costs are one optimum to the user: the policies differ only where it does not matter.
         return [
-            optimum
-            for i, optimum in enumerate(optima)
-            if not any(self._ties(optimum, better) for better in optima[:i])
+            optimum for i, optimum in enumerate(optima) if not any(self._ties(optimum, better) for better in optima[:i])
         ]
 
     def _ties(self, one: Candidate, other: Candidate) -> bool:
