@@ -57,7 +57,9 @@ class Job:
         with self._failures():
             feasible = feasible_start(model, method, self.clock)
             policies = starting_policies(model, 0, starts) if guess is None or starts > 1 else []
-            spares = [*filter(None, [feasible]), *starting_policies(model, starts, starts + _SPARE_STARTS)]
+            spares = starting_policies(model, starts, starts + _SPARE_STARTS)
+            if feasible is not None:
+                (policies if starts > 1 else spares).insert(0, feasible)
             optima = Search(solver, nodes).run(policies, spares, self._warm_start(guess) if guess else None)
             if method is Indirect and cap is not None:
                 optima = self._under_cap(optima, cap)

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ..arrays import Array
-from ..collocation.calls import call
+from ..collocation.calls import Compiled
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import DEGREE
@@ -28,7 +28,7 @@ class Replay(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -> ca.Function:
+def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -> Compiled:
     """One interval, in scaled unknowns. What is not being integrated is read from the returned polynomials."""
     c = chart(groups)
     size, fraction = c.states.size, ca.SX.sym("fraction")
@@ -63,7 +63,7 @@ def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -
     dae = {"t": fraction, "x": ca.vertcat(first, second), "p": p, "ode": ca.cse(ode)}
     integrator = ca.integrator("replay", "erk", dae, 0.0, FRACTIONS[1:].tolist(), options)
     x0, numbers = ca.MX.sym("x0", ode.numel()), ca.MX.sym("p", p.numel())
-    return ca.Function("replay", [x0, numbers], [integrator(x0=x0, p=numbers)["xf"]])
+    return Compiled(ca.Function("replay", [x0, numbers], [integrator(x0=x0, p=numbers)["xf"]]))
 
 
 def _padded(polynomial: Piecewise) -> Array:
@@ -71,13 +71,13 @@ def _padded(polynomial: Piecewise) -> Array:
     return np.pad(polynomial.coefficients, ((0, 0), (0, missing), (0, 0))).reshape(len(polynomial.nodes) - 1, -1)
 
 
-def _integrate(integrator: ca.Function, start: Array, local: Array, shared: Array) -> Array:
+def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) -> Array:
     """Restart at every node, since the policy may jump there. What cannot be integrated is NaN."""
     samples = np.full((len(local), len(FRACTIONS), len(start)), np.nan)
     for values, numbers in zip(samples, local, strict=True):
         values[0] = start
         try:
-            values[1:] = call(integrator, start, np.append(numbers, shared))[0].reshape(-1, len(start))
+            values[1:] = integrator(start, np.append(numbers, shared))[0].reshape(-1, len(start))
         except RuntimeError:
             break
         start = values[-1]

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ..arrays import Array, Indices
-from .calls import mapped
+from .calls import Compiled, mapped
 from .terms import Term
 
 
@@ -28,7 +28,7 @@ class Placement:
 class Matrix(NamedTuple):
     """A sparse matrix function, and the row and column of each nonzero, sorted by column."""
 
-    function: ca.Function
+    values: Compiled
     rows: Indices
     columns: Indices
 
@@ -76,7 +76,7 @@ class Nlp:
         self._g = _scatter([self._w.nz[columns.tolist()]], rows, shape[0], entries) + _scatter(
             list(residuals), _flat([place.rows for place in placements]), shape[0]
         )
-        self.values = ca.Function("nlp", [self._w, self._p], [self._f, self._g], ["x", "p"], ["f", "g"])
+        self.values = Compiled(ca.Function("nlp", [self._w, self._p], [self._f, self._g], ["x", "p"], ["f", "g"]))
 
     def _each(self, functions: list[ca.Function], leading: list[ca.MX] | None = None) -> list[list[ca.MX]]:
         return [
@@ -93,11 +93,11 @@ class Nlp:
         return ca.sparsity_cast(_scatter(values, targets, len(entries), factors), pattern), rows, columns
 
     @cached_property
-    def gradient(self) -> ca.Function:
+    def gradient(self) -> Compiled:
         """(w, p) -> (f, gradient of f)."""
         parts = [outputs[0] for outputs in self._each([place.term.gradient for place in self._placements])]
         gradient = _scatter(parts, _flat([place.unknowns for place in self._placements]), self.shape[1])
-        return ca.Function("gradient", [self._w, self._p], [self._f, gradient])
+        return Compiled(ca.Function("gradient", [self._w, self._p], [self._f, gradient]))
 
     @cached_property
     def jacobian(self) -> Matrix:
@@ -108,7 +108,7 @@ class Nlp:
         columns = _flat([self._linear[1], *(place.unknowns[:, place.term.jacobian[2]] for place in places)])
         constant = ca.MX(ca.DM(self._linear[2].tolist()))
         matrix, rows, columns = self._summed([constant, *parts], rows, columns, self.shape[0])
-        return Matrix(ca.Function("jacobian", [self._w, self._p], [self._g, matrix]), rows, columns)
+        return Matrix(Compiled(ca.Function("jacobian", [self._w, self._p], [self._g, matrix])), rows, columns)
 
     @cached_property
     def hessian(self) -> Matrix:
@@ -125,4 +125,6 @@ class Nlp:
         matrix, rows, columns = self._summed(
             parts, np.minimum(first, second), np.maximum(first, second), self.shape[1], factors
         )
-        return Matrix(ca.Function("hessian", [self._w, self._p, weight, multipliers], [matrix]), rows, columns)
+        return Matrix(
+            Compiled(ca.Function("hessian", [self._w, self._p, weight, multipliers], [matrix])), rows, columns
+        )

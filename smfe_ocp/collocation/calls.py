@@ -1,4 +1,4 @@
-"""Calling CasADi functions on NumPy arrays without copying them."""
+"""Calling CasADi functions on NumPy arrays, through buffers that are bound once."""
 
 from functools import lru_cache
 from typing import Any
@@ -8,29 +8,36 @@ import numpy as np
 
 from ..arrays import Array
 
-
-def _run(function: ca.Function, arguments: tuple[Array | float, ...]) -> tuple[list[Array], Any]:
-    buffer, run = function.buffer()
-    inputs = [np.ascontiguousarray(argument, dtype=float).reshape(-1) for argument in arguments]
-    outputs = [np.full(function.nnz_out(i), np.nan) for i in range(function.n_out())]
-    for i, values in enumerate(inputs):
-        if values.size != function.nnz_in(i):
-            raise ValueError(f"input {i} of {function.name()} takes {function.nnz_in(i)} values, not {values.size}")
-        buffer.set_arg(i, values.data)
-    for i, values in enumerate(outputs):
-        buffer.set_res(i, values.data)
-    run()
-    return outputs, buffer
+# Points are evaluated in batches of a few sizes, so that few buffers are ever made.
+_BATCHES = (16, 32, 48, 64, 96, 128, 160, 192, 256, 384, 512)
 
 
-def call(function: ca.Function, *arguments: Array | float) -> list[Array]:
-    """The nonzeros of each output. Arguments hold the nonzeros of each input, in C order."""
-    return _run(function, arguments)[0]
+class Compiled:
+    """A CasADi function of arrays. Arguments and results hold the nonzeros of its matrices, column by column.
 
+    An ordinary call spends longer on converting small arrays than on computing with them.
+    """
 
-def call_with_stats(function: ca.Function, *arguments: Array) -> tuple[list[Array], dict[str, Any]]:
-    outputs, buffer = _run(function, arguments)
-    return outputs, buffer.stats()
+    def __init__(self, function: ca.Function) -> None:
+        self.function = function
+        self._buffer, self.run = function.buffer()
+        self.inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        for i, values in enumerate(self.inputs):
+            self._buffer.set_arg(i, values.data)
+        for i, values in enumerate(self.outputs):
+            self._buffer.set_res(i, values.data)
+
+    def __call__(self, *arguments: Array | float) -> list[Array]:
+        for values, argument in zip(self.inputs, arguments, strict=True):
+            values[:] = np.reshape(argument, values.shape)
+        for values in self.outputs:
+            values.fill(np.nan)  # what a failed evaluation leaves
+        self.run()
+        return [values.copy() for values in self.outputs]
+
+    def stats(self) -> dict[str, Any]:
+        return self._buffer.stats()
 
 
 def mapped(function: ca.Function, count: int) -> ca.Function:
@@ -44,14 +51,23 @@ class Pointwise:
 
     def __init__(self, function: ca.Function) -> None:
         self.function = function
-        self._mapped = lru_cache(maxsize=64)(lambda count: mapped(function, count))
+        self._batch = lru_cache(maxsize=None)(lambda size: Compiled(mapped(function, size)))
+        self._widths = [function.nnz_out(i) for i in range(function.n_out())]
 
     def __call__(self, times: Array, *arguments: Array) -> list[Array]:
         """Each output has the shape of `times`, and then an axis of features."""
-        if not times.size:
-            return [np.empty((*times.shape, self.function.nnz_out(i))) for i in range(self.function.n_out())]
-        outputs = call(self._mapped(times.size), times, *arguments)
-        return [values.reshape(*times.shape, -1) for values in outputs]
+        results = [np.empty((times.size, width)) for width in self._widths]
+        for first in range(0, times.size, _BATCHES[-1]):
+            count = min(_BATCHES[-1], times.size - first)
+            size = next(size for size in _BATCHES if size >= count)
+            batch = self._batch(size)
+            for values, argument in zip(batch.inputs, (times, *arguments[:-1]), strict=False):
+                values.reshape(size, -1)[:count] = argument.reshape(times.size, -1)[first : first + count]
+            batch.inputs[-1][:] = arguments[-1]
+            batch.run()
+            for result, values in zip(results, batch.outputs, strict=True):
+                result[first : first + count] = values.reshape(size, -1)[:count]
+        return [result.reshape(*times.shape, width) for result, width in zip(results, self._widths, strict=True)]
 
 
 def sx_function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:

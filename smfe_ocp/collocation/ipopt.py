@@ -7,9 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, summed
 from .assembly import Nlp
-from .calls import call, call_with_stats
+from .calls import Compiled
 from .problem import Trajectory
 from .transcription import Transcription
 
@@ -17,7 +17,6 @@ _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # or a stray ipopt.opt in the working folder would change the answers
-    "max_iter": 400,
     "bound_relax_factor": 0.0,  # by default the answer may lie just outside its bounds
     "nlp_scaling_method": "none",
     "mu_strategy": "monotone",
@@ -28,10 +27,13 @@ _OPTIONS = {
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    "mu_superlinear_decrease_power": 1.8,
 }
-_COLD = {"mu_init": 1e-3, "bound_mult_init_method": "mu-based"}
+_COLD = {"max_iter": 250, "mu_init": 3e-2, "bound_mult_init_method": "mu-based"}
 _WARM = {
-    "mu_init": 1e-6,
+    "max_iter": 600,
+    "mu_init": 1e-5,
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-6,
     "warm_start_bound_frac": 1e-6,
@@ -75,14 +77,14 @@ class _Monitor(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def _build(nlp: Nlp, warm: bool, tolerance: float) -> tuple[ca.Function, _Monitor]:
+def _build(nlp: Nlp, warm: bool, tolerance: float) -> tuple[Compiled, _Monitor]:
     monitor = _Monitor(nlp.shape[1])
     accuracy = {"tol": tolerance, "acceptable_tol": max(1e-6, 10 * tolerance), "acceptable_constr_viol_tol": 1e-8}
     options = {
         "ipopt": _OPTIONS | (_WARM if warm else _COLD) | accuracy,
-        "grad_f": nlp.gradient,
-        "jac_g": nlp.jacobian.function,
-        "hess_lag": nlp.hessian.function,
+        "grad_f": nlp.gradient.function,
+        "jac_g": nlp.jacobian.values.function,
+        "hess_lag": nlp.hessian.values.function,
         "iteration_callback": monitor,
         "calc_lam_p": False,
         "no_nlp_grad": True,
@@ -90,15 +92,15 @@ def _build(nlp: Nlp, warm: bool, tolerance: float) -> tuple[ca.Function, _Monito
         "show_eval_warnings": False,
         "inputs_check": False,
     }
-    return ca.nlpsol("ipopt", "ipopt", nlp.values, options), monitor
+    return Compiled(ca.nlpsol("ipopt", "ipopt", nlp.values.function, options)), monitor
 
 
 def _bound_multipliers(task: Transcription, unknowns: Array, multipliers: Array) -> Array:
     """What stationarity leaves for the bounds that the guess touches."""
     function, rows, columns = task.nlp.jacobian
-    entries = call(function, unknowns, task.parameters)[1]
-    gradient = call(task.nlp.gradient, unknowns, task.parameters)[1]
-    gradient += np.bincount(columns, entries * multipliers[rows], minlength=len(unknowns))
+    entries = function(unknowns, task.parameters)[1]
+    gradient = task.nlp.gradient(unknowns, task.parameters)[1]
+    gradient += summed(columns, entries * multipliers[rows], len(unknowns))
     room = np.where(gradient > 0, unknowns - task.lower, task.upper - unknowns)
     return np.where(room < 1e-4, -gradient, 0.0)
 
@@ -119,13 +121,14 @@ def minimise(
     monitor.stop = stop
     try:
         inputs = (unknowns, task.parameters, task.lower, task.upper, lowest, np.zeros(len(lowest)))
-        outputs, stats = call_with_stats(solver, *inputs, at_bounds, multipliers)
+        outputs = solver(*inputs, at_bounds, multipliers)
     finally:
         monitor.stop = None
     unknowns, cost, _, _, multipliers, _ = outputs
     controls = where.controls
     for bound in (task.lower[controls], task.upper[controls]):
         unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
+    stats = solver.stats()
     status = stats["return_status"]
     return Result(
         task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status, stats.get("iter_count", 0)

@@ -6,11 +6,12 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..runtime import Clock
 from .assembly import sparsity
-from .calls import call
+from .calls import Compiled
 from .transcription import Transcription
 
-# Up to this many states a banded LU without reordering is the fastest, and spares importing SciPy.
-_NARROW_BAND = 20
+# Up to this many states CasADi's sparse QR is the fastest, and spares importing SciPy. Its sparse LU hardly
+# pivots, which is unstable for equations that run both ways.
+_NARROW_BAND = 14
 
 
 class _SquareSystem:
@@ -21,30 +22,34 @@ class _SquareSystem:
         self._banded = {}
         if narrow:
             matrix, right = (ca.MX.sym("matrix", sparsity((size, size), rows, columns)), ca.MX.sym("right", size))
-            solver = ca.Linsol("lu", "csparse", matrix.sparsity())
+            solver = ca.Linsol("qr", "qr", matrix.sparsity(), {"eps": 0.0})
             for transposed in (False, True):
-                self._banded[transposed] = ca.Function(
-                    "solve", [matrix, right], [solver.solve(matrix, right, transposed)]
+                self._banded[transposed] = Compiled(
+                    ca.Function("solve", [matrix, right], [solver.solve(matrix, right, transposed)])
                 )
 
     def solve(self, entries: Array, right: Array, transposed: bool = False) -> Array:
         try:
             if np.isfinite(entries).all():
                 if self._banded:
-                    return call(self._banded[transposed], entries, right)[0]
-                return sparse_solve(self._rows, self._columns, entries, right, transposed)
+                    return self._banded[transposed](entries, right)[0]
+                return sparse_solve(self._rows, self._columns, entries, right, transposed, banded=True)
         except RuntimeError:
             pass
         return np.full(self._size, np.nan)
 
 
-def sparse_solve(rows: Indices, columns: Indices, entries: Array, right: Array, transposed: bool = False) -> Array:
-    """Solve a square system given by its entries. Raises RuntimeError if it is singular."""
+def sparse_solve(
+    rows: Indices, columns: Indices, entries: Array, right: Array, transposed: bool = False, banded: bool = False
+) -> Array:
+    """Solve a square system given by its entries, sorted by column. Raises RuntimeError if it is singular."""
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu
 
-    matrix = csc_matrix((entries, (rows, columns)), shape=(len(right), len(right)))
-    return splu(matrix).solve(right, "T" if transposed else "N")
+    matrix = csc_matrix((entries, rows, np.searchsorted(columns, np.arange(len(right) + 1))), shape=(len(right),) * 2)
+    return splu(matrix, permc_spec="NATURAL" if banded else "COLAMD", relax=1, panel_size=4).solve(
+        right, "T" if transposed else "N"
+    )
 
 
 class StateEquations:
@@ -71,7 +76,7 @@ class StateEquations:
         nlp, parameters = self.task.nlp, self.task.parameters
         for _ in range(iterations):
             clock.check()
-            residual, entries = call(nlp.jacobian.function, unknowns, parameters)
+            residual, entries = nlp.jacobian.values(unknowns, parameters)
             step = np.zeros(len(unknowns))
             step[self.open] = self._system.solve(entries[self._entries], -residual)
             size = np.max(np.abs(step) / (1 + np.abs(unknowns)))
@@ -79,7 +84,7 @@ class StateEquations:
                 return None
             for length in 0.5 ** np.arange(12):
                 trial = unknowns + length * step
-                cost, remaining = call(nlp.values, trial, parameters)
+                cost, remaining = nlp.values(trial, parameters)
                 if size < 1e-7:  # the next step would be about its square
                     return trial, float(cost[0])
                 if np.abs(remaining).max() < 1e100 and np.linalg.norm(remaining) < np.linalg.norm(residual):

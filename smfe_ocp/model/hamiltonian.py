@@ -82,8 +82,8 @@ def _kink_candidates(
 
 def _best_pair_step(
     d: Expansion, model: Model, moving: tuple[Mask, Mask], box: Array, mean: Callable[[Array], Array], own: int | None
-) -> tuple[Array, Array]:
-    """The best steps of λ^S and λ^I in the `moving` groups, shaped (2, points), and the change in H."""
+) -> tuple[Array, Array, Array]:
+    """The best steps of λ^S and λ^I in the `moving` groups, shaped (2, points), the change in H, and the new wish."""
     S, I = model.levers["lambda_S"], model.levers["lambda_I"]  # noqa: E741
     on_s, on_i = (mask.astype(float) for mask in moving)
     dZ = on_i @ d.Z_by_lever
@@ -119,12 +119,13 @@ def _best_pair_step(
         steps = np.concatenate([steps, steps / 2], axis=1)
 
     s, i = steps
-    d_alpha = np.clip(d.wish + s[..., None] * on_s + i[..., None] * tilt, 0, 1) - alpha
+    wish = d.wish + s[..., None] * on_s + i[..., None] * tilt
+    d_alpha = np.clip(wish, 0, 1) - alpha
     through_alpha = d.alpha + d.alpha_alpha * d_alpha / 2 + cross_s * s[..., None] + cross_i * i[..., None]
     change = s * (linear[0] + square[0] * s / 2) + i * (linear[1] + square[1] * i / 2)
     change = mean(change + np.einsum("cpg,cpg->cp", through_alpha, d_alpha))
     best, points = change.argmin(axis=0), np.arange(len(alpha))
-    return steps[:, best, points], change[best, points]
+    return steps[:, best, points], change[best, points], wish[best, points]
 
 
 def minimise(
@@ -154,22 +155,22 @@ def minimise(
     policy += step
 
     blocks = dict.fromkeys(zip(leaders[S].tolist(), leaders[I].tolist(), strict=True))
-    for _ in range(1 if groups == 1 and periods is None else _MOST_SWEEPS):
+    for sweep in range(1 if groups == 1 and periods is None else _MOST_SWEEPS):
         gained = np.zeros(times.size)
-        for pair in map(list, blocks):
+        for block, pair in enumerate(map(list, blocks)):
+            d = expand() if sweep or block else d
             moving = leaders[S] == pair[0], leaders[I] == pair[1]
             own = int(moving[0].argmax()) if periods is None and moving[0].sum() == 1 else None
             box = model.bounds[:, pair, None] - policy[:, pair].T
-            steps, change = _best_pair_step(d, model, moving, box, mean, own)
+            steps, change, wish = _best_pair_step(d, model, moving, box, mean, own)
             policy[:, S] += steps[0, :, None] * moving[0]
             policy[:, I] += steps[1, :, None] * moving[1]
             gained -= change
-            d = expand()
         gain += gained
         if gained.sum() <= 1e-3 * gain.sum():
             break
     policy = np.clip(policy, *model.bounds)
-    return Minimum(policy.reshape(*shape, -1), gain.reshape(shape), d.wish.reshape(*shape, -1))
+    return Minimum(policy.reshape(*shape, -1), gain.reshape(shape), wish.reshape(*shape, -1))
 
 
 def minimise_along(model: Model, trajectory: Trajectory, fractions: Array, weights: Array) -> Minimum:

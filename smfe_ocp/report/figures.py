@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..model.layout import POLICY, SHARES
 from ..scenario import Scenario
 from ..solution import Solution
-from .style import label, literal, panels
+from .style import COLOURS, label, literal, panels
 
 if TYPE_CHECKING:
     from ..comparison import Comparison
@@ -77,13 +77,13 @@ def overview(solution: Solution) -> Figure:
     with panels(2, 2, (9, 6.8), _title(solution)) as (figure, (shares, guidelines, vaccination, budget)):
         _shares(shares, scenario, times, means)
         for i, compartment in enumerate(_COMPARTMENTS):
-            guidelines.plot(times, means[POLICY[i]], color=f"C{i}", label=f"{compartment} {_SYMBOLS[POLICY[i]]}")
-            guidelines.axhline(recommended[i], color=f"C{i}", linestyle=":", linewidth=1.0)
-        guidelines.plot(times, means["alpha_S"], "--", color="C0", label=r"Response $\alpha^S$")
+            guidelines.plot(times, means[POLICY[i]], color=COLOURS[i], label=f"{compartment} {_SYMBOLS[POLICY[i]]}")
+            guidelines.axhline(recommended[i], color=COLOURS[i], linestyle=":", linewidth=1.0)
+        guidelines.plot(times, means["alpha_S"], "--", color=COLOURS[0], label=r"Response $\alpha^S$")
         guidelines.plot([], [], ":", label="Recommended", **_REFERENCE)
         label(guidelines, "Guidelines and response", _time(scenario), "Contact level (1 = unrestricted)", 3)
-        vaccination.plot(times, means["v"], color="C3", label="Vaccination $v$")
-        vaccination.axhline(recommended[-1], color="C3", linestyle=":", linewidth=1.0, label="Recommended")
+        vaccination.plot(times, means["v"], color=COLOURS[3], label="Vaccination $v$")
+        vaccination.axhline(recommended[-1], color=COLOURS[3], linestyle=":", linewidth=1.0, label="Recommended")
         vaccination.update_datalim([(0, 0)])
         label(vaccination, "Vaccination", _time(scenario), _rate(scenario), 2)
         _budget(budget, scenario, times, means)
@@ -164,7 +164,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
             for i, lever in enumerate(POLICY):
                 axes = vaccination if lever == "v" else guidelines
                 axes.plot(
-                    times, means[lever], dashes, color=f"C{i}", linewidth=width, label=f"{_SYMBOLS[lever]} {name}"
+                    times, means[lever], dashes, color=COLOURS[i], linewidth=width, label=f"{_SYMBOLS[lever]} {name}"
                 )
         mean = ", mean over groups" * bool(scenario.groups)
         label(guidelines, "Guidelines" + mean, _time(scenario), "Contact level", 3)

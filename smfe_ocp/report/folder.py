@@ -60,7 +60,7 @@ def check_folder(folder: Path, marker: str, names: Iterable[str]) -> None:
         for name in (marker, *names):
             if (folder / name).is_dir() or ((folder / name).exists() and not (folder / marker).exists()):
                 raise InputError(
-                    f"{folder}: already holds {name}, which is not from an earlier run of this kind; choose another folder"
+                    f"{folder}: already holds {name}, which a run of this kind did not write; choose another folder"
                 )
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None

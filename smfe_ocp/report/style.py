@@ -13,6 +13,8 @@ from ..runtime import ENGINE
 
 _STYLE = Path(__file__).parents[1] / "figures.mplstyle"
 _LONGEST_LABEL = 40
+# By value, since a name such as "C0" is looked up when the figure is saved, in whatever style holds then.
+COLOURS: list[str] = matplotlib.rc_params_from_file(_STYLE)["axes.prop_cycle"].by_key()["color"]
 
 
 def literal(text: object) -> str:

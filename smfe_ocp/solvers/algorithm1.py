@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ..arrays import Array
-from ..collocation.calls import Pointwise, call, sx_function
+from ..collocation.calls import Compiled, Pointwise, sx_function
 from ..collocation.mesh import times_in
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
@@ -73,7 +73,7 @@ def _pointwise() -> tuple[Pointwise, Pointwise]:
 
 
 @lru_cache(maxsize=10)
-def _euler(sweep: Sweep, steps: int) -> ca.Function:
+def _euler(sweep: Sweep, steps: int) -> Compiled:
     c = chart(1)
     alpha, h = ca.SX.sym("alpha"), ca.SX.sym("h")
     moving = np.flatnonzero(c.states.mask(*sweep.names)).tolist()
@@ -83,7 +83,7 @@ def _euler(sweep: Sweep, steps: int) -> ca.Function:
     given = ca.vertcat(c.x, c.costate, c.u, alpha)
     step = ca.Function("euler", [current, given, h, c.p], [current + h * ca.substitute(slope, own, current)])
     inputs = [ca.MX.sym("input", step.numel_in(i), count) for i, count in enumerate((1, steps, 1, 1))]
-    return ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)])
+    return Compiled(ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)]))
 
 
 class Algorithm1:
@@ -107,7 +107,7 @@ class Algorithm1:
             self.model.states.mask(*sweep.names),
         )
         h, steps = self.h if sweep.forward else -self.h, len(self.times) - 1
-        (values,) = call(_euler(sweep, steps), target[0, moving], self._table[order][:-1], h, self.model.parameters)
+        (values,) = _euler(sweep, steps)(target[0, moving], self._table[order][:-1], h, self.model.parameters)
         target[1:, moving] = values.reshape(steps, -1)
 
     def _forward_backward(self) -> None:

@@ -19,15 +19,15 @@ from ..collocation.mesh import integrals, times_in
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Instance, Problem, Trajectory
 from ..collocation.scheme import POINTS, WEIGHTS
-from ..collocation.transcription import Transcription
 from ..model import Model, equations
 from ..model.chart import chart
 from ..model.layout import VALUES
 from ..runtime import Clock
-from .formulation import plain_instance, sharing
+from .formulation import optimisation_task, plain_instance
 from .outcome import Effort, Stalled
 
-_EXPLORING = 1e-4  # IPOPT's tolerance while only the basin matters
+CAP = 3.0
+_EXPLORING = 1e-6  # IPOPT's tolerance while only the basin matters
 _FIRST_PENALTY, _LAST_PENALTY = 30.0, 1e7  # in units of the mean running cost
 
 
@@ -60,6 +60,7 @@ class Direct:
     def __init__(self, model: Model, tolerance: float, clock: Clock, elastic: bool = False) -> None:
         self.model, self.tolerance, self.clock, self.elastic = model, tolerance, clock, elastic
         self.effort = Effort()
+        self._least_cost = np.inf
 
     def explore(self, guess: Trajectory, nodes: Array, is_known: Callable[[Array], bool]) -> Trajectory | None:
         """Descend from a distant guess. None if its policy comes close to one that `is_known`."""
@@ -85,7 +86,7 @@ class Direct:
         below = bool(wish.min() < 0.01 and model.parameter("infection_cost").any())
         above, penalty = bool(wish.max() > 1 + 1e-4), _FIRST_PENALTY
         for _ in range(10):
-            scale = model.cost_scale(guess.cost) + self.elastic
+            scale = self._scale(guess)
             instance = self._instance(scale, below or above, above, penalty)
             result = self._run(instance, guess, nodes, precision, is_known)
             if result is None:
@@ -98,7 +99,7 @@ class Direct:
             self.effort.last = found
             self.clock.check()
             if not result.converged:
-                if below or not model.parameter("infection_cost").any():
+                if below or above or not model.observe_within(found, POINTS).wish.min() < 0:
                     raise Stalled(f"IPOPT stopped with the status {result.status}")
                 below = True
                 continue
@@ -114,9 +115,15 @@ class Direct:
                 and self._mismatch(result.trajectory, wish) > 10 * precision
             ):
                 penalty *= 30
-            elif scale < 100 * (model.cost_scale(guess.cost) + self.elastic):
+            elif scale < 100 * self._scale(guess):
                 break
+        self._least_cost = min(self._least_cost, guess.cost)
         return guess
+
+    def _scale(self, guess: Trajectory) -> float:
+        """The cost to expect. Against that of a poor start the barrier would be so strong as to erase the start."""
+        cost = guess.cost if guess.costates else min(guess.cost, self._least_cost * CAP)
+        return self.model.cost_scale(cost) + self.elastic
 
     def _mismatch(self, lifted: Trajectory, wish: Array) -> float:
         """The mean distance between the NLP's α and the projected wish."""
@@ -136,7 +143,7 @@ class Direct:
         model = self.model
         clipped = len(instance.control_scale) > model.levers.size
         problem = _problem(model.groups, clipped, model.limits.prevalence is not None)
-        task = Transcription(problem, instance, nodes, sharing(model, nodes))
+        task = optimisation_task(model, problem, instance, nodes, guess)
         seen = model.observe(guess, times_in(nodes, POINTS))
         if clipped:
             alpha = np.clip(seen.wish, 0, 1)
@@ -163,7 +170,7 @@ class Direct:
         # These never bind. They keep IPOPT out of regions where the discrete equations have absurd solutions.
         most_value = 2 * model.horizon * (model.parameter("infection_cost").max() + 1)
         most_infected = np.log(2 + model.parameter("offset"))
-        lowest = states.pack({"p_S": -0.2, "p_R": -0.2, **dict.fromkeys(VALUES, -most_value)}, fill=-np.inf)
+        lowest = states.pack({"p_S": -0.02, "p_R": -0.2, **dict.fromkeys(VALUES, -most_value)}, fill=-np.inf)
         highest = states.pack({"p_I": most_infected, **dict.fromkeys(VALUES, most_value)}, fill=np.inf)
 
         bounds, scale = model.bounds, model.lever_scale

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..collocation.calls import call
 from ..collocation.newton import StateEquations
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
@@ -69,8 +68,8 @@ class Equilibrium:
         task = Transcription(plain_problem(model.groups), instance, nodes)
         equations = StateEquations(task)
         unknowns, cost = settle(model, equations, task.unknowns(replace(guess, controls=self.policy)), self.clock)
-        entries = call(task.nlp.jacobian.function, unknowns, task.parameters)[1]
-        multipliers = equations.multipliers(entries, call(task.nlp.gradient, unknowns, task.parameters)[1])
+        entries = task.nlp.jacobian.values(unknowns, task.parameters)[1]
+        multipliers = equations.multipliers(entries, task.nlp.gradient(unknowns, task.parameters)[1])
         ends = self.policy.locate((nodes[:-1] + nodes[1:]) / 2)
         exact = Piecewise.linear(nodes, self.policy(nodes[:-1], ends), self.policy(nodes[1:], ends))
         self.effort.iterations += 1

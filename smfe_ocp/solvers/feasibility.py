@@ -70,7 +70,10 @@ def _least_spending(
 
 
 def feasible_start(model: Model, method: type[Optimiser], clock: Clock) -> Piecewise | None:
-    """A policy that meets the limits, if one is known. Raises Infeasible if the least violation is too large."""
+    """A policy that meets the limits, if the recommended one does not and another is found.
+
+    Raises Infeasible if the least violation is too large.
+    """
     cap, deficit = model.limits.prevalence, model.limits.deficit
     if cap is None and deficit is None:
         return None
@@ -92,7 +95,7 @@ def feasible_start(model: Model, method: type[Optimiser], clock: Clock) -> Piece
         within_cap = cap is None or _peak(model, rough) <= max(0.99 * cap, model.initial_prevalence * (1 + 1e-9))
         within_budget = deficit is None or -0.99 * (model.scenario.budget + deficit) <= rough.final[model.states["B"]]
         if within_cap and within_budget:
-            return policy
+            return None if policy is probes[0] else policy
         holds_cap, affordable = policy if within_cap else holds_cap, policy if within_budget else affordable
 
     if cap is not None and holds_cap is None:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..collocation.calls import call
-from ..collocation.newton import StateEquations, sparse_solve
+from ..arrays import Array, summed
+from ..collocation.condensing import NewtonSystem
+from ..collocation.newton import StateEquations
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.transcription import Transcription
@@ -44,7 +44,7 @@ class FixedPoint:
         unit = task.cost_unit
         curvature = (model.weights * model.lever_scale**2 + task.instance.cost_scale / model.horizon) / unit
         size = np.outer(np.diff(task.nodes), WEIGHTS)[..., None] * curvature * np.tile(model.share, 4)
-        self._metric = np.bincount(task.structure.controls.ravel(), size.ravel(), minlength=len(unknowns))
+        self._metric = summed(task.structure.controls.ravel(), size.ravel(), len(unknowns))
 
     def run(self, precision: float, damped_first: bool, give_up: Callable[[Trajectory], bool]) -> Trajectory:
         """Iterate until the cost could fall by no more than the share `precision`, or `give_up` says so."""
@@ -67,12 +67,12 @@ class FixedPoint:
 
     def _round(self) -> Round:
         task, nlp = self.task, self.task.nlp
-        jacobian = call(nlp.jacobian.function, self.unknowns, task.parameters)[1]
-        gradient = call(nlp.gradient, self.unknowns, task.parameters)[1]
+        jacobian = nlp.jacobian.values(self.unknowns, task.parameters)[1]
+        gradient = nlp.gradient(self.unknowns, task.parameters)[1]
         multipliers = self.equations.multipliers(jacobian, gradient)
         if not np.abs(multipliers).max() < 1e100:
             raise Stalled("the costate equations are singular")
-        slope = gradient + np.bincount(nlp.jacobian.columns, jacobian * multipliers[nlp.jacobian.rows], len(gradient))
+        slope = gradient + summed(nlp.jacobian.columns, jacobian * multipliers[nlp.jacobian.rows], len(gradient))
         trajectory = self.effort.last = self.model.costed(task.trajectory(self.unknowns, 0.0, multipliers))
 
         controls, step = task.structure.controls, np.zeros(len(gradient))
@@ -98,10 +98,11 @@ class FixedPoint:
 
     def _newton(self, now: Round, negligible: float) -> tuple[bool, bool]:
         """Try Newton's step with more and more damping. Returns whether it moved, and whether for the last time."""
-        hessian = call(self.task.nlp.hessian.function, self.unknowns, self.task.parameters, 1.0, now.multipliers)[0]
+        hessian = self.task.nlp.hessian.values(self.unknowns, self.task.parameters, 1.0, now.multipliers)[0]
+        system = NewtonSystem(self.task.structure, now.jacobian, hessian)
         while self._damping < _MOST_DAMPING:
             self.clock.check()
-            step = self._newton_step(now, hessian)
+            step = self._newton_step(system, now.slope)
             promise = np.nan if step is None else -float(now.slope @ np.where(self.equations.open, 0.0, step))
             if step is not None and abs(promise) * max(1.0, self._damping) <= negligible:
                 # The cost cannot tell so small a step from rounding, so it is taken on trust.
@@ -118,40 +119,20 @@ class FixedPoint:
         self._damping = 1.0
         return False, False
 
-    def _newton_step(self, now: Round, hessian: Array) -> Array | None:
+    def _newton_step(self, system: NewtonSystem, slope: Array) -> Array | None:
         """Solve the linearised state, costate and minimum conditions together, with the right levers on bounds."""
-        task, size = self.task, len(self.unknowns)
-        (_, h_rows, h_columns), (_, j_rows, j_columns) = task.nlp.hessian, task.nlp.jacobian
-        mirror, diagonal = h_rows != h_columns, np.arange(size)
-        rows = np.concatenate([h_rows, h_columns[mirror], diagonal, j_columns, size + j_rows])
-        columns = np.concatenate([h_columns, h_rows[mirror], diagonal, size + j_rows, j_columns])
-        entries = np.concatenate([hessian, hessian[mirror], self._damping * self._metric, now.jacobian, now.jacobian])
-        right = np.append(-now.slope, np.zeros(task.nlp.shape[0]))
-
-        down, up = task.lower - self.unknowns, task.upper - self.unknowns
-        fixed = task.lower == task.upper
-        at_lower, at_upper = (down > -1e-9) & (now.slope > 0), (up < 1e-9) & (now.slope < 0)
+        down, up = self.task.lower - self.unknowns, self.task.upper - self.unknowns
+        fixed = down == up
+        at_lower, at_upper = (down > -1e-9) & (slope > 0), (up < 1e-9) & (slope < 0)
         for _ in range(6):
-            held = np.flatnonzero(fixed | at_lower | at_upper)
-            keep = ~np.isin(rows, held)
-            target = right.copy()
-            target[held] = np.where(at_lower, down, up)[held]
+            held = np.where(at_lower | fixed, down, np.where(at_upper, up, np.nan))
             try:
-                solution = sparse_solve(
-                    np.append(rows[keep], held),
-                    np.append(columns[keep], held),
-                    np.append(entries[keep], np.ones(len(held))),
-                    target,
-                )
+                step, remaining = system.step(slope, self._damping * self._metric, held)
             except RuntimeError:
                 return None
-            step = solution[:size]
-            if not np.abs(solution).max() < 1e100:
-                return None
-            force = (np.bincount(rows, entries * solution[columns]) - right)[:size]
             free = ~(at_lower | at_upper)
-            lower = (at_lower & (force >= 0)) | (free & (step < down - 1e-12))
-            upper = (at_upper & (force <= 0)) | (free & (step > up + 1e-12))
+            lower = (at_lower & (remaining >= 0)) | (free & (step < down - 1e-12))
+            upper = (at_upper & (remaining <= 0)) | (free & (step > up + 1e-12))
             if ((lower == at_lower) & (upper == at_upper))[~fixed].all():
                 break
             at_lower, at_upper = lower, upper

@@ -5,6 +5,7 @@ penalty and limit, and the smoothing of the clip, if the clip acts at all, is dr
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,22 @@ from ..arrays import Array
 from ..collocation.mesh import times_in
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS
-from ..collocation.transcription import Transcription
 from ..model import Model
 from ..runtime import Clock
 from .fixed_point import FixedPoint
-from .formulation import plain_instance, plain_problem, sharing
+from .formulation import optimisation_task, plain_instance, plain_problem
 from .outcome import Effort, Stalled
 
 _MOST_STAGES = 40
-_FIRST_STIFFNESS = 1e3  # in units of cost over money squared
+
+
+class _Phase(NamedTuple):
+    precision: float
+    widest_smoothing: float
+    narrowest_smoothing: float
+    # Of the budget's augmented Lagrangian, in cost over money squared. A stiff one needs fewer updates of χ, but
+    # leaves a narrow valley that is slow to follow from afar.
+    stiffness: float
 
 
 class Indirect:
@@ -30,62 +38,64 @@ class Indirect:
 
     def explore(self, guess: Trajectory, nodes: Array, is_known: Callable[[Array], bool]) -> Trajectory | None:
         """Descend from a distant guess. None if its policy comes close to one that `is_known`."""
-        found = self._solve(guess, nodes, 1e-5, (3e-2, 3e-3), is_known)
+        found = self._solve(guess, nodes, _Phase(1e-5, 3e-2, 3e-3, 1e3), is_known)
         return None if is_known(found.controls_within(POINTS)) else found
 
     def polish(self, guess: Trajectory, nodes: Array) -> Trajectory:
-        return self._solve(guess, nodes, 1e-11, (1e-3, 0.03 * self.tolerance), lambda _: False)
+        return self._solve(guess, nodes, _Phase(1e-11, 1e-3, 0.03 * self.tolerance, 3e4), lambda _: False)
 
     def _clips(self, trajectory: Trajectory, nodes: Array) -> bool:
         return bool(self.model.observe(trajectory, times_in(nodes, POINTS)).wish.min() < -1e-9)
 
-    def _solve(
-        self,
-        guess: Trajectory,
-        nodes: Array,
-        precision: float,
-        smoothings: tuple[float, float],
-        is_known: Callable[[Array], bool],
-    ) -> Trajectory:
-        model, B = self.model, self.model.states["B"]
-        widest, narrowest = smoothings
-        smoothing = widest if self._clips(guess, nodes) else 0.0
-        chi = 0.0 if guess.costates is None else min(0.0, guess.costates.coefficients[-1, 0, B].item())
-        stiffness, last_miss = _FIRST_STIFFNESS, np.inf
-        unknowns = wider = None
+    def _chi(self, trajectory: Trajectory) -> float:
+        costates = trajectory.costates
+        return 0.0 if costates is None else min(0.0, costates.coefficients[-1, 0, self.model.states["B"]].item())
+
+    def _solve(self, guess: Trajectory, nodes: Array, phase: _Phase, is_known: Callable[[Array], bool]) -> Trajectory:
+        model, precision, narrowest = self.model, phase.precision, phase.narrowest_smoothing
+        smoothing = phase.widest_smoothing if self._clips(guess, nodes) else 0.0
+        chi, stiffness, last_miss = self._chi(guess), phase.stiffness, np.inf
+        current, unknowns, wider = guess, None, None
+
+        def pose_again(trajectory: Trajectory) -> bool:
+            return (not smoothing and self._clips(trajectory, nodes)) or (
+                pull > 0 and model.cost_scale(trajectory.cost) < scale / 10
+            )
 
         def give_up(trajectory: Trajectory) -> bool:
-            return is_known(trajectory.controls_within(POINTS)) or (not smoothing and self._clips(trajectory, nodes))
+            return is_known(trajectory.controls_within(POINTS)) or pose_again(trajectory)
 
         for stage in range(_MOST_STAGES):
-            scale = model.cost_scale(guess.cost)
-            pull = stiffness * (scale + abs(chi) * model.money * 1e-2) / model.money**2
+            scale = model.cost_scale(current.cost)
+            pull = stiffness * (scale + 1e-2 * abs(chi) * model.money) / model.money**2
+            if model.limits.deficit is None and pull > 2 * model.scenario.weights.deficit:
+                pull = 0.0  # the penalty itself is soft enough
             instance = plain_instance(model, scale, smoothing, chi, pull)
-            task = Transcription(plain_problem(model.groups), instance, nodes, sharing(model, nodes))
+            task = optimisation_task(model, plain_problem(model.groups), instance, nodes, guess)
             iteration = FixedPoint(
                 model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort
             )
             cold = stage == 0 and guess.costates is None
-            guess = iteration.run(max(precision, 1e-4 * smoothing * (smoothing > narrowest)), cold, give_up)
+            current = iteration.run(max(precision, 1e-4 * smoothing * (smoothing > narrowest)), cold, give_up)
             unknowns = iteration.unknowns
-            assert guess.costates is not None
-            if is_known(guess.controls_within(POINTS)):
-                return guess
-            if not smoothing and self._clips(guess, nodes):
-                smoothing = widest
+            if is_known(current.controls_within(POINTS)):
+                return current
+            if pose_again(current):
+                smoothing = smoothing or phase.widest_smoothing * self._clips(current, nodes)
                 continue
 
-            previous, chi = chi, guess.costates.coefficients[-1, 0, B].item()
-            miss = abs(chi - previous) / pull  # how far B(T) is from where this χ belongs
+            previous, chi = chi, self._chi(current)
+            miss = abs(chi - previous) / pull if pull else 0.0  # how far B(T) is from where this χ belongs
             harm = miss * abs(chi) + model.scenario.weights.deficit * miss**2
-            if miss <= 100 * precision * model.money and harm <= 100 * precision * scale:
-                if smoothing <= narrowest:
-                    return guess
-            elif miss > 0.1 * last_miss and smoothing <= narrowest:
-                stiffness *= 10
-            last_miss = miss
             if smoothing > narrowest:
                 # Where the optimum rests on the kink, the policy is linear in the smoothing.
                 ahead = unknowns if wider is None else unknowns + (unknowns - wider) / 10
                 wider, unknowns, smoothing = unknowns, np.clip(ahead, task.lower, task.upper), smoothing / 10
+            elif miss <= 100 * precision * model.money and harm <= 100 * precision * scale:
+                return current
+            elif miss > 0.9 * last_miss and stiffness > phase.stiffness and abs(chi) * miss > scale:
+                raise Stalled("no policy near this start keeps the deficit within its limit")
+            elif miss > 0.1 * last_miss:
+                stiffness *= 10
+            last_miss = miss
         raise Stalled("the price of the budget did not settle")

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ..arrays import Array
-from ..collocation.calls import call
+from ..collocation.calls import Compiled
 from ..collocation.mesh import graded
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
@@ -39,11 +39,11 @@ def _step(groups: int, forward: bool) -> ca.Function:
 
 
 @lru_cache(maxsize=32)
-def _sweep(groups: int, forward: bool, steps: int) -> ca.Function:
+def _sweep(groups: int, forward: bool, steps: int) -> Compiled:
     step = _step(groups, forward)
     counts = (1, steps, steps, 1, steps, 1)
     inputs = [ca.MX.sym("input", step.numel_in(i), count) for i, count in enumerate(counts)]
-    return ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)])
+    return Compiled(ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)]))
 
 
 def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) -> Trajectory:
@@ -58,11 +58,11 @@ def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) 
     states = np.tile(np.nan_to_num(model.initial), (steps + 1, 1))
     damping, previous = 1.0, np.inf
     for sweep in range(_MOST_SWEEPS):
-        (ahead,) = call(forward, states[0], states[1:], times[:-1], h, levers, model.parameters)
+        (ahead,) = forward(states[0], states[1:], times[:-1], h, levers, model.parameters)
         states[1:] = ahead.reshape(steps, -1)
         if previous < agreement:
             break
-        (behind,) = call(backward, states[-1], states[-2::-1], times[:0:-1], -h, levers[::-1], model.parameters)
+        (behind,) = backward(states[-1], states[-2::-1], times[:0:-1], -h, levers[::-1], model.parameters)
         change = behind.reshape(steps, -1)[::-1] - states[:-1]
         size = np.abs(change / model.state_scale).max()
         if not size < 1e6:

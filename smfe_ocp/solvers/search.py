@@ -62,19 +62,25 @@ class Search:
         self, policies: Sequence[Piecewise], spares: Sequence[Piecewise] = (), warm: Trajectory | None = None
     ) -> list[Candidate]:
         """The distinct optima, best first. Continuation and then the `spares` are tried if nothing else works."""
-        lost = (warm is not None and not self._resume(warm)) + sum(not self._explore(policy) for policy in policies)
+        if warm is not None and not self._resume(warm):
+            policies = [warm.controls, *policies]
+        lost = [policy for policy in policies if not self._explore(policy)]
+        # Under a hard limit a start may lie in a basin that cannot meet it, which no finer mesh will change.
+        limits = self.model.limits
+        if not self._found or (limits.deficit is None and limits.prevalence is None):
+            lost = [policy for policy in lost if not self._explore(policy, fineness=3)]
         optima = self._refine_all()
         if not optima and spares:
             self._continue_in_horizon([*policies, *spares][0])
             optima = self._refine_all()
         for policy in spares:
             if not optima:
-                self._explore(policy)
+                self._explore(policy, fineness=2)
                 optima = self._refine_all()
         if not optima:
             raise self._failures[0]
         if lost:
-            self.solver.effort.notes.append(f"{lost} of the starts did not converge")
+            self.solver.effort.notes.append(f"{len(lost)} of the starts did not converge")
         return optima
 
     def _resume(self, warm: Trajectory) -> bool:
@@ -84,22 +90,20 @@ class Search:
             nodes = first_mesh(self.model, rough, self.model.revisions)
             self._found.append(self.solver.polish(replace(rough, costates=warm.costates), nodes))
         except Stalled:
-            return self._explore(warm.controls)
+            return False
         return True
 
-    def _explore(self, policy: Piecewise) -> bool:
-        for fineness in (1, 3):
-            self.solver.clock.check()
-            try:
-                rough = rough_equilibrium(self.model, policy)
-                nodes = first_mesh(self.model, rough, self.model.revisions, fineness)
-                found = self.solver.explore(rough, nodes, _basins(self.model, self._found, nodes))
-            except Stalled as failure:
-                self._failures.append(failure)
-            else:
-                self._found += [found] if found else []
-                return True
-        return False
+    def _explore(self, policy: Piecewise, fineness: float = 1.0) -> bool:
+        self.solver.clock.check()
+        try:
+            rough = rough_equilibrium(self.model, policy)
+            nodes = first_mesh(self.model, rough, self.model.revisions, fineness)
+            found = self.solver.explore(rough, nodes, _basins(self.model, self._found, nodes))
+        except Stalled as failure:
+            self._failures.append(failure)
+            return False
+        self._found += [found] if found else []
+        return True
 
     def _continue_in_horizon(self, policy: Piecewise) -> None:
         """Short horizons are easy, and the optimum of each, stretched, starts the next."""
@@ -114,7 +118,7 @@ class Search:
                 policy = found.controls if found else policy
         except Stalled as failure:
             self._failures.append(failure)
-        self._explore(stretched(policy, self.model))
+        self._explore(stretched(policy, self.model), fineness=2)
 
     def _refine_all(self) -> list[Candidate]:
         optima: list[Candidate] = []
