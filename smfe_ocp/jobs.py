@@ -60,7 +60,9 @@ class Job:
             spares = starting_policies(model, starts, starts + _SPARE_STARTS)
             if feasible is not None:
                 (policies if starts > 1 else spares).insert(0, feasible)
-            optima = Search(solver, nodes).run(policies, spares, self._warm_start(guess) if guess else None)
+            optima = Search(solver, nodes).run(
+                policies, spares, self._warm_start(guess) if guess else None, starts >= USUAL_STARTS
+            )
             if method is Indirect and cap is not None:
                 optima = self._under_cap(optima, cap)
             best, *others = (self._certified(solver, model, optimum, nodes is None) for optimum in optima)

@@ -20,8 +20,11 @@ class Conditions:
         self.model, self.trajectory, self.nodes = model, trajectory, trajectory.nodes
         self.cost = model.cost_scale(trajectory.cost)
         self.costates = trajectory.costates.within(PROBES)
-        floor = _NEGLIGIBLE_COSTATE * self.cost / model.state_scale
-        self.sizes = np.maximum(np.abs(self.costates).max(axis=(0, 1)), floor)
+        self.sizes = np.maximum(
+            np.abs(self.costates).max(axis=(0, 1)), _NEGLIGIBLE_COSTATE * self.cost / model.state_scale
+        )
+        for family in (SHARES, VALUES):  # the policy depends on differences within φ and within ψ
+            self.sizes[model.states.mask(*family)] = self.sizes[model.states.mask(*family)].max()
         self._point = (
             times_in(self.nodes, PROBES),
             trajectory.states.within(PROBES),

@@ -30,7 +30,7 @@ _OPTIONS = {
     "fast_step_computation": "yes",
     "mu_superlinear_decrease_power": 1.8,
 }
-_COLD = {"max_iter": 250, "mu_init": 3e-2, "bound_mult_init_method": "mu-based"}
+_COLD = {"max_iter": 250, "mu_init": 1e-3, "bound_mult_init_method": "mu-based"}
 _WARM = {
     "max_iter": 600,
     "mu_init": 1e-5,

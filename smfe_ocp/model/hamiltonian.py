@@ -81,7 +81,13 @@ def _kink_candidates(
 
 
 def _best_pair_step(
-    d: Expansion, model: Model, moving: tuple[Mask, Mask], box: Array, mean: Callable[[Array], Array], own: int | None
+    d: Expansion,
+    model: Model,
+    moving: tuple[Mask, Mask],
+    box: Array,
+    mean: Callable[[Array], Array],
+    own: int | None,
+    local: bool,
 ) -> tuple[Array, Array, Array]:
     """The best steps of λ^S and λ^I in the `moving` groups, shaped (2, points), the change in H, and the new wish."""
     S, I = model.levers["lambda_S"], model.levers["lambda_I"]  # noqa: E741
@@ -109,6 +115,11 @@ def _best_pair_step(
     curvatures = mean(curvatures + np.array([square[0], 0 * square[0], square[1]])[:, None])
 
     lower, upper = box
+    if local:  # a convex model with the same slope, whose minimum is here exactly if this is a stationary point
+        slope, (h_ss, h_si, h_ii) = slopes[:, -1], np.abs(curvatures[:, -1])
+        bend = np.array([h_ss + h_si, h_ii + h_si])
+        step = np.clip(_parabola(slope, bend), lower, upper)
+        return step, (step * (slope + bend * step / 2)).sum(axis=0), d.wish
     candidates = [np.array([0 * lower, lower, upper, [lower[0], upper[1]], [upper[0], lower[1]]]).swapaxes(0, 1)]
     candidates += _pair_candidates(slopes, curvatures, lower, upper)
     if own is not None:
@@ -129,7 +140,13 @@ def _best_pair_step(
 
 
 def minimise(
-    model: Model, times: Array, states: Array, policy: Array, costates: Array, periods: Periods | None = None
+    model: Model,
+    times: Array,
+    states: Array,
+    policy: Array,
+    costates: Array,
+    periods: Periods | None = None,
+    local: bool = False,
 ) -> Minimum:
     """Minimise H at each of the points, which may have any shape, starting from `policy`."""
     shape, groups = times.shape, model.groups
@@ -155,14 +172,14 @@ def minimise(
     policy += step
 
     blocks = dict.fromkeys(zip(leaders[S].tolist(), leaders[I].tolist(), strict=True))
-    for sweep in range(1 if groups == 1 and periods is None else _MOST_SWEEPS):
+    for sweep in range(1 if local or (groups == 1 and periods is None) else _MOST_SWEEPS):
         gained = np.zeros(times.size)
         for block, pair in enumerate(map(list, blocks)):
             d = expand() if sweep or block else d
             moving = leaders[S] == pair[0], leaders[I] == pair[1]
             own = int(moving[0].argmax()) if periods is None and moving[0].sum() == 1 else None
             box = model.bounds[:, pair, None] - policy[:, pair].T
-            steps, change, wish = _best_pair_step(d, model, moving, box, mean, own)
+            steps, change, wish = _best_pair_step(d, model, moving, box, mean, own, local)
             policy[:, S] += steps[0, :, None] * moving[0]
             policy[:, I] += steps[1, :, None] * moving[1]
             gained -= change
@@ -173,12 +190,26 @@ def minimise(
     return Minimum(policy.reshape(*shape, -1), gain.reshape(shape), wish.reshape(*shape, -1))
 
 
-def minimise_along(model: Model, trajectory: Trajectory, fractions: Array, weights: Array) -> Minimum:
-    """Minimise H at the points of a quadrature rule in every interval, or its integral over each period."""
+def minimise_along(
+    model: Model, trajectory: Trajectory, fractions: Array, weights: Array, far: bool = False
+) -> Minimum:
+    """Minimise H at the points of a quadrature rule in every interval.
+
+    Under a revision limit H is integrated over each period. An optimum need then only be a stationary point of
+    that integral, since no change can be confined to an instant. Distant minima count only if `far` is set.
+    """
     assert trajectory.costates is not None
     nodes, periods = trajectory.nodes, None
     if (index := model.periods(nodes)) is not None:
         share = np.diff(nodes) / np.diff(model.revisions)[index]
         periods = Periods(np.repeat(index, len(fractions)), np.outer(share, weights).ravel())
     states, costates = trajectory.states.within(fractions), trajectory.costates.within(fractions)
-    return minimise(model, times_in(nodes, fractions), states, trajectory.controls_within(fractions), costates, periods)
+    return minimise(
+        model,
+        times_in(nodes, fractions),
+        states,
+        trajectory.controls_within(fractions),
+        costates,
+        periods,
+        local=periods is not None and not far,
+    )

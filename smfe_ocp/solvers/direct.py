@@ -26,7 +26,6 @@ from ..runtime import Clock
 from .formulation import optimisation_task, plain_instance
 from .outcome import Effort, Stalled
 
-CAP = 3.0
 _EXPLORING = 1e-6  # IPOPT's tolerance while only the basin matters
 _FIRST_PENALTY, _LAST_PENALTY = 30.0, 1e7  # in units of the mean running cost
 
@@ -122,7 +121,7 @@ class Direct:
 
     def _scale(self, guess: Trajectory) -> float:
         """The cost to expect. Against that of a poor start the barrier would be so strong as to erase the start."""
-        cost = guess.cost if guess.costates else min(guess.cost, self._least_cost * CAP)
+        cost = guess.cost if guess.costates else min(guess.cost, 3 * self._least_cost)
         return self.model.cost_scale(cost) + self.elastic
 
     def _mismatch(self, lifted: Trajectory, wish: Array) -> float:
@@ -143,7 +142,7 @@ class Direct:
         model = self.model
         clipped = len(instance.control_scale) > model.levers.size
         problem = _problem(model.groups, clipped, model.limits.prevalence is not None)
-        task = optimisation_task(model, problem, instance, nodes, guess)
+        task = optimisation_task(model, problem, instance, nodes)
         seen = model.observe(guess, times_in(nodes, POINTS))
         if clipped:
             alpha = np.clip(seen.wish, 0, 1)
@@ -170,7 +169,7 @@ class Direct:
         # These never bind. They keep IPOPT out of regions where the discrete equations have absurd solutions.
         most_value = 2 * model.horizon * (model.parameter("infection_cost").max() + 1)
         most_infected = np.log(2 + model.parameter("offset"))
-        lowest = states.pack({"p_S": -0.02, "p_R": -0.2, **dict.fromkeys(VALUES, -most_value)}, fill=-np.inf)
+        lowest = states.pack({"p_S": -0.01, "p_R": -0.2, **dict.fromkeys(VALUES, -most_value)}, fill=-np.inf)
         highest = states.pack({"p_I": most_infected, **dict.fromkeys(VALUES, most_value)}, fill=np.inf)
 
         bounds, scale = model.bounds, model.lever_scale

@@ -10,9 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..collocation.calls import sx_function
-from ..collocation.mesh import times_in
-from ..collocation.problem import Instance, Problem, Sharing, Trajectory
-from ..collocation.scheme import POINTS
+from ..collocation.problem import Instance, Problem, Sharing
 from ..collocation.transcription import Transcription
 from ..model import Model, equations
 from ..model.chart import chart
@@ -60,21 +58,18 @@ def plain_instance(
     )
 
 
-def optimisation_task(
-    model: Model, problem: Problem, instance: Instance, nodes: Array, guess: Trajectory
-) -> Transcription:
+def optimisation_task(model: Model, problem: Problem, instance: Instance, nodes: Array) -> Transcription:
     """The problem on a mesh, with the revision and uniformity limits as unknowns that are shared.
 
-    Vaccination is kept to rates that the mesh resolves, or to twice that of the guess. A spike at one Gauss point
-    would otherwise empty p_S at almost no cost. Where this bound binds, H is not at its minimum, so refinement
-    goes on until it does not.
+    Vaccination is kept to rates that the mesh resolves: a spike at one Gauss point would otherwise empty p_S at
+    almost no cost. Where this bound binds, H is not at its minimum, so refinement goes on until it does not.
     """
     periods = model.periods(nodes)
     task = Transcription(
         problem, instance, nodes, Sharing(model.leaders, () if periods is None else tuple(periods.tolist()))
     )
     v = model.levers["v"]
-    usual = np.maximum(guess.controls_at(times_in(nodes, POINTS))[..., v], np.clip(model.recommended, *model.bounds)[v])
-    resolved = np.maximum(_RESOLVED_DECAY / np.diff(nodes)[:, None, None], 2 * usual)
-    np.minimum.at(task.upper, task.structure.controls[..., v], resolved / model.lever_scale[v])
+    resolved = _RESOLVED_DECAY / np.diff(nodes)[:, None, None]
+    allowed = np.maximum(resolved, 2 * np.clip(model.recommended, *model.bounds)[v]) / model.lever_scale[v]
+    np.minimum.at(task.upper, task.structure.controls[..., v], allowed)
     return task

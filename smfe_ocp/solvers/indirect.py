@@ -71,7 +71,7 @@ class Indirect:
             if model.limits.deficit is None and pull > 2 * model.scenario.weights.deficit:
                 pull = 0.0  # the penalty itself is soft enough
             instance = plain_instance(model, scale, smoothing, chi, pull)
-            task = optimisation_task(model, plain_problem(model.groups), instance, nodes, guess)
+            task = optimisation_task(model, plain_problem(model.groups), instance, nodes)
             iteration = FixedPoint(
                 model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort
             )

@@ -16,13 +16,14 @@ from ..model.hamiltonian import minimise_along
 from .accuracy import assess, finer_mesh
 from .outcome import Candidate, Solver, Stalled
 
-_MOST_PASSES = 24
+_MOST_PASSES = 30
+_PATIENCE = 5  # passes that may go by without halving the error
 
 
-def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: float) -> Trajectory:
-    """Leave minima of H that are only local, which descent cannot do, if that lowers the cost."""
+def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: float) -> Trajectory | None:
+    """Leave minima of H that are only local, which descent cannot do. None if there are some, and that did not pay."""
     nodes = trajectory.nodes
-    best = minimise_along(model, trajectory, POINTS, WEIGHTS)
+    best = minimise_along(model, trajectory, POINTS, WEIGHTS, far=True)
     allowance = tolerance * model.cost_scale(trajectory.cost)
     if (best.gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < 0.1 * allowance:
         return trajectory
@@ -35,7 +36,7 @@ def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: f
             continue
         if other.cost < trajectory.cost - 0.01 * allowance:
             return other
-    return trajectory
+    return None
 
 
 def _polished(solver: Solver, guess: Trajectory, nodes: Array) -> Trajectory:
@@ -55,9 +56,10 @@ def on_mesh(
     """Solve on the given mesh and no other."""
     trajectory = solver.polish(guess, nodes)
     for _ in range(_MOST_PASSES * optimal):
-        previous, trajectory = trajectory, _switched(model, solver, trajectory, tolerance)
-        if trajectory is previous:
+        switched = _switched(model, solver, trajectory, tolerance)
+        if switched is None or switched is trajectory:
             break
+        trajectory = switched
     return Candidate(trajectory, tolerance, assess(model, trajectory, tolerance, optimal).error)
 
 
@@ -71,20 +73,29 @@ def refined(
     polished: bool = False,
 ) -> Candidate:
     """Refine until the estimate meets the tolerance, or until the trajectory turns into one that `is_known`."""
+    errors: list[float] = []
+    futile_switches = 0
     for _ in range(_MOST_PASSES):
+        if is_known(trajectory):
+            return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal)
-        if (assessment.met and polished) or is_known(trajectory):
+        if polished and assessment.switches and futile_switches < 2:
+            switched = _switched(model, solver, trajectory, tolerance)
+            futile_switches += switched is None
+            if switched is not None and switched is not trajectory:
+                trajectory, assessment = switched, assess(model, switched, tolerance, optimal)
+        if assessment.met and polished:
             return Candidate(trajectory, tolerance, assessment.error)
-        if polished and assessment.switches:
-            previous, trajectory = trajectory, _switched(model, solver, trajectory, tolerance)
-            if trajectory is not previous:
-                assessment = assess(model, trajectory, tolerance, optimal)
+        errors.append(assessment.error)
         nodes = finer_mesh(model, trajectory, assessment, optimal)
-        if len(nodes) - 1 > ceilings.most_intervals(model.groups):
+        stuck = len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > max(tolerance, min(errors[:-_PATIENCE]) / 2)
+        if stuck or len(nodes) - 1 > ceilings.most_intervals(model.groups):
             break
         trajectory, polished = _polished(solver, trajectory, nodes), True
-    raise Stalled(
-        f"mesh refinement did not reach the tolerance: with {len(trajectory.nodes) - 1} intervals the objective's "
-        f"estimated error is {assessment.error:.1e}",
-        trajectory,
-    )
+    reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"
+    if optimal and assessment.switches and model.limits.revision_interval is None:
+        reason += (
+            ": the best policy seems to switch ever faster between two extremes, which a revision interval "
+            "(limits.revision_interval) would rule out"
+        )
+    raise Stalled(reason, trajectory)

@@ -17,6 +17,7 @@ from .accuracy import assess
 from .outcome import Candidate, Solver, Stalled
 from .refinement import on_mesh, refined
 from .rough import first_mesh, rough_equilibrium
+from .starts import neighbouring_policies
 
 # Policies are in one basin if their squared distance is below this share of that from the recommended policy.
 _SAME_BASIN = 3e-3
@@ -59,7 +60,11 @@ class Search:
         self._failures: list[Stalled] = []
 
     def run(
-        self, policies: Sequence[Piecewise], spares: Sequence[Piecewise] = (), warm: Trajectory | None = None
+        self,
+        policies: Sequence[Piecewise],
+        spares: Sequence[Piecewise] = (),
+        warm: Trajectory | None = None,
+        neighbours: bool = False,
     ) -> list[Candidate]:
         """The distinct optima, best first. Continuation and then the `spares` are tried if nothing else works."""
         if warm is not None and not self._resume(warm):
@@ -69,6 +74,9 @@ class Search:
         limits = self.model.limits
         if not self._found or (limits.deficit is None and limits.prevalence is None):
             lost = [policy for policy in lost if not self._explore(policy, fineness=3)]
+        if neighbours and self._found and self._is_rugged():
+            for policy in neighbouring_policies(self.model, min(self._found, key=lambda found: found.cost)):
+                self._explore(policy)
         optima = self._refine_all()
         if not optima and spares:
             self._continue_in_horizon([*policies, *spares][0])
@@ -82,6 +90,13 @@ class Search:
         if lost:
             self.solver.effort.notes.append(f"{len(lost)} of the starts did not converge")
         return optima
+
+    def _is_rugged(self) -> bool:
+        """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""
+        free = self.model.bounds[0] < self.model.bounds[1]
+        return len(self._found) > 1 or bool(
+            self.model.at_bounds(self._found[0].controls_within(POINTS), 1e-3)[:, :, free].any()
+        )
 
     def _resume(self, warm: Trajectory) -> bool:
         """Start from an earlier solution, on a first mesh so that chains of warm starts do not pile up nodes."""

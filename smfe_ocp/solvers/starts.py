@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..collocation.piecewise import Piecewise
+from ..collocation.problem import Trajectory
+from ..collocation.scheme import POINTS
 from ..model import Model
 from ..model.layout import POLICY
 
@@ -38,3 +40,17 @@ def starting_policies(model: Model, first: int, last: int) -> list[Piecewise]:
         levels.append(model.levers.pack(dict(zip(POLICY, (*guidelines, vaccination / model.illness), strict=True))))
     policies = [constant_policy(model, level) for level in levels[first:last]]
     return list({policy.coefficients.tobytes(): policy for policy in policies}.values())
+
+
+def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
+    """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody.
+
+    Spending falls as the susceptible are used up, by vaccine or by infection, so half measures are often dearer
+    than either extreme, and descent does not cross from one to the other.
+    """
+    policies = []
+    for changes in ({"v": 0.0}, {"v": 0.5 / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
+        levels = model.levers.pack(changes)
+        values = np.clip(np.where(np.isnan(levels), optimum.controls_within(POINTS), levels), *model.bounds)
+        policies.append(Piecewise.through(optimum.nodes, POINTS, values))
+    return policies
