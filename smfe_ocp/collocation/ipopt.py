@@ -21,10 +21,11 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "mu_strategy": "monotone",
     "acceptable_iter": 8,
-    # With its own permutation and scaling MUMPS can take minutes on these banded matrices.
-    "mumps_permuting_scaling": 0,
+    # MUMPS's own scaling can take minutes on these banded matrices. Its matching, ahead of an AMF ordering,
+    # avoids delayed pivots, which with many groups is worth a factor of ten.
     "mumps_scaling": 0,
-    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 7,
+    "mumps_pivot_order": 2,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
