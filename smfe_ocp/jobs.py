@@ -21,7 +21,7 @@ from .solution import Solution
 from .solvers import algorithm1
 from .solvers.direct import Direct
 from .solvers.equilibrium import Equilibrium
-from .solvers.feasibility import feasible_start
+from .solvers.feasibility import check_initial_prevalence, feasible_start
 from .solvers.indirect import Indirect
 from .solvers.outcome import Candidate, Effort, Infeasible, Solver, Stalled
 from .solvers.refinement import refined
@@ -55,6 +55,7 @@ class Job:
         nodes = self._uniform_mesh(model.revisions) if nodes is None else nodes
         starts = self.options.starts or USUAL_STARTS
         with self._failures():
+            check_initial_prevalence(self.model)
             feasible = feasible_start(model, method, self.clock)
             policies = starting_policies(model, 0, starts) if guess is None or starts > 1 else []
             spares = starting_policies(model, starts, starts + _SPARE_STARTS)

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, runs
 from ..collocation.mesh import integrals, times_in
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, SUPPORT, WEIGHTS
 from ..model import Model
-from ..model.features import runs
 from ..model.hamiltonian import minimise_along
 from ..scenario.schema import LEVERS
 

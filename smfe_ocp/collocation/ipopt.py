@@ -41,6 +41,8 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
+# A barrier would pull the controls of narrow steps back to the middle of their bounds.
+_STARTS = {"cold": _COLD, "warm": _WARM, "steps": _WARM | {"mu_init": 1e-8}}
 # Rounding can stop IPOPT short of its tolerance. The caller's error estimate judges the result in any case.
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 # An interior-point method stays off the bounds. Scaled controls this close to one are put on it.
@@ -78,11 +80,11 @@ class _Monitor(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def _build(nlp: Nlp, warm: bool, tolerance: float) -> tuple[Compiled, _Monitor]:
+def _build(nlp: Nlp, start: str, tolerance: float) -> tuple[Compiled, _Monitor]:
     monitor = _Monitor(nlp.shape[1])
     accuracy = {"tol": tolerance, "acceptable_tol": max(1e-6, 10 * tolerance), "acceptable_constr_viol_tol": 1e-8}
     options = {
-        "ipopt": _OPTIONS | (_WARM if warm else _COLD) | accuracy,
+        "ipopt": _OPTIONS | _STARTS[start] | accuracy,
         "grad_f": nlp.gradient.function,
         "jac_g": nlp.jacobian.values.function,
         "hess_lag": nlp.hessian.values.function,
@@ -111,9 +113,10 @@ def minimise(
 ) -> Result:
     """A local minimum near `guess`. A guess with costates gives a warm start."""
     where, warm = task.structure, guess.costates is not None
-    key = ("ipopt", warm, tolerance)
+    start = "cold" if not warm else "warm" if guess.held is None else "steps"
+    key = ("ipopt", start, tolerance)
     if key not in where.solvers:
-        where.solvers[key] = _build(task.nlp, warm, tolerance)
+        where.solvers[key] = _build(task.nlp, start, tolerance)
     solver, monitor = where.solvers[key]
 
     unknowns, multipliers = task.unknowns(guess), task.multipliers(guess)

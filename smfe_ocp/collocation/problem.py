@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from .piecewise import Piecewise
 
 
@@ -55,11 +55,12 @@ class Sharing:
     """Which values of the leading controls are one and the same unknown.
 
     Control i takes the value of control `leaders[i]`. If `periods` numbers the period of each interval, these
-    controls are constant over a period.
+    controls are constant over a period, except in the intervals that are `varying`.
     """
 
     leaders: tuple[int, ...] = ()
     periods: tuple[int, ...] = ()
+    varying: tuple[bool, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,7 @@ class Trajectory:
     statics: Array = field(default_factory=_nothing)
     limit_times: Array = field(default_factory=_nothing)
     limit_masses: Array = field(default_factory=_nothing)
+    held: Mask | None = None  # the intervals whose controls are steps, and must stay so on finer meshes
 
     @property
     def nodes(self) -> Array:
@@ -85,6 +87,10 @@ class Trajectory:
     @property
     def final(self) -> Array:
         return self.states.coefficients[-1].sum(axis=0)
+
+    def held_on(self, nodes: Array) -> Mask:
+        middles = (nodes[:-1] + nodes[1:]) / 2
+        return np.zeros(len(middles), dtype=bool) if self.held is None else self.held[self.states.locate(middles)]
 
     def controls_at(self, times: Array, intervals: Indices | None = None) -> Array:
         """A polynomial overshoots where its control meets a bound, so the control is its projection."""

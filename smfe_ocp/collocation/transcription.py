@@ -39,7 +39,8 @@ class Structure:
         controls = at_points[..., nx : nx + len(sharing.leaders)]
         shared = controls[..., list(sharing.leaders)]
         if sharing.periods:
-            shared = shared[np.searchsorted(sharing.periods, sharing.periods), :1]
+            first = shared[np.searchsorted(sharing.periods, sharing.periods), :1]
+            shared = np.where(np.array(sharing.varying or [False])[:, None, None], shared, first)
         owner = slots.copy()
         owner[controls] = shared
         unknown = np.unique(owner, return_inverse=True)[1]
@@ -94,6 +95,7 @@ class Transcription:
         cache = _small_structures if intervals * len(instance.initial) ** 2 < 4_000 else _large_structures
         self.structure = cache(problem, intervals, sharing or Sharing())
         self.nlp = self.structure.nlp
+        self._held = ~np.array(sharing.varying) if sharing and sharing.varying else None
         self.instance, self.nodes = instance, nodes
         # With a cost of about one per interval, multipliers keep their size as the mesh is refined.
         self.cost_unit = instance.cost_scale / intervals
@@ -164,4 +166,5 @@ class Transcription:
             statics=unknowns[where.statics] * instance.static_scale,
             limit_times=self.limit_times,
             limit_masses=masses,
+            held=self._held,
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..arrays import Array, Indices, Mask, runs
 from ..collocation.mesh import integrals, merged, subdivided
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, WEIGHTS
@@ -15,12 +15,6 @@ _ON_BOUND = 1e-5
 # Gaps and arcs shorter than this share of the horizon are ripple.
 _SHORTEST_ARC = 1e-3
 _JUMP = 1e-3
-
-
-def runs(flags: Mask) -> list[tuple[int, int]]:
-    """The index ranges on which `flags` is true, each from its first index to one past its last."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _cut(trajectory: Trajectory, overall: int, most_each: int) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from ..collocation.estimate import local_errors
+from ..collocation.jumps import roughness
 from ..collocation.mesh import NARROWEST, find_junctions, integrals, subdivided
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import DEGREE, PROBE_WEIGHTS, PROBES
@@ -16,6 +17,8 @@ from ..model.hamiltonian import minimise, minimise_along
 _COST, _STATE, _LEVER, _CAP = 0.5, 2.0, 20.0, 2.0
 # An error of a lever costs only its square, so it is not pursued below this share of the horizon.
 _LEVER_RESOLUTION = 0.02
+# A change of a lever by this share of its scale, within one narrow interval, is a jump.
+JUMP = 0.15
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Assessment:
     error: float  # the estimated relative error of the cost
     excess: Array  # each interval's largest error, as a multiple of what it may be
     cap_peaks: Array  # the times at which prevalence overshoots its cap
+    jumping: Mask  # the narrow, inaccurate intervals in which the policy still jumps
     switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
 
     @property
@@ -40,7 +44,7 @@ def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool
         best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
         if model.limits.revision_interval is None:
             off = np.abs(best.policy - trajectory.controls_within(PROBES)) / model.lever_scale
-            switches = off.max() > 0.02
+            switches = off[~trajectory.held_on(nodes)].max(initial=0.0) > 0.02
             smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
             excess = np.maximum(
                 excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5 * 1e-3)
@@ -58,7 +62,9 @@ def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool
         ordered = np.sort(shares)
         kept = np.searchsorted(np.cumsum(ordered), _COST * tolerance / 2)
         excess = np.maximum(excess, 1.01 * shares / ordered[kept])
-    return Assessment(float(shares.sum()), np.nan_to_num(excess, nan=1e30), cap_peaks, bool(switches))
+    rough = (roughness(trajectory.controls) / model.lever_scale).max(axis=1) > JUMP
+    jumping = rough & (excess > 1) & (widths < _LEVER_RESOLUTION * model.horizon)
+    return Assessment(float(shares.sum()), np.nan_to_num(excess, nan=1e30), cap_peaks, jumping, bool(switches))
 
 
 def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, optimal: bool) -> Array:

@@ -19,11 +19,12 @@ from ..collocation.mesh import integrals, times_in
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Instance, Problem, Trajectory
 from ..collocation.scheme import POINTS, WEIGHTS
+from ..collocation.switching import FreeSwitching
 from ..model import Model, equations
 from ..model.chart import chart
 from ..model.layout import VALUES
 from ..runtime import Clock
-from .formulation import optimisation_task, plain_instance
+from .formulation import optimisation_task, plain_instance, tie_broken
 from .outcome import Effort, Stalled
 
 _EXPLORING = 1e-6  # IPOPT's tolerance while only the basin matters
@@ -86,7 +87,7 @@ class Direct:
         above, penalty = bool(wish.max() > 1 + 1e-4), _FIRST_PENALTY
         for _ in range(10):
             scale = self._scale(guess)
-            instance = self._instance(scale, below or above, above, penalty)
+            instance = tie_broken(model, self._instance(scale, below or above, above, penalty), precision)
             result = self._run(instance, guess, nodes, precision, is_known)
             if result is None:
                 return None
@@ -103,7 +104,7 @@ class Direct:
                 below = True
                 continue
             guess = self.effort.last = model.costed(found)
-            wish = model.observe_within(guess, POINTS).wish
+            nodes, wish = guess.nodes, model.observe_within(guess, POINTS).wish
             if wish.max() > 1 + 1e-7 and not above:
                 above = True
             elif wish.min() < -1e-7 and not (below or above):
@@ -142,7 +143,6 @@ class Direct:
         model = self.model
         clipped = len(instance.control_scale) > model.levers.size
         problem = _problem(model.groups, clipped, model.limits.prevalence is not None)
-        task = optimisation_task(model, problem, instance, nodes)
         seen = model.observe(guess, times_in(nodes, POINTS))
         if clipped:
             alpha = np.clip(seen.wish, 0, 1)
@@ -152,6 +152,13 @@ class Direct:
             )
         excess = seen.prevalence.max() / (model.limits.prevalence or 1.0) - 1
         guess = replace(guess, statics=np.array([max(0.0, -model.final_budget(guess)), excess]))
+        held, switching = guess.held_on(nodes), None
+        if (held[1:] & held[:-1]).any():
+            switching = FreeSwitching(problem, instance, guess, held, model.levers.size)
+            problem, instance, guess = switching.problem, switching.instance, switching.guess
+        task = optimisation_task(model, problem, instance, nodes, held, more_held=switching is not None)
+        if switching:
+            switching.pin(task)
         levers, joined = task.structure.controls[..., : model.levers.size], False
 
         def stop(unknowns: Array) -> bool:
@@ -162,6 +169,8 @@ class Direct:
         self.clock.check()
         result = ipopt.minimise(task, guess, precision, stop)
         self.effort.iterations += result.iterations
+        if switching:
+            result = replace(result, trajectory=switching.restored(result.trajectory))
         return None if joined else result
 
     def _instance(self, cost: float, clipped: bool, above: bool, penalty: float) -> Instance:

@@ -69,6 +69,15 @@ def _least_spending(
         return None
 
 
+def check_initial_prevalence(model: Model) -> None:
+    cap = model.limits.prevalence
+    if cap is not None and model.initial_prevalence > cap * (1 + 1e-12):
+        raise Infeasible(
+            f"limits.prevalence = {cap:g} cannot be met: {model.initial_prevalence:.6g} of the population is "
+            "infected at the start, so no cap below that can hold"
+        )
+
+
 def feasible_start(model: Model, method: type[Optimiser], clock: Clock) -> Piecewise | None:
     """A policy that meets the limits, if the recommended one does not and another is found.
 
@@ -82,12 +91,6 @@ def feasible_start(model: Model, method: type[Optimiser], clock: Clock) -> Piece
     strictest = constant_policy(model, np.where(vaccine, np.minimum(upper, 12 * model.lever_scale), lower))
     cheapest = constant_policy(model, np.where(vaccine, lower, upper))
     probes = [*starting_policies(model, 0, 1), cheapest, strictest]
-    if cap is not None and model.initial_prevalence > cap * (1 + 1e-12):
-        raise Infeasible(
-            f"limits.prevalence = {cap:g} cannot be met: {model.initial_prevalence:.6g} of the population is "
-            "infected at the start, so no cap below that can hold",
-            rough_equilibrium(model, strictest),
-        )
 
     holds_cap = affordable = None
     for policy in probes:

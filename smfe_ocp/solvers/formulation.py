@@ -3,17 +3,19 @@
 The agents' equilibrium and the indirect solver share this form. The direct solver extends it.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..collocation.calls import sx_function
 from ..collocation.problem import Instance, Problem, Sharing
 from ..collocation.transcription import Transcription
 from ..model import Model, equations
 from ..model.chart import chart
+from ..model.layout import POLICY
 
 # The most e-foldings of p_S that one interval follows faithfully.
 _RESOLVED_DECAY = 2.5
@@ -58,16 +60,40 @@ def plain_instance(
     )
 
 
-def optimisation_task(model: Model, problem: Problem, instance: Instance, nodes: Array) -> Transcription:
+def tie_broken(model: Model, instance: Instance, precision: float) -> Instance:
+    """Give levers without weight a trace of one, so that of equally good policies the steadiest is found."""
+    span = np.maximum(model.bounds[1] - model.bounds[0], model.lever_scale)
+    weights = np.where(
+        model.weights > 0, model.weights, 100 * precision * instance.cost_scale / model.horizon / span**2
+    )
+    parameters = instance.parameters.copy()
+    for lever in POLICY:
+        parameters[model.chart.parameters[f"weights.{lever}"]] = weights[model.levers[lever]]
+    return replace(instance, parameters=parameters)
+
+
+def optimisation_task(
+    model: Model, problem: Problem, instance: Instance, nodes: Array, held: Mask, more_held: int = 0
+) -> Transcription:
     """The problem on a mesh, with the revision and uniformity limits as unknowns that are shared.
+
+    On the `held` intervals the levers are constant, and so are the `more_held` controls that follow them.
 
     Vaccination is kept to rates that the mesh resolves: a spike at one Gauss point would otherwise empty p_S at
     almost no cost. Where this bound binds, H is not at its minimum, so refinement goes on until it does not.
     """
     periods = model.periods(nodes)
-    task = Transcription(
-        problem, instance, nodes, Sharing(model.leaders, () if periods is None else tuple(periods.tolist()))
-    )
+    if periods is not None:
+        sharing = Sharing(model.leaders, tuple(periods.tolist()))
+    elif held.any():
+        sharing = Sharing(
+            (*model.leaders, *range(model.levers.size, model.levers.size + more_held)),
+            tuple(range(len(held))),
+            tuple((~held).tolist()),
+        )
+    else:
+        sharing = Sharing(model.leaders)
+    task = Transcription(problem, instance, nodes, sharing)
     v = model.levers["v"]
     resolved = _RESOLVED_DECAY / np.diff(nodes)[:, None, None]
     allowed = np.maximum(resolved, 2 * np.clip(model.recommended, *model.bounds)[v]) / model.lever_scale[v]

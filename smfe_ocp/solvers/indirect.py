@@ -16,7 +16,7 @@ from ..collocation.scheme import POINTS
 from ..model import Model
 from ..runtime import Clock
 from .fixed_point import FixedPoint
-from .formulation import optimisation_task, plain_instance, plain_problem
+from .formulation import optimisation_task, plain_instance, plain_problem, tie_broken
 from .outcome import Effort, Stalled
 
 _MOST_STAGES = 40
@@ -70,8 +70,8 @@ class Indirect:
             pull = stiffness * (scale + 1e-2 * abs(chi) * model.money) / model.money**2
             if model.limits.deficit is None and pull > 2 * model.scenario.weights.deficit:
                 pull = 0.0  # the penalty itself is soft enough
-            instance = plain_instance(model, scale, smoothing, chi, pull)
-            task = optimisation_task(model, plain_problem(model.groups), instance, nodes)
+            instance = tie_broken(model, plain_instance(model, scale, smoothing, chi, pull), 100 * precision)
+            task = optimisation_task(model, plain_problem(model.groups), instance, nodes, guess.held_on(nodes))
             iteration = FixedPoint(
                 model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort
             )

@@ -18,7 +18,7 @@ class Stalled(Exception):
 class Infeasible(Exception):
     """No policy was found that meets the hard limits. `last` comes closest."""
 
-    def __init__(self, reason: str, last: Trajectory) -> None:
+    def __init__(self, reason: str, last: Trajectory | None = None) -> None:
         super().__init__(reason)
         self.last = last
 

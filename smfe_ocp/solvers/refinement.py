@@ -7,13 +7,14 @@ import numpy as np
 
 from .. import ceilings
 from ..arrays import Array
-from ..collocation.mesh import subdivided
+from ..collocation.jumps import as_steps, with_faster_cycles
+from ..collocation.mesh import merged, subdivided
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..model import Model
 from ..model.hamiltonian import minimise_along
-from .accuracy import assess, finer_mesh
+from .accuracy import JUMP, Assessment, assess, finer_mesh
 from .outcome import Candidate, Solver, Stalled
 
 _MOST_PASSES = 30
@@ -25,6 +26,7 @@ def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: f
     nodes = trajectory.nodes
     best = minimise_along(model, trajectory, POINTS, WEIGHTS, far=True)
     allowance = tolerance * model.cost_scale(trajectory.cost)
+    best = best._replace(gain=best.gain * ~trajectory.held_on(nodes)[:, None])  # steps move by their switching times
     if (best.gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < 0.1 * allowance:
         return trajectory
     for share in (1e-3, 0.5, 0.99):  # all such points together may overshoot
@@ -37,6 +39,15 @@ def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: f
         if other.cost < trajectory.cost - 0.01 * allowance:
             return other
     return None
+
+
+def _with_jumps(model: Model, trajectory: Trajectory, assessment: Assessment, nodes: Array) -> tuple[Trajectory, Array]:
+    """The guess and the mesh for the next pass. Where jumps get steps of their own, these replace other cuts."""
+    if assessment.jumping.any():
+        guess, changed = as_steps(trajectory, assessment.jumping), assessment.jumping
+    else:
+        guess, changed = with_faster_cycles(trajectory, assessment.excess > 1, JUMP * model.lever_scale)
+    return guess, merged(guess.nodes, nodes[~changed[trajectory.states.locate(nodes)]])
 
 
 def _polished(solver: Solver, guess: Trajectory, nodes: Array) -> Trajectory:
@@ -74,12 +85,13 @@ def refined(
 ) -> Candidate:
     """Refine until the estimate meets the tolerance, or until the trajectory turns into one that `is_known`."""
     errors: list[float] = []
+    worst: list[float] = []
     futile_switches = 0
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal)
-        if polished and assessment.switches and futile_switches < 2:
+        if polished and assessment.switches and not assessment.jumping.any() and futile_switches < 2:
             switched = _switched(model, solver, trajectory, tolerance)
             futile_switches += switched is None
             if switched is not None and switched is not trajectory:
@@ -87,13 +99,21 @@ def refined(
         if assessment.met and polished:
             return Candidate(trajectory, tolerance, assessment.error)
         errors.append(assessment.error)
+        worst.append(assessment.excess.max())
         nodes = finer_mesh(model, trajectory, assessment, optimal)
-        stuck = len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > max(tolerance, min(errors[:-_PATIENCE]) / 2)
+        guess, nodes = _with_jumps(model, trajectory, assessment, nodes) if polished else (trajectory, nodes)
+        stuck = (
+            len(errors) > _PATIENCE
+            and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
+            and worst[-1] > worst[-1 - _PATIENCE] / 2
+        )
         if stuck or len(nodes) - 1 > ceilings.most_intervals(model.groups):
             break
-        trajectory, polished = _polished(solver, trajectory, nodes), True
+        trajectory, polished = _polished(solver, guess, nodes), True
+    if errors[-1] <= tolerance:  # the cost is good enough, and the certificate judges the rest
+        return Candidate(trajectory, tolerance, errors[-1])
     reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"
-    if optimal and assessment.switches and model.limits.revision_interval is None:
+    if trajectory.held is not None:
         reason += (
             ": the best policy seems to switch ever faster between two extremes, which a revision interval "
             "(limits.revision_interval) would rule out"

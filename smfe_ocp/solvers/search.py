@@ -160,6 +160,15 @@ class Search:
         slack = 2 * max(one.tolerance, other.tolerance) * self.model.cost_scale(other.trajectory.cost)
         return abs(one.trajectory.cost - other.trajectory.cost) <= slack
 
+    def _equivalent(self, trajectory: Trajectory, optimum: Trajectory) -> bool:
+        """With steps or a weightless lever, policies far apart can have one epidemic and one cost."""
+        if optimum.held is None and self.model.weights.all():
+            return False
+        times = times_in(trajectory.nodes, POINTS)
+        one, other = (self.model.observe(each, times).prevalence for each in (trajectory, optimum))
+        same_cost = abs(trajectory.cost - optimum.cost) <= 3e-3 * self.model.cost_scale(optimum.cost)
+        return same_cost and bool(np.abs(one - other).max() <= 0.1 * other.max())
+
     def _beats(self, trajectory: Trajectory, best: Candidate) -> bool:
         """Whether an unfinished trajectory is accurate enough to show that `best` is not the best."""
         if trajectory.costates is None:
@@ -177,7 +186,7 @@ class Search:
             basins = _basins(model, [optimum.trajectory for optimum in optima], other.nodes)
             return basins(other.controls_within(POINTS))
 
-        if is_known(trajectory):
+        if is_known(trajectory) or any(self._equivalent(trajectory, optimum.trajectory) for optimum in optima):
             return None
         if self.nodes is not None:
             candidate = on_mesh(model, solver, trajectory, self.nodes, tolerance, optimal=True)
