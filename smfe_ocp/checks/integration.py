@@ -89,7 +89,7 @@ def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bo
     nodes, cost_scale = trajectory.nodes, model.cost_scale(trajectory.cost)
     local = np.column_stack([nodes[:-1], np.diff(nodes), _padded(trajectory.states), _padded(trajectory.controls)])
     shared = np.concatenate([trajectory.control_bounds.ravel(), model.state_scale, [cost_scale], model.parameters])
-    precision = 1e-10 if tolerance >= 1e-7 else 1e-13
+    precision = 1e-9 if tolerance >= 1e-6 else 1e-13
     forward, backward = (_integrator(model.groups, direction, projected, precision) for direction in (True, False))
 
     is_value = model.states.mask(*VALUES)

@@ -41,8 +41,7 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
-# A barrier would pull the controls of narrow steps back to the middle of their bounds.
-_STARTS = {"cold": _COLD, "warm": _WARM, "steps": _WARM | {"mu_init": 1e-8}}
+_STARTS = {"cold": _COLD, "warm": _WARM, "hot": _WARM | {"mu_init": 1e-9}}
 # Rounding can stop IPOPT short of its tolerance. The caller's error estimate judges the result in any case.
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 # An interior-point method stays off the bounds. Scaled controls this close to one are put on it.
@@ -113,13 +112,17 @@ def minimise(
 ) -> Result:
     """A local minimum near `guess`. A guess with costates gives a warm start."""
     where, warm = task.structure, guess.costates is not None
-    start = "cold" if not warm else "warm" if guess.held is None else "steps"
+    unknowns, multipliers = task.unknowns(guess), task.multipliers(guess)
+    controls = where.controls[task.lower[where.controls] < task.upper[where.controls]]
+    room = np.minimum(unknowns - task.lower, task.upper - unknowns)[controls]
+    # Away from all bounds a barrier only costs iterations, and it would pull narrow steps off theirs.
+    hot = guess.held is not None or (room.min(initial=1.0) > 0.005 and not len(where.limit_rows))
+    start = ("hot" if hot else "warm") if warm else "cold"
     key = ("ipopt", start, tolerance)
     if key not in where.solvers:
         where.solvers[key] = _build(task.nlp, start, tolerance)
     solver, monitor = where.solvers[key]
 
-    unknowns, multipliers = task.unknowns(guess), task.multipliers(guess)
     at_bounds = _bound_multipliers(task, unknowns, multipliers) if warm else np.zeros(len(unknowns))
     lowest = np.where(np.arange(len(multipliers)) < where.equalities, 0.0, -np.inf)
     monitor.stop = stop
@@ -129,7 +132,6 @@ def minimise(
     finally:
         monitor.stop = None
     unknowns, cost, _, _, multipliers, _ = outputs
-    controls = where.controls
     for bound in (task.lower[controls], task.upper[controls]):
         unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
     stats = solver.stats()

@@ -1,5 +1,6 @@
 """A scenario as numbers: parameters, end conditions, bounds and typical sizes."""
 
+import statistics
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -109,7 +110,7 @@ class Model:
         self.state_scale = self.states.pack({**dict.fromkeys(VALUES, suffering), "B": self.money}, fill=1.0)
         # Costs below this are zero as far as rounding can tell.
         weights = np.append(self.weights * self.lever_scale**2, self.scenario.weights.prevalence)
-        usual = np.median(weights[weights > 0]) * self.horizon if weights.any() else None
+        usual = statistics.median(weights[weights > 0]) * self.horizon if weights.any() else None
         self.cost_floor = 1e-10 * float(usual or self.scenario.weights.deficit * self.money**2 or 1.0)
 
     def parameter(self, name: str) -> Array:

@@ -56,7 +56,7 @@ class Equilibrium:
         if nodes is not None:
             return on_mesh(model, self, rough, nodes, tolerance, optimal=False)
         try:
-            coarse = self.polish(rough, first_mesh(model, rough, breaks, 1.5))
+            coarse = self.polish(rough, first_mesh(model, rough, breaks, 2.0))
         except Stalled:
             coarse = self.polish(rough, first_mesh(model, rough, breaks, 8))
         return refined(model, self, coarse, tolerance, optimal=False, polished=True)

@@ -47,6 +47,11 @@ class Indirect:
     def _clips(self, trajectory: Trajectory, nodes: Array) -> bool:
         return bool(self.model.observe(trajectory, times_in(nodes, POINTS)).wish.min() < -1e-9)
 
+    def _running_cost(self, trajectory: Trajectory) -> float:
+        """Without the deficit, whose penalty at a poor start says nothing of the cost to expect."""
+        model = self.model
+        return model.cost_scale(trajectory.cost - model.deficit_cost(model.final_budget(trajectory)))
+
     def _chi(self, trajectory: Trajectory) -> float:
         costates = trajectory.costates
         return 0.0 if costates is None else min(0.0, costates.coefficients[-1, 0, self.model.states["B"]].item())
@@ -59,18 +64,22 @@ class Indirect:
 
         def pose_again(trajectory: Trajectory) -> bool:
             return (not smoothing and self._clips(trajectory, nodes)) or (
-                pull > 0 and model.cost_scale(trajectory.cost) < scale / 10
+                pull > 0 and not scale / 10 < self._running_cost(trajectory) < 100 * scale
             )
 
         def give_up(trajectory: Trajectory) -> bool:
             return is_known(trajectory.controls_within(POINTS)) or pose_again(trajectory)
 
         for stage in range(_MOST_STAGES):
-            scale = model.cost_scale(current.cost)
+            scale = self._running_cost(current)
             pull = stiffness * (scale + 1e-2 * abs(chi) * model.money) / model.money**2
             if model.limits.deficit is None and pull > 2 * model.scenario.weights.deficit:
                 pull = 0.0  # the penalty itself is soft enough
-            instance = tie_broken(model, plain_instance(model, scale, smoothing, chi, pull), 100 * precision)
+            instance = tie_broken(
+                model,
+                plain_instance(model, scale + 1e-2 * abs(chi) * model.money, smoothing, chi, pull),
+                100 * precision,
+            )
             task = optimisation_task(model, plain_problem(model.groups), instance, nodes, guess.held_on(nodes))
             iteration = FixedPoint(
                 model, task, task.unknowns(guess) if unknowns is None else unknowns, self.clock, self.effort
@@ -91,7 +100,7 @@ class Indirect:
                 # Where the optimum rests on the kink, the policy is linear in the smoothing.
                 ahead = unknowns if wider is None else unknowns + (unknowns - wider) / 10
                 wider, unknowns, smoothing = unknowns, np.clip(ahead, task.lower, task.upper), smoothing / 10
-            elif miss <= 100 * precision * model.money and harm <= 100 * precision * scale:
+            elif miss <= 100 * precision * model.money and harm <= 100 * precision * model.cost_scale(current.cost):
                 return current
             elif miss > 0.9 * last_miss and stiffness > phase.stiffness and abs(chi) * miss > scale:
                 raise Stalled("no policy near this start keeps the deficit within its limit")
