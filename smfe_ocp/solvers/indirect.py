@@ -102,7 +102,12 @@ class Indirect:
                 wider, unknowns, smoothing = unknowns, np.clip(ahead, task.lower, task.upper), smoothing / 10
             elif miss <= 100 * precision * model.money and harm <= 100 * precision * model.cost_scale(current.cost):
                 return current
-            elif miss > 0.9 * last_miss and stiffness > phase.stiffness and abs(chi) * miss > scale:
+            elif (
+                model.limits.deficit is not None
+                and miss > 0.9 * last_miss
+                and abs(chi) * miss > scale
+                and stiffness > phase.stiffness
+            ):
                 raise Stalled("no policy near this start keeps the deficit within its limit")
             elif miss > 0.1 * last_miss:
                 stiffness *= 10

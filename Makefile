@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := paper_figures convergence beyond_the_paper two_strategies worth_of_behaviour targeting
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: run test lint studies stress benchmark
+
+run: $(VENV)/has-package
+	$(BIN)/smfe-ocp solve --out run
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+studies: $(VENV)/has-package
+	set -e; for study in $(STUDIES); do $(BIN)/python studies/$$study.py $(if $(PDF),--pdf); done
+
+stress: $(VENV)/has-package
+	$(BIN)/python studies/stress.py
+
+benchmark: $(VENV)/has-test .venv-yapss/has-yapss
+	$(BIN)/python studies/benchmark.py .venv-yapss/bin/python
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-package: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/has-test $(VENV)/has-dev: $(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@
+
+# YAPSS pins an older CasADi.
+.venv-yapss/has-yapss:
+	$(PYTHON) -m venv .venv-yapss
+	.venv-yapss/bin/pip install -q yapss
+	touch $@

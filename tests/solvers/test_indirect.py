@@ -1,0 +1,57 @@
+import pytest
+from support import EXPECTED, paper_with, solved
+
+import smfe_ocp as smfe
+from smfe_ocp.collocation import ipopt
+
+
+@pytest.mark.parametrize("name", EXPECTED.index.drop("hospital-cap"))
+def test_built_in_scenarios_without_an_nlp_solver(name, monkeypatch):
+    monkeypatch.delattr(ipopt, "minimise")
+    solution = smfe.solve(name, method="indirect")
+    assert solution.certificate.passed
+    assert solution.objective == pytest.approx(EXPECTED.objective[name], rel=1e-5)
+
+
+def test_the_history_ends_at_the_fixed_point():
+    history = solved("paper", "indirect").history
+    assert len(history) == solved("paper", "indirect").iterations
+    assert history.residual.iloc[0] > 0.1
+    assert history.residual.iloc[-1] < 1e-8
+
+
+def test_a_binding_cap_is_left_to_the_direct_method():
+    with pytest.raises(smfe.SolveError, match="only the direct method applies"):
+        smfe.solve("hospital-cap", method="indirect")
+    idle = smfe.solve(paper_with(limits__prevalence=0.2), method="indirect")
+    assert idle.objective == pytest.approx(solved().objective)
+    assert idle.limit_prices == {"prevalence": 0}
+
+
+def test_algorithm1_converges_with_damping():
+    solution = smfe.solve(method="algorithm1")
+    assert solution.objective == pytest.approx(0.0059766973, rel=1e-3)
+    assert solution.iterations == 35
+    assert solution.certificate.passed
+    assert "damping 0.1, the default" in solution.notes[0]
+
+
+def test_algorithm1_cycles_as_printed():
+    with pytest.raises(smfe.SolveError, match="cycles") as caught:
+        smfe.solve(method="algorithm1", damping=1)
+    assert caught.value.status == "not_converged"
+
+
+@pytest.mark.parametrize(
+    ("name", "culprit", "check"), [("scarce-vaccine", "v", "bounds"), ("feared-disease", "alpha_S", "response")]
+)
+def test_algorithm1_reports_leaving_the_admissible_set(name, culprit, check):
+    with pytest.raises(smfe.SolveError, match=f"admissible set: .*{culprit} reaches") as caught:
+        smfe.solve(name, method="algorithm1", intervals=1000, damping=0.05)
+    assert not caught.value.solution.certificate[check].passed
+
+
+@pytest.mark.parametrize(("name", "message"), [("three-ages", "one population"), ("no-deficit", "no hard limits")])
+def test_algorithm1_stays_the_papers(name, message):
+    with pytest.raises(smfe.InputError, match=message):
+        smfe.solve(name, method="algorithm1")

@@ -1,0 +1,60 @@
+import re
+
+import numpy as np
+import pytest
+from support import POLICY, paper_with, solved
+
+import smfe_ocp as smfe
+
+
+def test_the_cap_holds_between_the_nodes():
+    assert solved("hospital-cap").at(np.linspace(0, 70, 50_001)).p_I.max() <= 0.07 * (1 + 1e-5)
+
+
+@pytest.mark.parametrize(("limit", "value"), [("prevalence", 0.07), ("deficit", 0.005)])
+def test_shadow_prices_are_finite_differences(limit, value):
+    tight, middle, loose = (smfe.solve(smfe.Scenario(limits={limit: value + h}), starts=1) for h in (-1e-4, 0, 1e-4))
+    assert middle.limit_prices[limit] == pytest.approx((tight.objective - loose.objective) / 2e-4, rel=1e-3)
+
+
+def test_the_policy_is_constant_between_revisions():
+    table = smfe.solve(paper_with(limits__revision_interval=30)).at(np.linspace(0, 70, 141))
+    assert table.groupby(table.t // 30)[POLICY].nunique().to_numpy().tolist() == [[1] * 4] * 3
+    assert table.v.nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("limit", "values"),
+    [("prevalence", [0.2, 0.09, 0.06]), ("deficit", [1, 0.01, 0]), ("revision_interval", [5, 10, 70])],
+)
+def test_a_tighter_limit_never_lowers_the_cost(limit, values):
+    costs = [solved().objective] + [smfe.solve(smfe.Scenario(limits={limit: value})).objective for value in values]
+    assert (np.diff(costs) > -1e-9).all()
+    assert costs[-1] > 1.01 * costs[0]
+
+
+def test_a_cap_below_the_initial_prevalence_is_infeasible():
+    with pytest.raises(smfe.SolveError, match=r"limits\.prevalence = 0\.04 cannot be met: 0\.05") as caught:
+        smfe.solve(paper_with(limits__prevalence=0.04))
+    assert caught.value.status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("limit", "changes"),
+    [
+        (
+            "prevalence",
+            {"bounds__infected": [0.6, 1], "bounds__susceptible": [0.8, 1], "bounds__vaccination": [0, 0.01]},
+        ),
+        ("deficit", {"budget": 0.05, "bounds__infected": [0, 0.8]}),
+    ],
+)
+def test_the_least_value_that_an_impossible_limit_reports_can_be_met(limit, changes):
+    scenario, key = paper_with(**changes), f"limits.{limit}"
+    with pytest.raises(smfe.SolveError, match=key) as caught:
+        smfe.solve(scenario.replace({key: 0.06}))
+    assert caught.value.status == "infeasible"
+    least = float(re.search(r"found is ([\d.]+)\. ", str(caught.value))[1])
+    assert smfe.solve(scenario.replace({key: 1.01 * least})).certificate.passed
+    with pytest.raises(smfe.SolveError, match="cannot be met"):
+        smfe.solve(scenario.replace({key: 0.99 * least}))

@@ -1,0 +1,62 @@
+import re
+from functools import cache
+from pathlib import Path
+
+import pytest
+from independent_check import replay_error
+from paper_claims import claims
+from random_scenarios import draw
+
+import smfe_ocp as smfe
+
+ROOT = Path(__file__).parents[2]
+measured = cache(claims)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "peak",
+        "per_person",
+        "allocation",
+        "budget",
+        "vaccination",
+        "guideline",
+        "caution",
+        "short_horizon",
+        "inadmissible",
+    ],
+)
+def test_claims_of_the_paper_that_hold(name):
+    assert measured()[name].holds, measured()[name].evidence
+
+
+@pytest.mark.parametrize("name", ["always_lower", "as_printed", "small_weights"])
+def test_claims_of_the_paper_that_do_not(name):
+    assert not measured()[name].holds, measured()[name].evidence
+
+
+def test_the_best_strategy_switches_where_an_independent_solver_says():
+    below, above = (smfe.solve(smfe.Scenario(budget=budget)) for budget in (0.2395, 0.2399))
+    assert below.peak_prevalence > 0.4
+    assert above.peak_prevalence < 0.1
+
+
+# The first seeds, and three whose best optimum is easy to miss.
+@pytest.mark.parametrize("seed", [0, 2, 3, 5, 6, 9, 10, 13, 39, 54, 165])
+def test_a_slice_of_the_stress_study(seed):
+    direct, indirect = (smfe.solve(draw(seed), method=method) for method in ("direct", "indirect"))
+    assert direct.objective == pytest.approx(indirect.objective, rel=1e-5)
+    assert replay_error(direct) < 1e-5
+
+
+def test_the_independent_check_notices_a_coarse_mesh():
+    assert replay_error(smfe.solve(intervals=2)) > 1e-4
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)), names)
+    assert names["solution"].certificate.passed

@@ -1,0 +1,46 @@
+"""Helpers for the tests."""
+
+import json
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+import smfe_ocp as smfe
+
+REFERENCE = Path(__file__).parent / "reference"
+EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
+COMMAND = [sys.executable, "-m", "smfe_ocp"]
+LEVERS = ("susceptible", "infected", "recovered", "vaccination")
+POLICY = ["lambda_S", "lambda_I", "lambda_R", "v"]
+
+
+@cache
+def solved(name="paper", method="direct"):
+    return smfe.solve(name, method=method)
+
+
+def paper_with(**changes):
+    """The paper's scenario, with `__` for the dots of the keys."""
+    return smfe.Scenario().replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise ValueError(f"{constant} is not strict JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def start(*arguments):
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
