@@ -6,6 +6,7 @@ Usage: python benchmark.py PYTHON, where PYTHON is the interpreter of an environ
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -147,11 +148,9 @@ for method in ("direct", "indirect", "algorithm1"):
 gaps = pd.DataFrame(answers).set_axis(best.index).div(best, axis=0) - 1
 verdicts = gaps.map(lambda gap: "no answer" if np.isnan(gap) else "right" if abs(gap) <= 1e-5 else f"off by {gap:+.0e}")
 
-processor = (
-    Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip(": \t")
-    if sys.platform == "linux"
-    else platform.processor()
-)
+cpuinfo = Path("/proc/cpuinfo")
+named = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
+processor, memory = named[1] if named else platform.processor(), psutil.virtual_memory().total / 2**30
 timings = [
     (name, f"{1000 * solve[name]:.0f}", f"{whole[name]:.2f}" if name in whole else "", f"{error[name]:.0e}")
     for name in solve
@@ -161,13 +160,14 @@ met = [
     for work, value, sign, goal in targets
 ]
 sections = [
-    f"Hardware: {processor}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()}.",
+    f"Hardware: {processor}, {os.cpu_count()} cores, {memory:.0f} GiB; Python {platform.python_version()}.",
     markdown(
         pd.DataFrame(timings, columns=["Paper's case", "A further solve (ms)", "A process (s)", "Largest error of J"])
     ),
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
-    f"The sweep takes {sweep[2][0]:.0f} s on 2 workers. On one it peaks at {sweep[1][1]:.0f} MB, against {few_cases[1]:.0f} MB for "
-    f"100 cases. 10,000 intervals take {large[0]:.0f} s and {large[1]:.0f} MB. 4 groups take {few:.1f} s and 16 take {many:.1f} s.",
+    f"The sweep takes {sweep[2][0]:.0f} s on 2 workers. On one it peaks at {sweep[1][1]:.0f} MB, against "
+    f"{few_cases[1]:.0f} MB for 100 cases. 10,000 intervals take {large[0]:.0f} s and {large[1]:.0f} MB. "
+    f"4 groups take {few:.1f} s and 16 take {many:.1f} s.",
     "Which built-in scenarios each method gets right, to 1e-5 of J:",
     markdown(verdicts.rename_axis("Scenario").reset_index()),
 ]

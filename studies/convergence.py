@@ -41,9 +41,10 @@ enough = table.query("case == 'paper' and method == 'direct' and error < 1e-6").
 study.report(
     study.figure(figure, "errors", "Error of J against the mesh and against time"),
     f"On the smooth case the fitted order is {order('paper', 'direct', 16):.1f} for the direct method and "
-    f"{order('paper', 'indirect', 16):.1f} for the indirect one, up to 16 intervals. {enough.intervals} intervals give J "
-    f"to 1e-6. Algorithm 1, iterated to 1e-7, has order {order('paper', 'algorithm1', 10_000):.1f}, and an error of "
-    f"{euler.error:.1e} at {euler.intervals:,} steps. Where a bound is reached, a uniform mesh drops to order "
+    f"{order('paper', 'indirect', 16):.1f} for the indirect one, up to 16 intervals. {enough.intervals} intervals "
+    f"give J to 1e-6. Algorithm 1, iterated to 1e-7, has order {order('paper', 'algorithm1', 10_000):.1f}, and an "
+    f"error of {euler.error:.1e} at {euler.intervals:,} steps. Where a bound is reached, a uniform mesh has order "
     f"{order('scarce-vaccine', 'direct', 128):.1f}, which is why the default mesh follows junctions. The reference is "
-    f"a refined solve at tolerance 1e-10; times are of one start with its certificate. Data: {study.table(table, 'errors')}.",
+    f"a refined solve at tolerance 1e-10; times are of one start with its certificate. "
+    f"Data: {study.table(table, 'errors')}.",
 )

@@ -67,7 +67,8 @@ def claims() -> dict[str, Claim]:
         "budget": Claim(
             "The budget falls faster at first than under Light, and ends with a far smaller deficit",
             o.B[50] < li.B[50] and light.final_budget < 5 * optim.final_budget,
-            f"B(5) {o.B[50]:.3f} against {li.B[50]:.3f}; B(T) {optim.final_budget:.3f} against {light.final_budget:.3f}",
+            f"B(5) {o.B[50]:.3f} against {li.B[50]:.3f}; B(T) {optim.final_budget:.3f} against "
+            f"{light.final_budget:.3f}",
         ),
         "vaccination": Claim(
             "Vaccination falls throughout, and ends below its recommended level",

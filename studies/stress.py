@@ -10,7 +10,7 @@ from random_scenarios import draw
 
 import smfe_ocp as smfe
 
-SCENARIOS, TIME_LIMIT, SAME = 300, 120, 1e-5
+SCENARIOS, TIME_LIMIT, SAME = 300, 180, 1e-5
 RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 10}}
 
 
@@ -19,7 +19,7 @@ def case(seed: int) -> dict:
     for name, options in RUNS.items():
         start = time.perf_counter()
         try:
-            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 4, **options)
+            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 9, **options)
         except smfe.SolveError as error:
             status = "not_applicable" if "only the direct" in str(error) else error.status
             row |= {f"{name}_status": status, f"{name}_message": str(error).split(". ")[0]}
@@ -80,7 +80,7 @@ study = Study("stress")
 study.report(
     f"{SCENARIOS} scenarios from `studies/random_scenarios.py`, each solved with the defaults by the direct method "
     f"(time limit {TIME_LIMIT} s), by the indirect one, and by the direct one from {RUNS['wide']['starts']} starts "
-    f"({TIME_LIMIT / 4:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
+    f"({TIME_LIMIT / 9:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
     f"differs by more than {SAME:g}, and not the best if another run certifies a J that is lower by more than that. "
     f"Data: {study.table(table.drop(columns=[c for c in table if c.endswith('message')]), 'cases')}.",
     markdown(pd.DataFrame(counts.items(), columns=["Count", "Result"])),

@@ -38,10 +38,11 @@ legend_below(left, 2)
 legend_below(right, 3)
 
 study, first_day = Study("targeting"), targeted.at(0).set_index("group").v
+rates = ", ".join(f"{v:.3f} ({name})" for name, v in first_day.items())
 study.table(table, "costs")
 study.report(
     study.figure(figure, "targeting", "Vaccination and infection by group, targeted and uniform"),
     markdown(table),
-    f"The targeted policy starts vaccinating at daily rates of {', '.join(f'{v:.3f} ({name})' for name, v in first_day.items())}, "
+    f"The targeted policy starts vaccinating at daily rates of {rates}, "
     f"and the uniform one at {uniform.at(0).v[0]:.3f}.",
 )

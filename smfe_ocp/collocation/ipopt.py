@@ -53,7 +53,6 @@ class Result:
     trajectory: Trajectory
     converged: bool
     status: str
-    iterations: int
 
 
 class _Monitor(ca.Callback):  # type: ignore[misc]
@@ -134,8 +133,5 @@ def minimise(
     unknowns, cost, _, _, multipliers, _ = outputs
     for bound in (task.lower[controls], task.upper[controls]):
         unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
-    stats = solver.stats()
-    status = stats["return_status"]
-    return Result(
-        task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status, stats.get("iter_count", 0)
-    )
+    status = solver.stats()["return_status"]
+    return Result(task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status)

@@ -44,7 +44,9 @@ def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
     index = {name_key(name): k for k, name in enumerate(names)}
     top = rows[0].cells[-size:]
     names_on_top = all(find_name(cell, index) is not None for cell in top)
-    counts_on_top = any(top == [str(start + k) for k in range(size)] for start in (0, 1))
+    counts_on_top = any(
+        top == [str(start + k) for k in range(size)] for start in range(2 if len(rows[-1].cells) > size else 1)
+    )
     has_header = not any(map(is_number, top)) or (len(rows) == size + 1 and (names_on_top or counts_on_top))
     header, body = (rows[0], rows[1:]) if has_header else (None, rows)
 

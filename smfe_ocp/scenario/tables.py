@@ -78,7 +78,7 @@ def _fit(text: str, separator: str) -> float:
     """How well a separator explains the table: the share of numbers in rows of the usual width."""
     rows = [cells for _, cells in islice(_split(text, separator), 200) if len(cells) > 1]
     if not rows:
-        return 0.0
+        return -1.0
     width = Counter(map(len, rows)).most_common(1)[0][0]
     return sum(map(is_number, (cell for cells in rows if len(cells) == width for cell in cells))) / width
 

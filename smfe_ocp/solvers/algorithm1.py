@@ -130,7 +130,7 @@ class Algorithm1:
         if failure is None:
             self._forward_backward()
         outside = self._outside()
-        if outside:
+        if outside and "diverges" not in str(failure):
             failure = f"{failure or 'settles'}, and leaves the admissible set: {outside}"
         costs = self._costs()
         return Result(self._trajectory(sum(costs.values())), costs, failure and f"Algorithm 1 {failure}")
@@ -145,7 +145,7 @@ class Algorithm1:
             (stationary,) = _pointwise()[1](self.times, self.states, self.costates, self.policy, self.model.parameters)
             if not (np.abs(self._table).max() < 1e30 and np.abs(stationary).max() < 1e30):
                 self._table[:] = before
-                return f"diverges in iteration {iteration}"
+                return f"diverges in iteration {iteration}, far outside the admissible set"
             self.policy += self.damping * (stationary - self.policy)
             change = float(np.abs(self._table - before)[:, watched].max())
             self.effort.iterations = iteration

@@ -163,12 +163,13 @@ class Direct:
 
         def stop(unknowns: Array) -> bool:
             nonlocal joined
+            self.effort.iterations += 1
             joined = is_known is not None and is_known(unknowns[levers] * model.lever_scale)
-            return joined or self.clock.must_stop
+            return joined or self.clock.must_stop or self.effort.iterations >= self.effort.ceiling
 
         self.clock.check()
+        self.effort.check()
         result = ipopt.minimise(task, guess, precision, stop)
-        self.effort.iterations += result.iterations
         if switching:
             result = replace(result, trajectory=switching.restored(result.trajectory))
         return None if joined else result

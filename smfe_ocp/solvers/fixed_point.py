@@ -50,6 +50,7 @@ class FixedPoint:
         """Iterate until the cost could fall by no more than the share `precision`, or `give_up` says so."""
         settled = False
         for _ in range(_MOST_ROUNDS):
+            self.effort.check()
             now = self._round()
             if settled or give_up(now.trajectory):
                 return now.trajectory

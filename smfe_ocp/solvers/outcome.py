@@ -1,5 +1,8 @@
 """What the solvers hand back, and how they fail."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -38,6 +41,20 @@ class Effort:
     history: list[dict[str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     last: Trajectory | None = None
+    ceiling: float = math.inf
+
+    @contextmanager
+    def limited(self, iterations: float) -> Iterator[None]:
+        """Within this block solvers stall after so many more iterations. Unlike a time limit, this is repeatable."""
+        self.ceiling = self.iterations + iterations
+        try:
+            yield
+        finally:
+            self.ceiling = math.inf
+
+    def check(self) -> None:
+        if self.iterations >= self.ceiling:
+            raise Stalled("it took too many iterations")
 
 
 class Solver(Protocol):

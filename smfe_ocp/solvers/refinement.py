@@ -18,6 +18,7 @@ from .accuracy import JUMP, Assessment, assess, finer_mesh
 from .outcome import Candidate, Solver, Stalled
 
 _MOST_PASSES = 30
+_MOST_STEPS = 300
 _PATIENCE = 5  # passes that may go by without halving the error
 
 
@@ -107,13 +108,13 @@ def refined(
             and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
             and worst[-1] > worst[-1 - _PATIENCE] / 2
         )
-        if stuck or len(nodes) - 1 > ceilings.most_intervals(model.groups):
+        if stuck or guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > ceilings.most_intervals(model.groups):
             break
         trajectory, polished = _polished(solver, guess, nodes), True
     if errors[-1] <= tolerance:  # the cost is good enough, and the certificate judges the rest
         return Candidate(trajectory, tolerance, errors[-1])
     reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"
-    if trajectory.held is not None:
+    if guess.held is not None:
         reason += (
             ": the best policy seems to switch ever faster between two extremes, which a revision interval "
             "(limits.revision_interval) would rule out"

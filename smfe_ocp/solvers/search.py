@@ -23,6 +23,8 @@ from .starts import neighbouring_policies
 _SAME_BASIN = 3e-3
 # Optima that cannot be the best are refined to this tolerance only.
 _RUNNER_UP_TOLERANCE = 1e-4
+# One that costs this many times the best on the coarse mesh gets only so many iterations.
+_CONTENDER, _RUNNER_UP_ITERATIONS = 1.1, 300
 
 
 class Optimiser(Solver, Protocol):
@@ -140,8 +142,11 @@ class Search:
         unfinished: list[Stalled] = []
         waiting, self._found = sorted(self._found, key=lambda trajectory: trajectory.cost), []
         for trajectory in waiting:
+            far_behind = bool(optima) and trajectory.cost > _CONTENDER * optima[0].trajectory.cost
             try:
-                if candidate := self._refine(trajectory, optima):
+                with self.solver.effort.limited(_RUNNER_UP_ITERATIONS if far_behind else np.inf):
+                    candidate = self._refine(trajectory, optima)
+                if candidate:
                     optima = sorted([*optima, candidate], key=lambda optimum: optimum.trajectory.cost)
             except Stalled as failure:
                 unfinished.append(failure)
@@ -150,7 +155,7 @@ class Search:
             if stall.last is not None and self._beats(stall.last, optima[0]):
                 raise Stalled(f"the best optimum found could not be finished: {stall}", stall.last)
         if unfinished and optima:
-            self.solver.effort.notes.append(f"{len(unfinished)} further candidates did not converge under refinement")
+            self.solver.effort.notes.append(f"{len(unfinished)} costlier candidates were not refined to the end")
         # Equal costs are one optimum to the user: the policies differ only where it does not matter.
         return [
             optimum for i, optimum in enumerate(optima) if not any(self._ties(optimum, better) for better in optima[:i])

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from smfe_ocp.collocation import ipopt, mesh
 from smfe_ocp.collocation.calls import Pointwise, sx_function
@@ -23,9 +24,9 @@ def problem(x, u, rates, cost, limit=None):
     )
 
 
-def task(problem, nodes, initial, final, bounds, scale=1.0, cost=1.0, sharing=None):
+def task(problem, nodes, initial, final, bounds, scale=1.0, cost=1.0, sharing=None, lowest=-np.inf):
     initial, bounds = np.array(initial, float), np.array(bounds, float)
-    free = np.outer([-np.inf, np.inf], np.ones(len(initial)))
+    free = np.outer([lowest, np.inf], np.ones(len(initial)))
     scales = np.full(len(initial), scale), np.ones(bounds.shape[1])
     return Transcription(
         problem, Instance(np.empty(0), initial, np.array(final, float), free, bounds, *scales, cost), nodes, sharing
@@ -38,7 +39,7 @@ def solve(task):
     result = ipopt.minimise(
         task, Trajectory(Piecewise(ends, states), Piecewise(ends, controls), instance.control_bounds, 0), 1e-12
     )
-    assert result.converged
+    assert result.converged, result.status
     return result.trajectory
 
 
@@ -63,11 +64,17 @@ def test_costates_and_controls_are_right_at_both_ends():
     np.testing.assert_allclose(found.controls(t)[:, 0], -np.sinh(2 - t) / np.cosh(2), atol=1e-6)
 
 
-def test_the_estimate_is_the_true_error_of_the_cost():
+def test_the_estimate_is_the_error_in_the_cost_of_the_returned_control():
     lq = regulator()
     found = solve(task(lq, np.linspace(0, 6, 3), [1], [np.nan], [[-99], [99]]))
     estimate = local_errors(Pointwise(lq.stage), np.empty(0), found).cost.sum()
-    assert estimate == pytest.approx(np.tanh(6) / 2 - found.cost, rel=0.5)
+
+    def rates(t, y):
+        u = found.controls(np.array([t]))[0, 0]
+        return u, (y[0] ** 2 + u**2) / 2
+
+    played_out = solve_ivp(rates, (0, 6), [1, 0], rtol=1e-11, atol=1e-13).y[1, -1]
+    assert estimate == pytest.approx(played_out - found.cost, rel=1e-3)
 
 
 def test_betts_two_strain_tuberculosis():
@@ -84,7 +91,7 @@ def test_betts_two_strain_tuberculosis():
     )
     disease = problem(x, u, rates, L2 + I2 + 25 * u1**2 + 250 * u2**2)
     start, bounds = [19000, 250, 9000, 500, 1000, 250], [[0.05, 0.05], [0.95, 0.95]]
-    found = solve(task(disease, np.linspace(0, 5, 101), start, [np.nan] * 6, bounds, scale=1e4, cost=5e3))
+    found = solve(task(disease, np.linspace(0, 5, 101), start, [np.nan] * 6, bounds, scale=1e4, cost=5e3, lowest=0))
     assert found.cost == pytest.approx(5152.0731, abs=1e-3)
 
 

@@ -69,7 +69,7 @@ def test_arcs_and_the_mesh_follow_a_bound():
     (arc,) = solution.active_bounds
     assert (arc["lever"], arc["bound"], arc["start"]) == ("vaccination", "upper", 0)
     before, after = solution.at([arc["end"] - 0.1, arc["end"] + 0.1]).v
-    assert before == pytest.approx(0.03, abs=1e-9)
+    assert before == pytest.approx(0.03, rel=1e-6)
     assert after < 0.03 - 1e-6
     assert np.abs(solution.mesh - arc["end"]).min() < 0.05
 

@@ -43,11 +43,12 @@ def test_algorithm1_cycles_as_printed():
 
 
 @pytest.mark.parametrize(
-    ("name", "culprit", "check"), [("scarce-vaccine", "v", "bounds"), ("feared-disease", "alpha_S", "response")]
+    ("name", "damping", "culprit", "check"),
+    [("scarce-vaccine", 0.1, "v", "bounds"), ("paper", 1, "alpha_S", "response")],
 )
-def test_algorithm1_reports_leaving_the_admissible_set(name, culprit, check):
+def test_algorithm1_reports_leaving_the_admissible_set(name, damping, culprit, check):
     with pytest.raises(smfe.SolveError, match=f"admissible set: .*{culprit} reaches") as caught:
-        smfe.solve(name, method="algorithm1", intervals=1000, damping=0.05)
+        smfe.solve(name, method="algorithm1", intervals=1000, damping=damping)
     assert not caught.value.solution.certificate[check].passed
 
 
