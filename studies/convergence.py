@@ -20,7 +20,7 @@ for case in ("paper", "scarce-vaccine"):
             rows.append((case, method, intervals, abs(runs[1].objective / exact - 1), runs[1].seconds))
 table = pd.DataFrame(rows, columns=["case", "method", "intervals", "error", "seconds"])
 
-figure, axes = plt.subplots(2, 2, figsize=(9, 6.5), sharey=True)
+figure, axes = plt.subplots(2, 2, figsize=(9, 6.5), sharex="col", sharey=True)
 for (case, of_case), row in zip(table.groupby("case"), axes, strict=True):
     for panel, x, label in zip(row, ("intervals", "seconds"), ("Intervals or Euler steps", "Time (s)"), strict=True):
         for method, style in zip(SETTINGS, ("o-", "x--", "s-"), strict=True):
@@ -32,7 +32,7 @@ figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center
 
 
 def order(case: str, method: str, most: int) -> float:
-    own = table.query("case == @case and method == @method and intervals <= @most")
+    own = table.query("case == @case and method == @method and 6 <= intervals <= @most")
     return -np.polyfit(np.log(own.intervals), np.log(own.error), 1)[0]
 
 
@@ -40,8 +40,8 @@ study, euler = Study("convergence"), table[table.method == "algorithm1"].iloc[-1
 enough = table.query("case == 'paper' and method == 'direct' and error < 1e-6").iloc[0]
 study.report(
     study.figure(figure, "errors", "Error of J against the mesh and against time"),
-    f"On the smooth case the fitted order is {order('paper', 'direct', 16):.1f} for the direct method and "
-    f"{order('paper', 'indirect', 16):.1f} for the indirect one, up to 16 intervals. {enough.intervals} intervals "
+    f"On the smooth case the fitted order is {order('paper', 'direct', 24):.1f} for the direct method and "
+    f"{order('paper', 'indirect', 24):.1f} for the indirect one, from 6 to 24 intervals. {enough.intervals} intervals "
     f"give J to 1e-6. Algorithm 1, iterated to 1e-7, has order {order('paper', 'algorithm1', 10_000):.1f}, and an "
     f"error of {euler.error:.1e} at {euler.intervals:,} steps. Where a bound is reached, a uniform mesh has order "
     f"{order('scarce-vaccine', 'direct', 128):.1f}, which is why the default mesh follows junctions. The reference is "

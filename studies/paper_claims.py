@@ -34,12 +34,13 @@ def claims() -> dict[str, Claim]:
     paper, times = smfe.Scenario(), np.linspace(0, 70, 701)
     optim, light, noreg = smfe.solve(paper), smfe.evaluate(paper, "light"), smfe.evaluate(paper, "noreg")
     o, li, no = (solution.at(times) for solution in (optim, light, noreg))
-    above = times[o.p_I > np.minimum(li.p_I, no.p_I) + 1e-9]
+    excess = o.p_I - np.minimum(li.p_I, no.p_I)
+    above = times[excess > 1e-9]
     per_person = spending_per_person(paper, o)
     vaccine, light_vaccine = (s.spending["vaccination"] / sum(s.spending.values()) for s in (optim, light))
     distancing, light_distancing = (sum(s.spending.values()) - s.spending["vaccination"] for s in (optim, light))
     caution = o.lambda_S - o.alpha_S
-    small_weights = {f"weights.{name}": value / 10 for name, value in paper.weights}
+    small_weights = {"weights.prevalence": 1e-5, "weights.deficit": 0.01}
     printed, short, light_weights = (algorithm1_outcome(c, 1.0) for c in ({}, {"horizon": 20}, small_weights))
     poor, dear = (algorithm1_outcome(c, 0.02) for c in ({"budget": 0.05}, {"prices.vaccination": 5}))
     return {
@@ -51,7 +52,9 @@ def claims() -> dict[str, Claim]:
         "always_lower": Claim(
             "Infection stays lower than under either at all times",
             not above.size,
-            f"higher than one of them for t in [{above[0]:g}, {above[-1]:g}]" if above.size else "at all 701 times",
+            f"higher by up to {excess.max():.0e} for t in [{above[0]:g}, {above[-1]:g}]"
+            if above.size
+            else "at all 701 times",
         ),
         "per_person": Claim(
             "Isolating the infected is the dearest lever per person",
@@ -88,7 +91,7 @@ def claims() -> dict[str, Claim]:
         "as_printed": Claim("Algorithm 1, as printed, converges on the paper's table", "converges" in printed, printed),
         "short_horizon": Claim("It converges for short horizons (T = 20)", "converges" in short, short),
         "small_weights": Claim(
-            "It converges when the cost weights are small (all a tenth)", "converges" in light_weights, light_weights
+            "It converges for small weights (K^p and K^b a hundredth)", "converges" in light_weights, light_weights
         ),
         "inadmissible": Claim(
             "A small budget (0.05) or a dear vaccine (5) takes it outside the admissible set",

@@ -10,16 +10,18 @@ from random_scenarios import draw
 
 import smfe_ocp as smfe
 
-SCENARIOS, TIME_LIMIT, SAME = 300, 180, 1e-5
+SCENARIOS, TIME_LIMIT, SAME = 300, 160, 1e-5
 RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 10}}
 
 
 def case(seed: int) -> dict:
     row = {"seed": seed}
     for name, options in RUNS.items():
+        if name == "wide" and seed % 2:
+            continue
         start = time.perf_counter()
         try:
-            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 9, **options)
+            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 8, **options)
         except smfe.SolveError as error:
             status = "not_applicable" if "only the direct" in str(error) else error.status
             row |= {f"{name}_status": status, f"{name}_message": str(error).split(". ")[0]}
@@ -34,7 +36,7 @@ def case(seed: int) -> dict:
     return row
 
 
-table = pd.DataFrame(Parallel(-1, batch_size=1)(delayed(case)(seed) for seed in range(SCENARIOS)))
+table = pd.DataFrame(Parallel(-1, batch_size=1, verbose=5)(delayed(case)(seed) for seed in range(SCENARIOS)))
 best = table[[f"{name}_objective" for name in RUNS]].min(axis=1)
 feasible = (table.direct_status != "infeasible") | best.notna()
 applies = feasible & (table.indirect_status != "not_applicable")
@@ -79,8 +81,9 @@ counts = {
 study = Study("stress")
 study.report(
     f"{SCENARIOS} scenarios from `studies/random_scenarios.py`, each solved with the defaults by the direct method "
-    f"(time limit {TIME_LIMIT} s), by the indirect one, and by the direct one from {RUNS['wide']['starts']} starts "
-    f"({TIME_LIMIT / 9:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
+    f"(time limit {TIME_LIMIT} s), by the indirect one, and for even seeds by the direct one "
+    f"from {RUNS['wide']['starts']} starts "
+    f"({TIME_LIMIT / 8:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
     f"differs by more than {SAME:g}, and not the best if another run certifies a J that is lower by more than that. "
     f"Data: {study.table(table.drop(columns=[c for c in table if c.endswith('message')]), 'cases')}.",
     markdown(pd.DataFrame(counts.items(), columns=["Count", "Result"])),

@@ -17,6 +17,8 @@ from ..model.layout import VALUES
 
 # Where in each interval the results are sampled.
 FRACTIONS = np.linspace(0, 1, 5)
+# Between two samples. Only a diverged iterate needs more, and it should fail its checks at once.
+_MOST_STEPS = 600
 
 
 class Replay(NamedTuple):
@@ -59,7 +61,7 @@ def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -
         other = (rates(t, with_own(second), policy, responses(t, returned, policy, c.p)[1], c.p)[0] / scale)[moving]
     ode = (width if forward else -width) * ca.vertcat((slope / scale)[moving], other)
     p = ca.vertcat(start, width, ca.vec(of_states), ca.vec(of_policy), ca.vec(bounds), scale, cost_scale, c.p)
-    options = {"abstol": tolerance, "reltol": tolerance, "max_num_steps": 100_000, "show_eval_warnings": False}
+    options = {"abstol": tolerance, "reltol": tolerance, "max_num_steps": _MOST_STEPS, "show_eval_warnings": False}
     dae = {"t": fraction, "x": ca.vertcat(first, second), "p": p, "ode": ca.cse(ode)}
     integrator = ca.integrator("replay", "erk", dae, 0.0, FRACTIONS[1:].tolist(), options)
     x0, numbers = ca.MX.sym("x0", ode.numel()), ca.MX.sym("p", p.numel())
@@ -81,6 +83,8 @@ def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) 
         except RuntimeError:
             break
         start = values[-1]
+        if not np.isfinite(start).all():
+            break
     return samples
 
 

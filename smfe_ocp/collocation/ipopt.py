@@ -132,6 +132,8 @@ def minimise(
         monitor.stop = None
     unknowns, cost, _, _, multipliers, _ = outputs
     for bound in (task.lower[controls], task.upper[controls]):
-        unknowns[controls] = np.where(np.abs(unknowns[controls] - bound) < _ON_BOUND, bound, unknowns[controls])
+        unknowns[controls] = np.where(
+            np.abs(unknowns[controls] - bound) < min(_ON_BOUND, 100 * tolerance), bound, unknowns[controls]
+        )
     status = solver.stats()["return_status"]
     return Result(task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status)

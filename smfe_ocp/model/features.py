@@ -145,3 +145,22 @@ def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
 def spending(model: Model, trajectory: Trajectory) -> dict[str, float]:
     spent = integrals(trajectory.nodes, WEIGHTS, model.observe_within(trajectory, POINTS).spending).sum(axis=0)
     return dict(zip(LEVERS, spent.tolist(), strict=True))
+
+
+def by_group(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
+    """For each group: its size, its own peak, and its vaccinations per member, in all and at first."""
+    if not model.scenario.groups:
+        return []
+    seen, v = model.observe_within(trajectory, POINTS), model.levers["v"]
+    vaccinated = integrals(trajectory.nodes, WEIGHTS, seen.policy[..., v] * seen.states[..., model.states["p_S"]])
+    dense = model.observe_within(trajectory, np.linspace(0, 1, 101))
+    columns = {
+        "population": model.share,
+        "peak_prevalence": dense.states[..., model.states["p_I"]].max(axis=(0, 1)),
+        "vaccinated": vaccinated.sum(axis=0),
+        "first_vaccination_rate": dense.policy[0, 0, v],
+    }
+    return [
+        {"name": group.name} | {key: float(values[k]) for key, values in columns.items()}
+        for k, group in enumerate(model.scenario.groups)
+    ]

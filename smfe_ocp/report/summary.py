@@ -52,7 +52,7 @@ def failure_summary(status: str, message: str) -> dict[str, Any]:
         "status": status,
         "message": message,
         **dict.fromkeys(_RESULTS),
-        **{key: [] for key in ("active_bounds", "local_optima", "clipped_response")},
+        **{key: [] for key in ("active_bounds", "local_optima", "clipped_response", "groups")},
         "benchmarks": {},
         "certificate": {"passed": False, "checks": {}},
     }
@@ -65,6 +65,7 @@ def summarise(solution: Solution) -> dict[str, Any]:
         summary |= {key: getattr(solution, key) for key in _RESULTS}
         with ENGINE:
             summary["clipped_response"] = features.clip_arcs(solution._model, solution._path)
+            summary["groups"] = features.by_group(solution._model, solution._path)
         summary["benchmarks"] = solution._benchmarks
     else:
         summary["certificate"]["passed"] = False

@@ -64,7 +64,7 @@ def _arcs(arcs: Sequence[Mapping[str, Any]], template: str) -> str:
 def _verdict(solution: Solution) -> str:
     certificate = solution.certificate
     if not certificate.passed:
-        return "FAILED: " + ", ".join(map(str, certificate.failures))
+        return "FAILED: " + solution.message.removeprefix("the certificate failed: ")
     proves = (
         "an equilibrium; optimality is not judged"
         if solution.method == "evaluate"
@@ -76,7 +76,7 @@ def _verdict(solution: Solution) -> str:
 def _benchmarks(solution: Solution, benchmarks: Mapping[str, Any]) -> str:
     rows = [["Policy", "Cost J", "Peak", "Final budget", ""]]
     own = {key: getattr(solution, key) for key in ("objective", "peak_prevalence", "final_budget")}
-    for name, result in {"optimum": own, **benchmarks}.items():
+    for name, result in {"optimum" if solution.certificate.passed else "uncertified": own, **benchmarks}.items():
         if result is None:
             rows.append([name, "-", "-", "-", "could not be evaluated"])
             continue
@@ -84,6 +84,14 @@ def _benchmarks(solution: Solution, benchmarks: Mapping[str, Any]) -> str:
         remarks += ["moved into the bounds"] * result.get("moved_into_bounds", False)
         numbers = (f"{result['objective']:.8g}", f"{result['peak_prevalence']:.2%}", f"{result['final_budget']:.6g}")
         rows.append([name, *numbers, ", ".join(remarks)])
+    return _table(rows)
+
+
+def _groups(groups: Sequence[Mapping[str, Any]]) -> str:
+    rows = [["Group", "Population", "Peak", "Vaccinated", "v at t = 0"]]
+    for group in groups:
+        shares = (f"{group[key]:.1%}" for key in ("population", "peak_prevalence", "vaccinated"))
+        rows.append([group["name"], *shares, f"{group['first_vaccination_rate']:.4g}"])
     return _table(rows)
 
 
@@ -115,7 +123,8 @@ def describe(solution: Solution) -> str:
         ("Certificate", _verdict(solution)),
         notes,
     ]
-    parts = [heading, _fields(fields), summary["benchmarks"] and _benchmarks(solution, summary["benchmarks"])]
+    parts = [heading, _fields(fields), summary["groups"] and _groups(summary["groups"])]
+    parts.append(summary["benchmarks"] and _benchmarks(solution, summary["benchmarks"]))
     return "\n\n".join(filter(None, parts))
 
 

@@ -28,7 +28,7 @@ def _order(labels: Sequence[str], names: Sequence[str], place: str) -> list[int]
 
 def _table_rows(rows: list[Row], size: int) -> list[Row]:
     """Drop the titles above the table and the notes below it."""
-    rows = [row for row in rows if not row.cells[0].startswith("#") or is_number(row.cells[-1])]
+    rows = [row for row in rows if not row.is_comment or is_number(row.cells[-1])]
     numeric = [i for i, row in enumerate(rows) if any(map(is_number, row.cells))]
     if not numeric:
         return rows
@@ -37,11 +37,26 @@ def _table_rows(rows: list[Row], size: int) -> list[Row]:
     return rows[first - has_header : numeric[-1] + 1]
 
 
+def _named_columns(rows: list[Row], index: dict[str, int]) -> list[Row]:
+    """If the header names every group, keep just their columns, with any column of labels first."""
+    header, *body = rows
+    named = [j for j, cell in enumerate(header.cells) if find_name(cell, index) is not None]
+    if len(named) != len(index) or any(len(row.cells) > len(header.cells) for row in body):
+        return rows
+    table = [row.cells + [""] * (len(header.cells) - len(row.cells)) for row in rows]
+    others = [j for j in range(len(header.cells)) if j not in named]
+    labels = [j for j in others if any(find_name(cells[j], index) is not None for cells in table[1:])]
+    if others and not labels:
+        return rows
+    return [Row(row.place, [cells[j] for j in labels[:1] + named]) for row, cells in zip(rows, table, strict=True)]
+
+
 def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
     """The matrix in the order of `names`, from a table with or without a header row and a label column."""
     size = len(names)
     rows = _table_rows(read_rows(path), size)
     index = {name_key(name): k for k, name in enumerate(names)}
+    rows = _named_columns(rows, index)
     top = rows[0].cells[-size:]
     names_on_top = all(find_name(cell, index) is not None for cell in top)
     counts_on_top = any(

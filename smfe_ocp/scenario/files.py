@@ -44,6 +44,8 @@ def read_document(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]
     if guessed and not str(content).isascii():
         message = f"{source}: is not UTF-8, so its accented letters were read as Windows-1252"
         warnings.warn(message, InputWarning, stacklevel=3)
+    if not content:
+        warnings.warn(f"{source}: sets no keys, so it is the paper's scenario", InputWarning, stacklevel=3)
     return content, path
 
 

@@ -121,7 +121,7 @@ def _columns(name: str, rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
         raise InputError(f"{header.place}: has none of the lever columns {', '.join(LEVER_COLUMNS.values())}")
     if ignored:
         warnings.warn(f"{name}: ignored the columns {', '.join(ignored)}", InputWarning, stacklevel=5)
-    body = [row for row in rows[position + 1 :] if not row.cells[0].startswith("#") or meanings[0] == "group"]
+    body = [row for row in rows[position + 1 :] if not row.is_comment or meanings[0] == "group"]
     while body and len(body[-1].cells) == 1 and not any(map(is_number, body[-1].cells[0].split()[:1])):
         body.pop()  # a note below the table
     if not body:

@@ -23,6 +23,11 @@ class Row(NamedTuple):
     place: str
     cells: list[str]
 
+    @property
+    def is_comment(self) -> bool:
+        """A spreadsheet's error value, such as #DIV/0!, is bad data and no comment."""
+        return self.cells[0].startswith("#") and not re.match(r"#+$|#[A-Z/]{2,}|#\d", self.cells[0])
+
 
 def _plain(cell: str) -> str:
     text = re.sub(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}\b)", "", cell.replace("−", "-").removeprefix("'"))

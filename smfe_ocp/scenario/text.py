@@ -26,7 +26,9 @@ def _decode(data: bytes) -> tuple[str, bool]:
     try:
         return data.decode("utf-8"), False
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace"), True
+        # Only the bytes that are not UTF-8 are guessed at, so that one stray byte does not garble the rest.
+        legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return data.decode("utf-8", "surrogateescape").translate(legacy), True
 
 
 def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:

@@ -67,7 +67,7 @@ class Direct:
         return self._solve(replace(guess, costates=None), nodes, _EXPLORING, is_known)
 
     def polish(self, guess: Trajectory, nodes: Array) -> Trajectory:
-        precision = 1e-9 if self.tolerance >= 1e-7 else 1e-11
+        precision = 1e-9 if self.tolerance >= 1e-7 else 1e-11 if self.tolerance >= 1e-9 else 1e-12
         try:
             result = self._solve(guess, nodes, precision)
         except Stalled:

@@ -22,6 +22,7 @@ def read(tmp_path, text, encoding="utf-8", scenario=AGES):
         "Contacts per day\n,Young,Adult,Senior\nYoung,9,5,0.6\nAdult,1.8,9.5,1\nSenior,0.5,2.7,2.5\nSource: a survey",
         "from,senior,young,adult\nadult,1,1.8,9.5\nsenior,2.5,0.5,2.7\nyoung,0.6,9,5",
         "senior,2.5,0.5,2.7\nyoung,0.6,9,5\nadult,1,1.8,9.5",
+        "adult,young,senior,group,note\n5,9,0.6,young,x\n9.5,1.8,1,adult,y\n2.7,0.5,2.5,senior,z",
         ",0,1,2\n0,9,5,0.6\n1,1.8,9.5,1\n2,0.5,2.7,2.5",
         '"","V1","V2","V3"\n"1",9,5,0.6\n"2",1.8,9.5,1\n"3",0.5,2.7,2.5',
     ],

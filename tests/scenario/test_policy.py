@@ -46,6 +46,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("t,v\n5,0\n70,0", "line 2.*cover the horizon from 0"),
         ("t,v\n0,0\n9,0\n9,1\n9,0\n70,0", "line 5.*third row"),
         ("t,v\n0,nan\n70,0", "line 2, column v: 'nan' is not a finite number"),
+        ("t,v\n0,0\n#DIV/0!,1\n70,0", "line 3, column t: '#DIV/0!' is not"),
         ("t,v\n0,0\n35,\n70,0", "line 3, column v: the cell is empty"),
         ("t,v\n0,0,5\n70,0,5", "line 2: has 3 cells"),
         ("t;v\n0;0,5\n1.000;0,5", "line 3, column t: '1.000' could be"),

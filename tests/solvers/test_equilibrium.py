@@ -6,14 +6,15 @@ from support import paper_with, solved
 import smfe_ocp as smfe
 
 
+# The peak of noreg is from scipy.integrate.solve_bvp at tolerance 1e-9, sampled every 1e-4 days.
 @pytest.mark.parametrize(
     ("policy", "objective", "budget", "peak"),
-    [("light", 0.11821586, -0.342837, 0.154672), ("noreg", 0.51576908, 0.588507, 0.516941)],
+    [("light", 0.11821586, -0.342837, 0.154672), ("noreg", 0.51576908, 0.588507, 0.5169446)],
 )
 def test_the_benchmark_policies(policy, objective, budget, peak):
     solution = smfe.evaluate("paper", policy)
     assert solution.objective == pytest.approx(objective, rel=1e-6)
-    assert (solution.final_budget, solution.peak_prevalence) == pytest.approx((budget, peak), abs=4e-6)
+    assert (solution.final_budget, solution.peak_prevalence) == pytest.approx((budget, peak), abs=1e-6)
     assert solution.certificate.passed
     assert "minimum_principle" not in solution.certificate.to_dict()["checks"]
     assert "phi_S" not in solution.trajectory

@@ -21,6 +21,12 @@ def test_identical_groups_of_unequal_size_are_the_paper(method):
     np.testing.assert_allclose(solution.at(14)[POLICY], solved().at([14, 14])[POLICY], atol=1e-5)
 
 
+def test_the_summary_of_the_groups_adds_up():
+    summary = solved("three-ages").summary()
+    vaccinated = sum(group["population"] * group["vaccinated"] for group in summary["groups"])
+    assert 0.5 * vaccinated == pytest.approx(summary["spending"]["vaccination"])
+
+
 def test_reordering_groups_changes_nothing():
     order, groups = [2, 0, 1], AGES.to_dict()["groups"]
     solution = regrouped([groups[k] for k in order], CONTACTS[np.ix_(order, order)])

@@ -36,6 +36,13 @@ def test_algorithm1_converges_with_damping():
     assert "damping 0.1, the default" in solution.notes[0]
 
 
+def test_algorithm1_reports_divergence_quietly(capfd):
+    with pytest.raises(smfe.SolveError, match="diverges") as caught:
+        smfe.solve(paper_with(budget=0.05, prices__vaccination=10), method="algorithm1", intervals=500)
+    assert not caught.value.solution.certificate.passed
+    assert capfd.readouterr() == ("", "")
+
+
 def test_algorithm1_cycles_as_printed():
     with pytest.raises(smfe.SolveError, match="cycles") as caught:
         smfe.solve(method="algorithm1", damping=1)

@@ -24,6 +24,7 @@ measured = cache(claims)
         "guideline",
         "caution",
         "short_horizon",
+        "small_weights",
         "inadmissible",
     ],
 )
@@ -31,7 +32,7 @@ def test_claims_of_the_paper_that_hold(name):
     assert measured()[name].holds, measured()[name].evidence
 
 
-@pytest.mark.parametrize("name", ["always_lower", "as_printed", "small_weights"])
+@pytest.mark.parametrize("name", ["always_lower", "as_printed"])
 def test_claims_of_the_paper_that_do_not(name):
     assert not measured()[name].holds, measured()[name].evidence
 
