@@ -38,7 +38,9 @@ class Job:
     def __init__(self, scenario: Scenario, options: Options, clock: Clock) -> None:
         self.model, self.options, self.clock = Model(scenario), options, clock
         self.method = options.method
-        self.tolerance = options.tolerance or (algorithm1.TOLERANCE if self.method == "algorithm1" else TOLERANCE)
+        self.tolerance = float(
+            options.tolerance or (algorithm1.TOLERANCE if self.method == "algorithm1" else TOLERANCE)
+        )
         self.effort = Effort()
         self._started = clock.elapsed
 
@@ -116,7 +118,7 @@ class Job:
 
     def _algorithm1(self) -> Solution:
         damping = self.options.damping or algorithm1.DAMPING
-        solver = algorithm1.Algorithm1(self.model, self.options.intervals or algorithm1.STEPS, damping, self.clock)
+        solver = algorithm1.Algorithm1(self.model, int(self.options.intervals or algorithm1.STEPS), damping, self.clock)
         self.effort = solver.effort
         trajectory, costs, failure = solver.run(self.tolerance)
         note = f"damping {damping:g}"

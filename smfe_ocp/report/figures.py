@@ -169,9 +169,12 @@ def comparison_figure(comparison: Comparison) -> Figure:
         mean = ", mean over groups" * bool(scenario.groups)
         label(guidelines, "Guidelines" + mean, _time(scenario), "Contact level", 3)
         label(vaccination, "Vaccination" + mean, _time(scenario), _rate(scenario), 2)
-        times, by_kind = comparison._gaps
-        for kind, values in by_kind.items():
-            _on_log_axis(gaps, times, values, label=kind.title())
+        if comparison._both_converged:
+            times, by_kind = comparison._gaps
+            for kind, values in by_kind.items():
+                _on_log_axis(gaps, times, values, label=kind.title())
+        else:
+            gaps.text(0.5, 0.5, "None, as a solver failed", ha="center", transform=gaps.transAxes)
         label(gaps, "Gaps between the methods", _time(scenario), "Largest absolute difference", 3)
         residuals = np.array([entry["residual"] for entry in indirect._history])
         _on_log_axis(history, np.arange(1.0, len(residuals) + 1), residuals, color="black")

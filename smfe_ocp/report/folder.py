@@ -49,6 +49,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 def check_folder(folder: Path, marker: str, names: Iterable[str]) -> None:
     """Raise unless these files can be written. Without `marker`, a file of such a name is not ours to replace."""
+    if "\0" in str(folder):
+        raise InputError(f"{str(folder)!r}: is not a valid name for a folder")
     try:
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():

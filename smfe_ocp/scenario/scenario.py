@@ -2,34 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from .. import ceilings
 from ..errors import InputError
-from .contacts import check_contacts, read_contacts, warn_if_transposed
+from .contacts import warn_if_transposed
 from .files import read_document
 from .keys import Document, updated
-from .schema import (
-    GROUP_TABLES,
-    LEVERS,
-    Bounds,
-    Disease,
-    Fields,
-    Group,
-    Initial,
-    Limits,
-    Mixing,
-    Prices,
-    Recommended,
-    Weights,
-)
-from .text import name_key
+from .schema import GROUP_TABLES, Bounds, Disease, Fields, Group, Initial, Limits, Mixing, Prices, Recommended, Weights
+from .validation import validated
 
 
 class Scenario:
@@ -104,17 +87,9 @@ class Scenario:
         return scenario
 
     def _fill(self, document: Document, folder: Path) -> None:
-        entries = document["groups"]
-        if len(entries) > ceilings.GROUPS:
-            raise InputError(f"groups: there are {len(entries)}, above the limit of {ceilings.GROUPS}")
-        _validate({**document, "groups": [], "mixing": {}})  # so that no group is blamed for what it inherits
-        groups = [_inherit(document, own) for own in entries or [{"name": "all", "population": 1}]]
-        fields = _validate({**document, "groups": groups, "mixing": {}})
-        members = fields.groups
-        mixing = _mixing(document.get("mixing", {}).get("contacts"), members, folder)
-        _check_across_keys(fields)
-        vars(self).update(vars(fields), mixing=mixing, groups=members if entries else (), _members=members)
-        vars(self)["_document"] = document
+        fields = validated(document, folder)
+        groups = fields.groups if document["groups"] else ()
+        vars(self).update(vars(fields), groups=groups, _members=fields.groups, _document=document)
         # Keep validated copies, since the caller may go on to change the lists that it passed.
         vars(self)["_document"] = updated({}, self.to_dict())
         if "susceptible" not in document.get("initial", {}):
@@ -156,81 +131,7 @@ class Scenario:
         return f"Scenario({', '.join(parts)})"
 
 
-def _inherit(document: Document, own: Document) -> Document:
-    group = dict(own)
-    for name, table in GROUP_TABLES.items():
-        shared = {key: value for key, value in document.get(name, {}).items() if key in table.model_fields}
-        if name == "initial" and own.get(name):
-            shared.pop("susceptible", None)
-        group[name] = shared | own.get(name, {})
-    return group
-
-
 def _given_part(group: Group, own: Document) -> Document:
     full = group.model_dump(mode="json")
     tables = {name: {key: full[name][key] for key in own[name]} for name in GROUP_TABLES if own.get(name)}
     return {"name": group.name, "population": group.population, "severity": group.severity, **tables}
-
-
-def _validate(data: Document) -> Fields:
-    try:
-        return Fields.model_validate(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = list(first["loc"])
-        if place[0] == "groups" and isinstance(place[1], int):
-            place[1] = str(data["groups"][place[1]].get("name", place[1] + 1))
-        key = ".".join(part for part in place if isinstance(part, str))
-        if positions := [str(part + 1) for part in place if isinstance(part, int)]:
-            key += f", entry ({', '.join(positions)})"
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        cause = cause.replace("must be greater than or equal to 0", "cannot be negative")
-        cause = cause.replace(", unable to parse string as a number", "").replace("Field required", "is missing")
-        shown = "" if isinstance(first["input"], dict) else f" (got {first['input']!r:.60})"
-        raise InputError(f"{key}: {cause}{shown}") from None
-
-
-def _mixing(contacts: Any, members: tuple[Group, ...], folder: Path) -> Mixing:
-    if isinstance(contacts, str | os.PathLike):
-        path = folder / os.fspath(contacts)
-        if not path.exists():
-            path = folder / Path(os.fspath(contacts).replace("\\", "/")).expanduser()
-        try:
-            contacts = read_contacts(path, [group.name for group in members])
-        except InputError as error:
-            raise InputError(f"mixing.contacts: {error}") from None
-    elif hasattr(contacts, "columns"):
-        raise InputError("mixing.contacts: pass frame.loc[names, names].to_numpy(), so that the order is certain")
-    mixing = _validate({"mixing": {"contacts": contacts.tolist() if hasattr(contacts, "tolist") else contacts}}).mixing
-    if mixing.contacts is not None:
-        check_contacts(mixing.contacts, len(members))
-    return mixing
-
-
-def _check_across_keys(fields: Fields) -> None:
-    names = [name_key(group.name) for group in fields.groups]
-    for group, name in zip(fields.groups, names, strict=True):
-        if names.count(name) > 1:
-            raise InputError(f"groups.{group.name}: duplicate name (letter case does not count)")
-    for lever in (lever for lever in LEVERS if lever in fields.limits.uniform):
-        lower, upper = zip(*(getattr(group.bounds, lever) for group in fields.groups), strict=True)
-        if max(lower) > min(upper):
-            raise InputError(f"limits.uniform: the groups' bounds on {lever} have no value in common")
-    periods = fields.horizon / (fields.limits.revision_interval or math.inf)
-    if periods > (most := min(ceilings.REVISION_PERIODS, ceilings.most_intervals(len(names)) // 2)):
-        raise InputError(f"limits.revision_interval: gives {periods:.3g} periods, above the limit of {most}")
-    fastest = max(
-        max(
-            group.disease.transmission_rate,
-            group.disease.recovery_rate,
-            group.disease.waning_rate,
-            group.recommended.vaccination,
-            group.bounds.vaccination[0],
-        )
-        for group in fields.groups
-    )
-    if fields.horizon * fastest > ceilings.TIME_SCALES:
-        raise InputError(
-            f"horizon: {fields.horizon:g} times the fastest rate, {fastest:g}, is above the limit of "
-            f"{ceilings.TIME_SCALES}; check that the rates and the horizon use the same unit of time"
-        )

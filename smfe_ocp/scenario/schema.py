@@ -27,7 +27,7 @@ def _moderate(value: float) -> float:
 
 
 def _pair(value: Any) -> Any:
-    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
         raise ValueError("must be a pair [lower, upper]")
     return value
 

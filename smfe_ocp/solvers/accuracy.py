@@ -14,9 +14,10 @@ from ..model import Model
 from ..model.hamiltonian import minimise, minimise_along
 
 # What each kind of error may be, in multiples of the tolerance.
-_COST, _STATE, _LEVER, _CAP = 0.5, 2.0, 20.0, 2.0
-# An error of a lever costs only its square, so it is not pursued below this share of the horizon.
-_LEVER_RESOLUTION = 0.02
+_COST, _STATE, _CAP = 0.5, 2.0, 2.0
+# An error of a lever costs only its square. It may be this multiple of the tolerance's root, and is not pursued in
+# intervals below this share of the horizon.
+_LEVER, _LEVER_RESOLUTION = 0.02, 0.02
 # A change of a lever by this share of its scale, within one narrow interval, is a jump.
 JUMP = 0.15
 
@@ -47,7 +48,7 @@ def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool
             switches = off[~trajectory.held_on(nodes)].max(initial=0.0) > 0.02
             smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
             excess = np.maximum(
-                excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5 * 1e-3)
+                excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5)
             )
         else:
             switches = True

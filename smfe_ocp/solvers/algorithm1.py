@@ -182,7 +182,7 @@ class Algorithm1:
         nodes = np.linspace(0, model.horizon, min(len(self.times) - 1, _STORED_INTERVALS) + 1)
         states, costates = self.states.copy(), self.costates.copy()
         costates[:, infected] *= states[:, infected]
-        states[:, infected] = np.log(np.clip(states[:, infected], 1e-300, 1e30))
+        states[:, infected] = np.log(np.clip(states[:, infected], 1e-300, 1e30)) * model.parameter("reachable")
         states[:, model.states["B"]] -= model.scenario.budget
 
         def fitted(values: Array, fractions: Array) -> Piecewise:

@@ -35,8 +35,8 @@ _FIRST_PENALTY, _LAST_PENALTY = 30.0, 1e7  # in units of the mean running cost
 def _problem(groups: int, clipped: bool, capped: bool) -> Problem:
     """The static unknowns are the deficit, and the share by which the cap is exceeded."""
     c = chart(groups)
-    own, statics = ca.SX.sym("own", 2), ca.SX.sym("statics", 2)
-    (penalty, cap), (deficit, excess) = ca.vertsplit(own), ca.vertsplit(statics)
+    own, statics = ca.SX.sym("own", 3), ca.SX.sym("statics", 2)
+    (penalty, cap, money), (deficit, excess) = ca.vertsplit(own), ca.vertsplit(statics)
     p, controls = ca.vertcat(c.p, own), c.u
     stage = [c.rates(c.wish), c.running_cost, ca.SX(0, 1)]
     if clipped:
@@ -44,8 +44,6 @@ def _problem(groups: int, clipped: bool, capped: bool) -> Problem:
         controls = ca.vertcat(c.u, alpha, below, above)
         mismatch = ca.dot(c.k["share"], alpha * below + (1 - alpha) * above)
         stage = [c.rates(alpha), c.running_cost + penalty * mismatch, c.wish + below - above - alpha]
-    money = ca.SX.sym("money")
-    p = ca.vertcat(p, money)
     terminal = [equations.deficit_cost(deficit, c.k) + excess, -(c.natural["B"] + deficit) / money]
     return Problem(
         sx_function("stage", [c.t, c.x, controls, p], stage),

@@ -92,14 +92,14 @@ def feasible_start(model: Model, method: type[Optimiser], clock: Clock) -> Piece
     cheapest = constant_policy(model, np.where(vaccine, lower, upper))
     probes = [*starting_policies(model, 0, 1), cheapest, strictest]
 
-    holds_cap = affordable = None
+    holds_cap = None
     for policy in probes:
         rough = rough_equilibrium(model, policy, agreement=1e-3)
         within_cap = cap is None or _peak(model, rough) <= max(0.99 * cap, model.initial_prevalence * (1 + 1e-9))
         within_budget = deficit is None or -0.99 * (model.scenario.budget + deficit) <= rough.final[model.states["B"]]
         if within_cap and within_budget:
             return None if policy is probes[0] else policy
-        holds_cap, affordable = policy if within_cap else holds_cap, policy if within_budget else affordable
+        holds_cap = policy if within_cap else holds_cap
 
     if cap is not None and holds_cap is None:
         if (lowest := _lowest_peak(model, [strictest, probes[0]], clock)) is None:

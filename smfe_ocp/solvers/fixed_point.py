@@ -100,7 +100,10 @@ class FixedPoint:
     def _newton(self, now: Round, negligible: float) -> tuple[bool, bool]:
         """Try Newton's step with more and more damping. Returns whether it moved, and whether for the last time."""
         hessian = self.task.nlp.hessian.values(self.unknowns, self.task.parameters, 1.0, now.multipliers)[0]
-        system = NewtonSystem(self.task.structure, now.jacobian, hessian)
+        try:
+            system = NewtonSystem(self.task.structure, now.jacobian, hessian)
+        except np.linalg.LinAlgError:
+            return False, False
         while self._damping < _MOST_DAMPING:
             self.clock.check()
             step = self._newton_step(system, now.slope)

@@ -18,6 +18,10 @@ class Stalled(Exception):
         self.last = last
 
 
+class Chattering(Stalled):
+    """The policy alternates ever faster under refinement. Another start would end the same way."""
+
+
 class Infeasible(Exception):
     """No policy was found that meets the hard limits. `last` comes closest."""
 

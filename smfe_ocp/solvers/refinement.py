@@ -15,7 +15,7 @@ from ..collocation.scheme import POINTS, WEIGHTS
 from ..model import Model
 from ..model.hamiltonian import minimise_along
 from .accuracy import JUMP, Assessment, assess, finer_mesh
-from .outcome import Candidate, Solver, Stalled
+from .outcome import Candidate, Chattering, Solver, Stalled
 
 _MOST_PASSES = 30
 _MOST_STEPS = 300
@@ -115,8 +115,6 @@ def refined(
         return Candidate(trajectory, tolerance, errors[-1])
     reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"
     if guess.held is not None:
-        reason += (
-            ": the best policy seems to switch ever faster between two extremes, which a revision interval "
-            "(limits.revision_interval) would rule out"
-        )
+        reason += ": the best policy alternates ever faster; limits.revision_interval would rule that out"
+        raise Chattering(reason, trajectory)
     raise Stalled(reason, trajectory)

@@ -14,7 +14,7 @@ from ..collocation.scheme import POINTS, WEIGHTS
 from ..model import Model
 from ..runtime import Clock
 from .accuracy import assess
-from .outcome import Candidate, Solver, Stalled
+from .outcome import Candidate, Chattering, Solver, Stalled
 from .refinement import on_mesh, refined
 from .rough import first_mesh, rough_equilibrium
 from .starts import neighbouring_policies
@@ -80,6 +80,8 @@ class Search:
             for policy in neighbouring_policies(self.model, min(self._found, key=lambda found: found.cost)):
                 self._explore(policy)
         optima = self._refine_all()
+        if not optima and isinstance(self._failures[0], Chattering):
+            raise self._failures[0]
         if not optima and spares:
             self._continue_in_horizon([*policies, *spares][0])
             optima = self._refine_all()

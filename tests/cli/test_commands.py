@@ -93,6 +93,7 @@ def test_a_printed_scenario_can_be_solved(cli):
         ("evaluate --policy noreg", "overview", 0),
         ("compare --policy light --starts 1", "comparison", 0),
         ("compare hospital-cap --starts 1", "comparison", 3),
+        ("compare --set limits.prevalence=0.01 --policy light", "comparison", 3),
         ("sweep --vary limits.prevalence=0.01,0.2,none --jobs 1 --starts 1", "sweep", 3),
     ],
 )

@@ -3,6 +3,7 @@ import pickle
 import shutil
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import REFERENCE, solved, strict_json
@@ -23,6 +24,11 @@ def test_a_saved_solution_loads_back_equal(name, tmp_path):
         pd.testing.assert_frame_equal(again.trajectory, solution.trajectory)
     assert smfe.Scenario.load(tmp_path / "scenario.toml") == solution.scenario
     assert (tmp_path / "local-optima.png").exists() == (name == "small-budget")
+
+
+def test_options_may_be_numpy_numbers(tmp_path):
+    smfe.solve(intervals=np.int64(9), tolerance=np.float64(1e-4), starts=np.int32(1)).save(tmp_path)
+    assert smfe.load(tmp_path).tolerance == 1e-4
 
 
 def test_format_version_1_still_loads():

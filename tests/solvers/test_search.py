@@ -1,0 +1,43 @@
+"""The fallbacks of the search, with a solver that is made to fail."""
+
+import pytest
+from support import solved
+
+import smfe_ocp as smfe
+from smfe_ocp.solvers.direct import Direct
+from smfe_ocp.solvers.outcome import Stalled
+
+
+def failing(monkeypatch, should_fail):
+    """Make explorations fail on demand. Returns the horizons of all that were tried."""
+    explore, horizons = Direct.explore, []
+
+    def unreliable(self, *arguments):
+        horizons.append(self.model.horizon)
+        if should_fail(horizons):
+            raise Stalled("made to fail")
+        return explore(self, *arguments)
+
+    monkeypatch.setattr(Direct, "explore", unreliable)
+    return horizons
+
+
+def test_continuation_in_the_horizon_rescues_a_failed_start(monkeypatch):
+    expected = solved().objective
+    horizons = failing(monkeypatch, lambda tried: set(tried) == {70})
+    solution = smfe.solve(starts=1)
+    assert horizons == [70, 70, 8.75, 17.5, 35, 52.5, 70]
+    assert solution.objective == pytest.approx(expected)
+    assert solution.notes == ("1 of the starts did not converge",)
+
+
+def test_another_start_comes_after_that(monkeypatch):
+    failing(monkeypatch, lambda tried: len(tried) <= 4)
+    assert smfe.solve(starts=1).objective == pytest.approx(0.0059766973)
+
+
+def test_if_everything_fails_the_error_names_the_cause_and_a_remedy(monkeypatch):
+    failing(monkeypatch, lambda _: True)
+    with pytest.raises(smfe.SolveError, match=r"made to fail\. Try .* the other method") as caught:
+        smfe.solve(starts=1)
+    assert not caught.value.solution.certificate.passed
