@@ -3,9 +3,11 @@
 Usage: python benchmark.py PYTHON, where PYTHON is the interpreter of an environment that has YAPSS.
 """
 
+import cProfile
 import json
 import os
 import platform
+import pstats
 import re
 import subprocess
 import sys
@@ -28,6 +30,12 @@ PEERS = {
     "YAPSS": [sys.argv[1], str(ROOT / "studies/peers/with_yapss.py")],
 }
 COMMAND = [sys.executable, "-m", "smfe_ocp"]
+STAGES = {
+    "IPOPT": ["ipopt.minimise"],
+    "Certificate": ["certificate.certify"],
+    "Error estimate and new mesh": ["accuracy.assess", "accuracy.finer_mesh"],
+    "First guesses": ["rough.rough_equilibrium", "rough.first_mesh"],
+}
 BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 7
 
 
@@ -57,6 +65,16 @@ def ours(budgets: np.ndarray, **options) -> pd.DataFrame:
         objective = smfe.solve(smfe.Scenario(budget=budget), **options).objective
         rows.append({"objective": objective, "seconds": time.perf_counter() - start})
     return pd.DataFrame(rows)
+
+
+def profile(**options) -> list[str]:
+    """The share of each of STAGES in a further solve, and of the rest."""
+    with cProfile.Profile() as profiler:
+        ours(BUDGETS, **options)
+    stats = pstats.Stats(profiler).stats
+    seconds = {f"{Path(file).stem}.{name}": entry[3] for (file, _, name), entry in stats.items()}
+    shares = [sum(seconds[name] for name in names) / seconds["api.solve"] for names in STAGES.values()]
+    return [f"{share:.0%}" for share in (*shares, 1 - sum(shares))]
 
 
 def for_peer(s: smfe.Scenario) -> dict:
@@ -143,7 +161,7 @@ best = pd.Series({name: smfe.solve(s, tolerance=1e-8).objective for name, s in s
 answers = {name: peer(name, list(map(for_peer, scenarios.values()))).objective for name in PEERS}
 for method in ("direct", "indirect", "algorithm1"):
     usable = [s for s in scenarios.values() if method != "algorithm1" or s.limits == smfe.Scenario().limits]
-    found = iter(smfe.sweep(usable, method=method).objective)
+    found = iter(smfe.sweep(usable, method=method, time_limit=20).objective)
     answers[method] = [next(found) if s in usable else np.nan for s in scenarios.values()]
 gaps = pd.DataFrame(answers).set_axis(best.index).div(best, axis=0) - 1
 verdicts = gaps.map(lambda gap: "no answer" if np.isnan(gap) else "right" if abs(gap) <= 1e-5 else f"off by {gap:+.0e}")
@@ -168,6 +186,8 @@ sections = [
     f"The sweep takes {sweep[2][0]:.0f} s on 2 workers. On one it peaks at {sweep[1][1]:.0f} MB, against "
     f"{few_cases[1]:.0f} MB for 100 cases. 10,000 intervals take {large[0]:.0f} s and {large[1]:.0f} MB. "
     f"4 groups take {few:.1f} s and 16 take {many:.1f} s.",
+    "Where a further direct solve spends its time, by cProfile:",
+    markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"], "One start": profile(starts=1), "Every start": profile()})),
     "Which built-in scenarios each method gets right, to 1e-5 of J:",
     markdown(verdicts.rename_axis("Scenario").reset_index()),
 ]

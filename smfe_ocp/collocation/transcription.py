@@ -83,7 +83,7 @@ class Structure:
 
 
 # Many small structures are worth keeping, and few large ones.
-_small_structures = lru_cache(maxsize=96)(Structure)
+_small_structures = lru_cache(maxsize=40)(Structure)
 _large_structures = lru_cache(maxsize=2)(Structure)
 
 

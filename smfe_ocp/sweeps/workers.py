@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -42,7 +43,10 @@ def _pool(jobs: int) -> Iterator[Executor]:
 
     pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
-        yield pool
+        with warnings.catch_warnings():
+            # The pool replaces a worker that has grown, between tasks and at no loss.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield pool
     finally:
         pool.shutdown(wait=True, kill_workers=True)
 
