@@ -10,21 +10,23 @@ from random_scenarios import draw
 
 import smfe_ocp as smfe
 
-SCENARIOS, TIME_LIMIT, SAME = 300, 160, 1e-5
+SCENARIOS, TIME_LIMIT, SAME = 300, 90, 1e-5
 RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 10}}
 
 
 def case(seed: int) -> dict:
     row = {"seed": seed}
     for name, options in RUNS.items():
-        if name == "wide" and seed % 2:
+        if name == "wide" and seed % 6:
             continue
         start = time.perf_counter()
         try:
-            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 8, **options)
+            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 6, **options)
         except smfe.SolveError as error:
             status = "not_applicable" if "only the direct" in str(error) else error.status
             row |= {f"{name}_status": status, f"{name}_message": str(error).split(". ")[0]}
+        except Exception as error:  # a crash is a finding too
+            row |= {f"{name}_status": "crashed", f"{name}_message": repr(error)}
         else:
             row |= {f"{name}_status": "certified", f"{name}_objective": solution.objective}
             row[f"{name}_seconds"], row[f"{name}_optima"] = (
@@ -81,9 +83,9 @@ counts = {
 study = Study("stress")
 study.report(
     f"{SCENARIOS} scenarios from `studies/random_scenarios.py`, each solved with the defaults by the direct method "
-    f"(time limit {TIME_LIMIT} s), by the indirect one, and for even seeds by the direct one "
+    f"(time limit {TIME_LIMIT} s), by the indirect one, and for every sixth seed by the direct one "
     f"from {RUNS['wide']['starts']} starts "
-    f"({TIME_LIMIT / 8:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
+    f"({TIME_LIMIT / 6:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
     f"differs by more than {SAME:g}, and not the best if another run certifies a J that is lower by more than that. "
     f"Data: {study.table(table.drop(columns=[c for c in table if c.endswith('message')]), 'cases')}.",
     markdown(pd.DataFrame(counts.items(), columns=["Count", "Result"])),

@@ -24,9 +24,12 @@ def roughness(controls: Piecewise) -> Array:
 
 
 def _resampled(trajectory: Trajectory, nodes: Array, control_times: Array, held: Mask) -> Trajectory:
-    states = Piecewise.through(nodes, SUPPORT, trajectory.states.on(nodes, SUPPORT))
+    def resampled(polynomial: Piecewise) -> Piecewise:
+        return Piecewise.through(nodes, SUPPORT, polynomial.on(nodes, SUPPORT))
+
+    states, costates = resampled(trajectory.states), trajectory.costates and resampled(trajectory.costates)
     controls = Piecewise.through(nodes, POINTS, trajectory.controls_at(control_times))
-    return replace(trajectory, states=states, controls=controls, held=held)
+    return replace(trajectory, states=states, controls=controls, costates=costates, held=held)
 
 
 def as_steps(trajectory: Trajectory, jumping: Mask) -> Trajectory:

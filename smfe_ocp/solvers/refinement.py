@@ -51,7 +51,8 @@ def _with_jumps(model: Model, trajectory: Trajectory, assessment: Assessment, no
     return guess, merged(guess.nodes, nodes[~changed[trajectory.states.locate(nodes)]])
 
 
-def _polished(solver: Solver, guess: Trajectory, nodes: Array) -> Trajectory:
+def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory) -> Trajectory:
+    """On `nodes`, or on twice as many. A failure carries the last `solved` trajectory."""
     try:
         return solver.polish(guess, nodes)
     except Stalled:
@@ -59,7 +60,7 @@ def _polished(solver: Solver, guess: Trajectory, nodes: Array) -> Trajectory:
     try:
         return solver.polish(guess, nodes)
     except Stalled as failure:
-        raise Stalled(str(failure), guess) from None
+        raise Stalled(str(failure), solved) from None
 
 
 def on_mesh(
@@ -110,7 +111,7 @@ def refined(
         )
         if stuck or guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > ceilings.most_intervals(model.groups):
             break
-        trajectory, polished = _polished(solver, guess, nodes), True
+        trajectory, polished = _polished(solver, guess, nodes, trajectory), True
     if errors[-1] <= tolerance:  # the cost is good enough, and the certificate judges the rest
         return Candidate(trajectory, tolerance, errors[-1])
     reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"

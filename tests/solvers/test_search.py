@@ -41,3 +41,18 @@ def test_if_everything_fails_the_error_names_the_cause_and_a_remedy(monkeypatch)
     with pytest.raises(smfe.SolveError, match=r"made to fail\. Try .* the other method") as caught:
         smfe.solve(starts=1)
     assert not caught.value.solution.certificate.passed
+
+
+def test_a_failure_after_steps_were_made_carries_a_whole_trajectory(monkeypatch):
+    polish = Direct.polish
+
+    def fails_on_steps(self, guess, nodes):
+        if guess.held is not None:
+            raise Stalled("made to fail")
+        return polish(self, guess, nodes)
+
+    monkeypatch.setattr(Direct, "polish", fails_on_steps)
+    monkeypatch.setattr("smfe_ocp.jobs._SPARE_STARTS", 0)
+    with pytest.raises(smfe.SolveError, match="made to fail") as caught:
+        smfe.solve(smfe.Scenario(weights={"infected": 0}), starts=1)
+    assert caught.value.solution.objective == pytest.approx(0.00050547, rel=1e-3)
