@@ -36,7 +36,7 @@ STAGES = {
     "Error estimate and new mesh": ["accuracy.assess", "accuracy.finer_mesh"],
     "First guesses": ["rough.rough_equilibrium", "rough.first_mesh"],
 }
-BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 7
+BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 5
 
 
 def process(command: list[str]) -> tuple[float, float, str]:
