@@ -60,7 +60,7 @@ problems = pd.DataFrame(problems, columns=["Seed", "Method", "Kind", "Detail"])
 
 
 def share(hits: pd.Series, among: pd.Series) -> str:
-    return f"{(hits & among).sum()} of {among.sum()} ({(hits & among).sum() / among.sum():.1%})"
+    return f"{(hits & among).sum()} of {among.sum()} ({(hits & among).sum() / among.sum():.2%})"
 
 
 def count(kind: str) -> str:
