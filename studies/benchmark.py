@@ -40,15 +40,18 @@ BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 5
 
 
 def process(command: list[str]) -> tuple[float, float, str]:
-    """Seconds, peak megabytes and output."""
+    """Seconds, peak megabytes and output. Memory is sampled, since the kernel's peak includes this process's."""
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=output).pid, 0)
+        child, peak = psutil.Popen(command, stdout=output), 0
+        while child.poll() is None:
+            peak = max(peak, child.memory_info().rss)
+            time.sleep(0.005)
         seconds = time.perf_counter() - start
-        if status:
+        if child.returncode:
             raise SystemExit(f"{command} failed")
         output.seek(0)
-        return seconds, usage.ru_maxrss / 1024, output.read()
+        return seconds, peak / 2**20, output.read()
 
 
 def peer(name: str, cases: list[dict]) -> pd.DataFrame:
