@@ -45,6 +45,11 @@ def test_a_wrong_price_of_the_budget():
     assert {"transversality", "hamiltonian_constancy"} <= failures(solved(), **scaled(solved(), "costates", "B", 1.5))
 
 
+def test_an_unclipped_response_below_zero():
+    feared = solved("feared-disease")
+    assert not certify(feared._model, feared._path, 1e-6, projected=False)["response"].passed
+
+
 def test_a_wrong_objective():
     assert failures(solved(), cost=solved().objective * 1.0001) == {"objective"}
 

@@ -49,14 +49,15 @@ def test_algorithm1_cycles_as_printed():
     assert caught.value.status == "not_converged"
 
 
-@pytest.mark.parametrize(
-    ("name", "damping", "culprit", "check"),
-    [("scarce-vaccine", 0.1, "v", "bounds"), ("paper", 1, "alpha_S", "response")],
-)
-def test_algorithm1_reports_leaving_the_admissible_set(name, damping, culprit, check):
-    with pytest.raises(smfe.SolveError, match=f"admissible set: .*{culprit} reaches") as caught:
-        smfe.solve(name, method="algorithm1", intervals=1000, damping=damping)
-    assert not caught.value.solution.certificate[check].passed
+def test_algorithm1_reports_a_policy_outside_its_bounds():
+    with pytest.raises(smfe.SolveError, match="admissible set: v reaches") as caught:
+        smfe.solve("scarce-vaccine", method="algorithm1", intervals=1000)
+    assert not caught.value.solution.certificate["bounds"].passed
+
+
+def test_algorithm1_reports_a_response_outside_its_bounds():
+    with pytest.raises(smfe.SolveError, match="admissible set: alpha_S reaches"):
+        smfe.solve(method="algorithm1", intervals=1000, damping=1)
 
 
 @pytest.mark.parametrize(("name", "message"), [("three-ages", "one population"), ("no-deficit", "no hard limits")])
