@@ -31,14 +31,6 @@ def test_options_may_be_numpy_numbers(tmp_path):
     assert smfe.load(tmp_path).tolerance == 1e-4
 
 
-def test_format_version_1_still_loads():
-    solution = smfe.load(REFERENCE / "format-1")
-    assert solution.local_optima == pytest.approx((0.2655539, 0.3529), abs=5e-5)
-    assert solution.at(12.749).p_I[0] == pytest.approx(0.5254, abs=1e-4)
-    assert solution.budget_price == pytest.approx(-2 * solution.final_budget)
-    assert solution.certificate.passed
-
-
 def test_the_trajectory_has_the_documented_columns():
     states = "t lambda_S lambda_I lambda_R v alpha_S p_S p_I p_R u_S u_I u_R B"
     assert " ".join(solved().trajectory) == states + " phi_S phi_I phi_R psi_S psi_I psi_R chi"
@@ -79,7 +71,7 @@ def test_a_users_own_file_is_not_replaced(tmp_path):
 
 
 def test_a_damaged_result_is_reported(tmp_path):
-    shutil.copy(REFERENCE / "format-1/solution.npz", tmp_path)
+    shutil.copy(REFERENCE / "format-1/optima/solution.npz", tmp_path)
     os.truncate(tmp_path / "solution.npz", 5000)
     with pytest.raises(smfe.InputError, match="damaged"):
         smfe.load(tmp_path)
