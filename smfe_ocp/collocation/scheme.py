@@ -35,7 +35,8 @@ RIGHT_END: Array = _coefficients.sum(axis=0)
 
 
 def _lobatto(count: int) -> tuple[Array, Array]:
-    inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1]))
+    # The roots are real, but from NumPy 2.5 on they come as complex numbers.
+    inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1])).real
     x = np.concatenate([[-1.0], inner, [1.0]])
     integrals = legendre.legvander(x, count) @ legendre.legint(np.eye(count), lbnd=-1)
     return (x + 1) / 2, integrals @ np.linalg.inv(legendre.legvander(x, count - 1)) / 2
