@@ -16,6 +16,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 studies: $(VENV)/has-package
 	set -e; for study in $(STUDIES); do $(BIN)/python studies/$$study.py $(if $(PDF),--pdf); done

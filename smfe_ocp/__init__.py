@@ -6,49 +6,72 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from .api import compare, evaluate, solve
-    from .checks.certificate import Certificate, Check
-    from .comparison import Comparison
-    from .errors import InputError, InputWarning, SolveError
-    from .report.storage import load
-    from .scenario import Scenario
-    from .solution import Solution
-    from .sweeps import sweep
+from .base.version import VERSION
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from .api.compare import compare
+    from .api.comparison import Comparison
+    from .api.describe import describe
+    from .api.errors import SolveError
+    from .api.evaluate import evaluate
+    from .api.fit import fit
+    from .api.fitted import Fit
+    from .api.load import load
+    from .api.plot_sweep import plot_sweep
+    from .api.read_series import read_series
+    from .api.sensitivity import sensitivity
+    from .api.solution import Solution
+    from .api.solve import solve
+    from .api.sweep import sweep
+    from .base.errors import InputError, InputWarning
+    from .checks.certificate import Certificate, Check
+    from .scenario import Scenario
+
+__version__ = VERSION
 
 __all__ = [
     "Certificate",
     "Check",
     "Comparison",
+    "Fit",
     "InputError",
     "InputWarning",
     "Scenario",
     "Solution",
     "SolveError",
     "compare",
+    "describe",
     "evaluate",
+    "fit",
     "load",
+    "plot_sweep",
+    "read_series",
+    "sensitivity",
     "solve",
     "sweep",
 ]
 
 # Names load on first use, so that `smfe-ocp --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Fit": ".api.fitted",
+    "fit": ".api.fit",
+    "read_series": ".api.read_series",
+    "sensitivity": ".api.sensitivity",
     "Certificate": ".checks.certificate",
     "Check": ".checks.certificate",
-    "Comparison": ".comparison",
-    "InputError": ".errors",
-    "InputWarning": ".errors",
+    "Comparison": ".api.comparison",
+    "InputError": ".base.errors",
+    "InputWarning": ".base.errors",
     "Scenario": ".scenario",
-    "Solution": ".solution",
-    "SolveError": ".errors",
-    "compare": ".api",
-    "evaluate": ".api",
-    "load": ".report.storage",
-    "solve": ".api",
-    "sweep": ".sweeps",
+    "Solution": ".api.solution",
+    "SolveError": ".api.errors",
+    "compare": ".api.compare",
+    "describe": ".api.describe",
+    "evaluate": ".api.evaluate",
+    "load": ".api.load",
+    "plot_sweep": ".api.plot_sweep",
+    "solve": ".api.solve",
+    "sweep": ".api.sweep",
 }
 
 if not TYPE_CHECKING:

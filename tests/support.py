@@ -13,6 +13,7 @@ import smfe_ocp as smfe
 
 REFERENCE = Path(__file__).parent / "reference"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
+EXPECTED_MODELS = pd.read_csv(REFERENCE / "expected-models.csv", index_col="case")
 COMMAND = [sys.executable, "-m", "smfe_ocp"]
 LEVERS = ("susceptible", "infected", "recovered", "vaccination")
 POLICY = ["lambda_S", "lambda_I", "lambda_R", "v"]

@@ -1,5 +1,6 @@
 """The certificate: checks of a returned trajectory against the continuous problem."""
 
+import html
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..collocation.mesh import times_in
-from ..collocation.problem import Trajectory
 from ..collocation.scheme import PROBES
+from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.layout import SHARES
+from ..model.minimum import minimiser_kind
+from ..scenario.names import Kind
 from .integration import FRACTIONS, Replay, replay
 from .optimality import Conditions
 
-LIMIT_CHECKS = ("deficit_limit", "prevalence_limit", "revision_limit", "uniform_limit")
 _ROUNDING = 1e-9
 
 
@@ -42,6 +43,8 @@ class Certificate:
     """
 
     checks: tuple[Check, ...]
+    minimiser: str | None = None
+    """How the minimum of H was found for `minimum_principle`: `exact`, or by a `search` of the box, among others."""
 
     @property
     def failures(self) -> tuple[Check, ...]:
@@ -59,7 +62,16 @@ class Certificate:
 
     def to_dict(self) -> dict[str, Any]:
         checks = {c.name: {"value": c.value, "threshold": c.threshold, "passed": c.passed} for c in self.checks}
-        return {"passed": self.passed, "checks": checks}
+        return {"passed": self.passed, "checks": checks} | ({"minimiser": self.minimiser} if self.minimiser else {})
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{html.escape(check.name)}</th><td>{check.value:.1e}</td><td>{check.threshold:.1e}</td>"
+            f"<td>{'passed' if check.passed else '<b>FAILED</b>'}</td></tr>"
+            for check in self.checks
+        )
+        heading = "<tr><th>Check</th><th>Value</th><th>Threshold</th><th></th></tr>"
+        return f"<table><caption>Certificate {'passed' if self.passed else 'FAILED'}</caption>{heading}{rows}</table>"
 
     def __repr__(self) -> str:
         if self.passed:
@@ -67,18 +79,26 @@ class Certificate:
         return f"Certificate(failed: {', '.join(map(str, self.failures))})"
 
 
-def _equilibrium(
-    model: Model, trajectory: Trajectory, again: Replay, tolerance: float
-) -> list[tuple[str, float, float]]:
+def is_about_a_limit(check: Check) -> bool:
+    return check.name.endswith("_limit")
+
+
+Measured = list[tuple[str, float, float]]
+
+
+def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> Measured:
     seen = model.observe_within(trajectory, FRACTIONS)
     states = model.chart.observe(times_in(trajectory.nodes, FRACTIONS), again.states, seen.policy, model.parameters)[0]
-    scale, infected = model.state_scale.copy(), model.states["p_I"]
-    scale[infected] = max(seen.states[..., infected].max(), 1e-80)
-    budget = model.scenario.budget + again.states[-1, -1, model.states["B"]].item()
-    difference = abs(again.running_cost + model.deficit_cost(budget) - trajectory.cost)
+    scale = model.state_scale.copy()
+    for name in model.chart.logarithmic:
+        offset = model.parameter(f"offset.{name.removeprefix('p_')}").max()
+        scale[model.states[name]] = max(seen.states[..., model.states[name]].max(), offset, 1e-80)
+    final = again.states[-1, -1]
+    budget = model.scenario.budget + final[model.states["B"]].item()
+    difference = abs(again.running_cost + model.final_costs(final).sum() - trajectory.cost)
     # A stiff penalty squares an error of B(T) that is well within the tolerance, which is not the solution's fault.
     harmless = min(abs(budget - model.final_budget(trajectory)), tolerance * model.money)
-    difference -= min(difference, model.scenario.weights.deficit * harmless**2)
+    difference -= min(difference, model.deficit_weight * harmless**2)
     checks = [
         ("dynamics", (np.abs(states - seen.states) / scale).max(), 100 * tolerance),
         ("objective", difference / model.cost_scale(trajectory.cost), 10 * tolerance),
@@ -89,31 +109,32 @@ def _equilibrium(
     return checks
 
 
-def _admissibility(
-    model: Model, trajectory: Trajectory, tolerance: float, projected: bool
-) -> list[tuple[str, float, float]]:
-    seen, limits = model.observe_within(trajectory, PROBES), model.limits
-    policy, (lower, upper) = seen.policy, model.own_bounds
-    shares = np.array([seen.states[..., model.states[name]] for name in SHARES])
-    alpha = np.clip(seen.wish, 0, 1) if projected else seen.wish
+def _admissibility(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Measured:
+    seen, times = model.observe_within(trajectory, PROBES), times_in(trajectory.nodes, PROBES)
+    policy, (lower, upper) = seen.policy, model.own_box.at(times)
+    shares = np.array([seen.states[..., model.states[name]] for name in model.chart.shares])
+    responses = np.clip(seen.wishes, 0, 1) if projected else seen.wishes
     checks = [
         ("bounds", (np.maximum(lower - policy, policy - upper) / model.lever_scale).max(), _ROUNDING),
         ("simplex", np.maximum(-shares.min(axis=0), np.abs(shares.sum(axis=0) - 1)).max(), 100 * tolerance),
-        ("response", np.maximum(-alpha, alpha - 1).max(), _ROUNDING),
+        ("response", np.maximum(-responses, responses - 1).max(initial=0.0), _ROUNDING),
     ]
-    if limits.prevalence is not None:
-        checks.append(("prevalence_limit", model.peaks(trajectory)[1].max() / limits.prevalence - 1, 10 * tolerance))
+    if model.statement.blueprint.uses(Kind.SHARE, "transitions"):  # all other rates were checked with the scenario
+        (rates,) = model.chart.flow_rates(*model.point_within(trajectory, PROBES), model.parameters)
+        checks.append(("rates", -rates.min() * model.illness, 100 * tolerance))
+    checks += [
+        (f"{name}_limit", model.peak(trajectory, name) / cap - 1, 10 * tolerance) for name, cap in model.caps.items()
+    ]
     if (periods := model.periods(trajectory.nodes)) is not None:
         first = policy[np.searchsorted(periods, periods), :1]
         checks.append(("revision_limit", (np.abs(policy - first) / model.lever_scale).max(), _ROUNDING))
-    if limits.uniform:
-        checks.append(
-            ("uniform_limit", (np.abs(policy - policy[..., list(model.leaders)]) / model.lever_scale).max(), _ROUNDING)
-        )
+    if model.limits.uniform:
+        leading = policy[..., list(model.leaders)]
+        checks.append(("uniform_limit", (np.abs(policy - leading) / model.lever_scale).max(), _ROUNDING))
     return checks
 
 
-def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> list[tuple[str, float, float]]:
+def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> Measured:
     # An error of the costates moves the policy in proportion, and the cost by its square.
     root = math.sqrt(tolerance)
     conditions = Conditions(model, trajectory, kink_width=root)
@@ -121,23 +142,22 @@ def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> list[
         ("minimum_principle", conditions.minimum_principle(), tolerance),
         ("costate_equations", conditions.costate_equations(), root),
         ("transversality", conditions.transversality(), root),
-        ("hamiltonian_constancy", conditions.constancy(), root),
     ]
-    if model.limits.prevalence is not None:
+    if model.is_autonomous:
+        checks.append(("hamiltonian_constancy", conditions.constancy(), root))
+    if model.caps:
         checks.append(("cap_multiplier", conditions.cap_multiplier(), tolerance))
     return checks
 
 
 def certify(model: Model, trajectory: Trajectory, tolerance: float, projected: bool = True) -> Certificate:
     """Check a trajectory, as an optimum if it has costates. Without `projected`, its response is the unclipped one."""
+    optimal = trajectory.costates is not None
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
         checks = _equilibrium(model, trajectory, replay(model, trajectory, tolerance, projected), tolerance)
         checks += _admissibility(model, trajectory, tolerance, projected)
-        if trajectory.costates is not None:
-            checks += _optimality(model, trajectory, tolerance)
-    return Certificate(
-        tuple(
-            Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, limit)
-            for name, value, limit in checks
-        )
+        checks += _optimality(model, trajectory, tolerance) if optimal else []
+    measured = (
+        Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, most) for name, value, most in checks
     )
+    return Certificate(tuple(measured), minimiser_kind(model) if optimal else None)

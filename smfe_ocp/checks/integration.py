@@ -6,17 +6,19 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..collocation.calls import Compiled
+from ..collocation.mesh import times_in
 from ..collocation.piecewise import Piecewise
-from ..collocation.problem import Trajectory
 from ..collocation.scheme import DEGREE
+from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.chart import chart
-from ..model.layout import VALUES
+from ..model.chart import Chart
+from ..model.corners import Corners, Unclipped
+from .best_response import best_value_rates
 
 # Where in each interval the results are sampled.
-FRACTIONS = np.linspace(0, 1, 5)
+FRACTIONS = np.linspace(0, 1, DEGREE + 1)
 # Between two samples. Only a diverged iterate needs more, and it should fail its checks at once.
 _MOST_STEPS = 600
 
@@ -24,47 +26,75 @@ _MOST_STEPS = 600
 class Replay(NamedTuple):
     """Arrays are shaped (intervals, FRACTIONS, states)."""
 
-    states: Array  # p and B under the returned policy and response; u of a best response to the returned Z
+    states: Array  # p and B under the returned policy and response; u of a best response to the returned p
     own_values: Array  # the same, with u for an agent who follows the returned response
     running_cost: float
 
 
-@lru_cache(maxsize=16)
-def _integrator(groups: int, forward: bool, projected: bool, tolerance: float) -> Compiled:
+class _Interval:
     """One interval, in scaled unknowns. What is not being integrated is read from the returned polynomials."""
-    c = chart(groups)
-    size, fraction = c.states.size, ca.SX.sym("fraction")
-    start, width, cost_scale = (ca.SX.sym(name) for name in ("start", "width", "cost_scale"))
-    of_states, of_policy = (ca.SX.sym("states", size, DEGREE + 1), ca.SX.sym("policy", c.levers.size, DEGREE + 1))
-    bounds, scale = ca.SX.sym("bounds", c.levers.size, 2), ca.SX.sym("scale", size)
-    position = fraction if forward else 1 - fraction
-    basis = ca.vertcat(*((2 * position - 1) ** power for power in range(DEGREE + 1)))
-    t, returned = start + position * width, of_states @ basis
-    policy = ca.fmin(ca.fmax(of_policy @ basis, bounds[:, 0]), bounds[:, 1])
 
-    alpha = ca.SX.sym("alpha", groups)
-    rates = ca.Function("rates", [c.t, c.x, c.u, alpha, c.p], [c.rates(alpha), c.running_cost])
-    responses = ca.Function("responses", [c.t, c.x, c.u, c.p], [c.response, c.response if projected else c.wish])
-    moving = np.flatnonzero(c.states.mask(*VALUES) != forward).tolist()
+    def __init__(self, chart: Chart, forward: bool) -> None:
+        size, self.fraction = chart.states.size, ca.SX.sym("fraction")
+        start, span, self.width, self.cost_scale = (ca.SX.sym(name) for name in ("start", "span", "width", "cost"))
+        of_states = ca.SX.sym("states", size, DEGREE + 1)
+        of_policy, of_lower, of_upper = (ca.SX.sym(name, chart.levers.size, DEGREE + 1) for name in ("u", "low", "up"))
+        self.scale = ca.SX.sym("scale", size)
+        position = self.fraction if forward else 1 - self.fraction
+        basis = ca.vertcat(*((2 * position - 1) ** power for power in range(DEGREE + 1)))
+        # The time stays just inside the interval, since a formula may step at its ends.
+        self.t, self.returned = start + ca.fmin(ca.fmax(position, 0), 1) * span, of_states @ basis
+        self.policy = ca.fmin(ca.fmax(of_policy @ basis, of_lower @ basis), of_upper @ basis)
+        self.moving = np.flatnonzero(chart.states.mask(*chart.values) != forward).tolist()
+        polynomials = map(ca.vec, (of_states, of_policy, of_lower, of_upper))
+        self.numbers = ca.vertcat(start, span, self.width, *polynomials, self.scale, self.cost_scale, chart.p)
 
-    def with_own(unknowns: ca.SX) -> ca.SX:
-        x = ca.SX(returned)
-        x[moving] = unknowns * scale[moving]
-        return x
+    def with_own(self, unknowns: ca.SX) -> ca.SX:
+        states = ca.SX(self.returned)
+        states[self.moving] = unknowns * self.scale[self.moving]
+        return states
 
-    first, second = ca.SX.sym("first", len(moving)), ca.SX.sym("second", 1 if forward else len(moving))
-    x = with_own(first)
-    slope, cost = rates(t, x, policy, responses(t, x, policy, c.p)[int(forward)], c.p)
-    if forward:
-        other = cost / cost_scale
-    else:
-        other = (rates(t, with_own(second), policy, responses(t, returned, policy, c.p)[1], c.p)[0] / scale)[moving]
-    ode = (width if forward else -width) * ca.vertcat((slope / scale)[moving], other)
-    p = ca.vertcat(start, width, ca.vec(of_states), ca.vec(of_policy), ca.vec(bounds), scale, cost_scale, c.p)
+
+def _forward_equations(chart: Chart, interval: _Interval, corners: Corners) -> tuple[ca.SX, ca.SX]:
+    """The unknowns, which are the shares, the budget and the cost, and their rates."""
+    game = chart.game(corners)
+    stage = ca.Function("stage", [chart.t, chart.x, chart.u, chart.p], [chart.rates(game), game.running_cost])
+    states, cost = ca.SX.sym("states", len(interval.moving)), ca.SX.sym("cost")
+    rates, running = stage(interval.t, interval.with_own(states), interval.policy, chart.p)
+    return ca.vertcat(states, cost), ca.vertcat(
+        (rates / interval.scale)[interval.moving], running / interval.cost_scale
+    )
+
+
+def _backward_equations(chart: Chart, interval: _Interval, corners: Corners) -> tuple[ca.SX, ca.SX]:
+    """The values of one person who responds best and of one who responds as returned, and their rates."""
+    game, given = chart.game(corners), ca.SX.sym("responses", chart.responses.size)
+    chosen = {
+        name: (game.acceptance if name.startswith("nu") else game.contact)[name.partition("_")[2]]
+        for name in game.wishes
+    }
+    follower = chart.game(Corners(given=chart.responses.split(given)))
+    inputs, point = [chart.t, chart.x, chart.u, chart.p], (interval.policy, chart.p)
+    responses = ca.Function("responses", inputs, [chart.responses.join(chosen)])(interval.t, interval.returned, *point)
+    of_best = ca.Function("best", inputs, [best_value_rates(chart)])
+    of_own = ca.Function("own", [*inputs, given], [chart.rates(follower)[interval.moving]])
+    best, own = (ca.SX.sym(name, len(interval.moving)) for name in ("best", "own"))
+    rates = (
+        of_best(interval.t, interval.with_own(best), *point),
+        of_own(interval.t, interval.with_own(own), *point, responses),
+    )
+    return ca.vertcat(best, own), -ca.vertcat(*(each / interval.scale[interval.moving] for each in rates))
+
+
+@lru_cache(maxsize=16)
+def _integrator(chart: Chart, forward: bool, projected: bool, tolerance: float) -> Compiled:
+    interval = _Interval(chart, forward)
+    equations = _forward_equations if forward else _backward_equations
+    unknowns, rates = equations(chart, interval, Corners() if projected else Unclipped())
     options = {"abstol": tolerance, "reltol": tolerance, "max_num_steps": _MOST_STEPS, "show_eval_warnings": False}
-    dae = {"t": fraction, "x": ca.vertcat(first, second), "p": p, "ode": ca.cse(ode)}
+    dae = {"t": interval.fraction, "x": unknowns, "p": interval.numbers, "ode": ca.cse(interval.width * rates)}
     integrator = ca.integrator("replay", "erk", dae, 0.0, FRACTIONS[1:].tolist(), options)
-    x0, numbers = ca.MX.sym("x0", ode.numel()), ca.MX.sym("p", p.numel())
+    x0, numbers = ca.MX.sym("x0", unknowns.numel()), ca.MX.sym("p", interval.numbers.numel())
     return Compiled(ca.Function("replay", [x0, numbers], [integrator(x0=x0, p=numbers)["xf"]]))
 
 
@@ -91,12 +121,19 @@ def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) 
 def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Replay:
     """Run the KFP and budget equations forward from the initial state, and the HJB equations backward from zero."""
     nodes, cost_scale = trajectory.nodes, model.cost_scale(trajectory.cost)
-    local = np.column_stack([nodes[:-1], np.diff(nodes), _padded(trajectory.states), _padded(trajectory.controls)])
-    shared = np.concatenate([trajectory.control_bounds.ravel(), model.state_scale, [cost_scale], model.parameters])
+    times = times_in(nodes, FRACTIONS)
+    bounds = np.clip(np.broadcast_to(trajectory.box.at(times), (2, *times.shape, model.levers.size)), -1e100, 1e100)
+    polynomials = (
+        trajectory.states,
+        trajectory.controls,
+        *(Piecewise.through(nodes, FRACTIONS, side) for side in bounds),
+    )
+    local = np.column_stack([times[:, 0], times[:, -1] - times[:, 0], np.diff(nodes), *map(_padded, polynomials)])
+    shared = np.concatenate([model.state_scale, [cost_scale], model.parameters])
     precision = 1e-9 if tolerance >= 1e-6 else 1e-13
-    forward, backward = (_integrator(model.groups, direction, projected, precision) for direction in (True, False))
+    forward, backward = (_integrator(model.chart, direction, projected, precision) for direction in (True, False))
 
-    is_value = model.states.mask(*VALUES)
+    is_value = model.states.mask(*model.chart.values)
     ahead = _integrate(forward, np.append((model.initial / model.state_scale)[~is_value], 0.0), local, shared)
     behind = _integrate(backward, np.zeros(2 * is_value.sum()), local[::-1], shared)[::-1, ::-1]
     both = np.empty((2, *ahead.shape[:2], model.states.size))

@@ -2,99 +2,123 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..collocation.mesh import integrals, times_in
-from ..collocation.problem import Trajectory
+from ..base.arrays import Array, Mask
+from ..collocation.mesh import integrals
 from ..collocation.scheme import PROBE_WEIGHTS, PROBES
+from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.hamiltonian import minimise_along
-from ..model.layout import SHARES, VALUES
+from ..model.features import limit_of
+from ..model.minimum import minimise_along
 
 # A costate that moves the cost by less than this share is measured against that share, not its own size.
 _NEGLIGIBLE_COSTATE = 1e-4
+_ROUNDING = 1e-9
+
+
+def _kink_slopes(kinks: Array, sizes: Array, width: float) -> tuple[Mask, Array]:
+    on_kink = np.abs(kinks) < width * sizes
+    return on_kink, np.where(on_kink, 0.5, kinks > 0)
 
 
 class Conditions:
+    """On a corner of the model, the slope may be any from 0 to 1. That leaves the costates some freedom."""
+
     def __init__(self, model: Model, trajectory: Trajectory, kink_width: float) -> None:
         assert trajectory.costates is not None
-        self.model, self.trajectory, self.nodes = model, trajectory, trajectory.nodes
+        self.model, self.trajectory, self.nodes, self._kink_width = model, trajectory, trajectory.nodes, kink_width
         self.cost = model.cost_scale(trajectory.cost)
         self.costates = trajectory.costates.within(PROBES)
         self.sizes = np.maximum(
             np.abs(self.costates).max(axis=(0, 1)), _NEGLIGIBLE_COSTATE * self.cost / model.state_scale
         )
-        for family in (SHARES, VALUES):  # the policy depends on differences within φ and within ψ
-            self.sizes[model.states.mask(*family)] = self.sizes[model.states.mask(*family)].max()
-        self._point = (
-            times_in(self.nodes, PROBES),
-            trajectory.states.within(PROBES),
-            trajectory.controls_within(PROBES),
+        for family in (
+            model.chart.shares,
+            model.chart.values,
+        ):  # the policy depends on differences within φ and within ψ
+            members = model.states.mask(*family)
+            scale = model.state_scale[members]
+            self.sizes[members] = (self.sizes[members] * scale).max() / scale
+        self._point = model.point_within(trajectory, PROBES)
+
+        seen = model.observe_within(trajectory, PROBES)
+        wishes, passes_one = seen.wishes, seen.wishes.max(axis=(0, 1)) > 1 + _ROUNDING
+        on_clip = (np.abs(wishes) < kink_width) | ((np.abs(wishes - 1) < kink_width) & passes_one)
+        on_kink, slopes = _kink_slopes(seen.kinks, np.abs(seen.kinks).max(axis=(0, 1)), kink_width)
+        self._on_corner = np.concatenate([on_clip, on_kink], axis=-1)
+        self._slopes = np.concatenate(
+            [np.where(on_clip, 0.5, (wishes > 0) & (wishes < 1 + _ROUNDING)), slopes], axis=-1
         )
+        self._gradient, self._hamiltonian, self._terms = self._adjoint(self._slopes)
+        self._read_measures()
 
-        # On a kink of the agents' clip, α may take any slope between 0 and 1.
-        wish = model.chart.observe(*self._point, model.parameters)[1]
-        self._on_kink = (np.abs(wish) < kink_width) | ((np.abs(wish - 1) < kink_width) & (wish.max() > 1 + 1e-9))
-        self._slope = np.where(self._on_kink, 0.5, (wish > 0) & (wish < 1 + 1e-9))
-        self._gradient, self._hamiltonian, self._terms = self._adjoint(self._slope)
+    def _read_measures(self) -> None:
+        """How the caps' multipliers move the costates in each interval and at T, and by how much they are amiss."""
+        model, trajectory = self.model, self.trajectory
+        self._jumps, self._amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
+        for name, (times, masses) in trajectory.measures.items():
+            if cap := model.caps.get(limit_of(name)):
+                load, gradient, _ = model.chart.load(limit_of(name))(*model.point(trajectory, times), model.parameters)
+                # A mass on a node acts just after it.
+                after = np.searchsorted(self.nodes, times + 1e-12 * model.horizon, side="right") - 1
+                np.add.at(self._jumps, after, gradient * masses / cap)
+                self._amiss += float((masses * np.maximum(1 - load / cap, 0) - 2 * np.minimum(masses, 0)).sum())
 
-        times, cap = trajectory.limit_times, model.limits.prevalence or 1.0
-        (gradient,) = model.chart.prevalence_gradient(times, trajectory.states(times), model.parameters)
-        self._jumps = gradient * trajectory.limit_masses[:, None] / cap
-
-    def _adjoint(self, slope: Array) -> list[Array]:
-        return self.model.chart.adjoint(*self._point, self.costates, slope, self.model.parameters)
+    def _adjoint(self, slopes: Array) -> list[Array]:
+        return self.model.chart.adjoint(*self._point, self.costates, slopes, self.model.parameters)
 
     def _integrals(self, values: Array) -> Array:
         return integrals(self.nodes, PROBE_WEIGHTS, values)
 
     def minimum_principle(self) -> float:
         """The integral of H at the returned policy minus its minimum over the box."""
-        return (
-            float(self._integrals(minimise_along(self.model, self.trajectory, PROBES, PROBE_WEIGHTS).gain).sum())
-            / self.cost
-        )
+        gain = minimise_along(self.model, self.trajectory, PROBES, PROBE_WEIGHTS).gain
+        return float(self._integrals(gain).sum()) / self.cost
 
     def costate_equations(self) -> float:
         """The largest drift of a costate from the integral of its equation."""
         ends = np.vstack([self.costates[:1, 0], self.costates[:, -1]])
-        residual = np.diff(ends, axis=0) + self._integrals(self._gradient)
-        times = self.trajectory.limit_times
-        np.add.at(residual, self.trajectory.states.locate(times[:-1]), self._jumps[:-1])
+        residual = np.diff(ends, axis=0) + self._integrals(self._gradient) + self._jumps[:-1]
         freedom = np.zeros_like(residual)
-        for group in np.flatnonzero(self._on_kink.any(axis=(0, 1))):
-            steeper = self._slope + 0.5 * (self._on_kink & (np.arange(self.model.groups) == group))
+        for corner in np.flatnonzero(self._on_corner.any(axis=(0, 1))):
+            steeper = self._slopes + 0.5 * (self._on_corner & (np.arange(self._slopes.shape[-1]) == corner))
             freedom += self._integrals(np.abs(self._adjoint(steeper)[0] - self._gradient))
         unexplained = residual - np.clip(residual, -freedom, freedom)
         return float((np.abs(np.cumsum(unexplained, axis=0)) / self.sizes).max())
 
+    def _beyond_final_costs(self) -> Array:
+        """What of the costates at T neither a cap nor the final costs explain, but for the paper's penalty."""
+        model, final = self.model, self.trajectory.final
+        sizes = np.abs(model.final_kinks(self._point[1])).max(axis=(0, 1))
+        on_kink, slopes = _kink_slopes(model.final_kinks(final[None])[0], sizes, self._kink_width)
+        gradient, freedom = model.final_gradient(final, slopes), np.zeros(len(final))
+        for kink in np.flatnonzero(on_kink):
+            freedom += np.abs(model.final_gradient(final, slopes + 0.5 * (np.arange(len(slopes)) == kink)) - gradient)
+        residual = self.costates[-1, -1] - self._jumps[-1] - gradient
+        return residual - np.clip(residual, -freedom, freedom)
+
     def transversality(self) -> float:
-        """φ(T) = 0, ψ(0) = 0, and χ a slope of the budget's penalty and limit at B(T)."""
-        model, states = self.model, self.model.states
-        at_end = (np.abs(self.costates[-1, -1] - self._jumps[-1:].sum(axis=0)) / self.sizes)[states.mask(*SHARES)]
-        at_start = (np.abs(self.costates[0, 0]) / self.sizes)[states.mask(*VALUES)]
+        """φ(T) is the slope of the final costs, ψ(0) = 0, and χ a slope of those costs and the limit at B(T)."""
+        model, states, beyond = self.model, self.model.states, self._beyond_final_costs()
+        at_end = (np.abs(beyond) / self.sizes)[states.mask(*model.chart.shares)]
+        at_start = (np.abs(self.costates[0, 0]) / self.sizes)[states.mask(*model.chart.values)]
         # Stated as a distance in B(T), the condition stays well scaled however stiff the penalty is.
-        chi, B = self.costates[-1, -1, states["B"]].item(), model.final_budget(self.trajectory)
-        pull = max(self.cost / model.money, abs(chi)) / model.money
-        aim = B + chi / pull
-        fitting = aim if aim > 0 else aim * pull / (pull + 2 * model.scenario.weights.deficit)
+        chi, budget = beyond[states["B"]].item(), model.final_budget(self.trajectory)
+        pull = max(self.cost / model.money, abs(self.costates[-1, -1, states["B"]].item())) / model.money
+        aim = budget + chi / pull
+        fitting = aim if aim > 0 else aim * pull / (pull + 2 * model.deficit_weight)
         if model.limits.deficit is not None:
             fitting = max(fitting, -model.limits.deficit)
-        return float(np.max([*at_end, *at_start, abs(B - fitting) / model.money]))
+        return float(np.max([*at_end, *at_start, abs(budget - fitting) / model.money]))
 
     def constancy(self) -> float:
         """The mean distance of H from its mean, within each revision period, against the size of its terms."""
         periods = self.model.periods(self.nodes)
         periods = np.zeros(len(self.nodes) - 1, dtype=np.intp) if periods is None else periods
-        H = self._hamiltonian[..., 0]
-        means = np.bincount(periods, self._integrals(H)) / np.bincount(periods, np.diff(self.nodes))
-        return float(
-            self._integrals(np.abs(H - means[periods, None])).sum() / max(self._integrals(self._terms).sum(), self.cost)
-        )
+        values = self._hamiltonian[..., 0]
+        means = np.bincount(periods, self._integrals(values)) / np.bincount(periods, np.diff(self.nodes))
+        spread = self._integrals(np.abs(values - means[periods, None])).sum()
+        return float(spread / max(self._integrals(self._terms).sum(), self.cost))
 
     def cap_multiplier(self) -> float:
-        """The multiplier of the cap is not negative, and acts only where the cap is reached."""
-        masses = self.trajectory.limit_masses
-        slack = 1 - self.model.observe(self.trajectory, self.trajectory.limit_times).prevalence / (
-            self.model.limits.prevalence or 1
-        )
-        return float((masses @ np.maximum(slack, 0) - 2 * np.minimum(masses, 0).sum()) / self.cost)
+        """The multiplier of a cap is not negative, and acts only where the cap is reached."""
+        return self._amiss / self.cost

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from .. import ceilings
-from ..errors import InputError
+from ..base import ceilings
+from ..base.errors import InputError
 
 if TYPE_CHECKING:
     from ..scenario import Scenario
@@ -22,7 +22,9 @@ Settings = Annotated[
 ]
 Tolerance = Annotated[float | None, Option(help="Relative error of the objective.", show_default="1e-6")]
 Intervals = Annotated[int | None, Option(metavar="N", help="A fixed uniform mesh in place of refinement.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Give up on a solve after this long.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop after this long, with the best optimum so far.")
+]
 Starts = Annotated[
     int | None,
     Option(metavar="N", help="Starting policies to search from; 1 is the recommended policy alone.", show_default="5"),
@@ -34,7 +36,7 @@ FigureFormat = Annotated[str, Option("--format", metavar="png|pdf", help="The fi
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
 
 
-def _assignments(texts: list[str], flag: str) -> dict[str, str]:
+def assignments(texts: list[str], flag: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:
         # A group's name may itself contain "=", but the key then goes on after it.
@@ -51,7 +53,7 @@ def read_scenario(name: str, settings: list[str] | None) -> Scenario:
     from ..scenario import Scenario
     from ..scenario.keys import parse_value
 
-    changes = {key: parse_value(text) for key, text in _assignments(settings or [], "--set").items()}
+    changes = {key: parse_value(text) for key, text in assignments(settings or [], "--set").items()}
     scenario = Scenario.load(name)
     return scenario.replace(changes) if changes else scenario
 
@@ -76,22 +78,11 @@ def _range(key: str, text: str) -> list[float]:
 
 
 def read_grid(texts: list[str]) -> dict[str, list[Any]]:
-    from ..scenario.keys import parse_value
-
-    def items(text: str) -> list[str]:
-        """Split at the commas that are outside brackets."""
-        depth, parts = 0, [""]
-        for character in text:
-            depth += (character == "[") - (character == "]")
-            if character == "," and depth == 0:
-                parts.append("")
-            else:
-                parts[-1] += character
-        return parts
+    from ..scenario.keys import list_items, parse_value
 
     return {
         key: _range(key, text)
         if re.match(r"\s*[-+.\w]{2,}\s*:|\s*\d:", text)
-        else [parse_value(item) for item in items(text)]
-        for key, text in _assignments(texts, "--vary").items()
+        else [parse_value(item) for item in list_items(text)]
+        for key, text in assignments(texts, "--vary").items()
     }

@@ -1,23 +1,48 @@
 """What goes to the terminal, and the exit status."""
 
+from __future__ import annotations
+
+import errno
 import json
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 import typer
 
-from ..errors import InputError, InputWarning, SolveError
+from ..base.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from ..solvers.job import Progress
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+
+
+class OutputFailed(Exception):
+    """Standard output is closed or full."""
+
+    def __init__(self, error: OSError) -> None:
+        super().__init__(error.strerror)
+        self.errno = error.errno
 
 
 def say(text: str, error: bool = False) -> None:
     """Print, with escapes for whatever the terminal's encoding lacks."""
     stream = sys.stderr if error else sys.stdout
-    encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        if stream is None:
+            raise OSError(errno.EBADF, "it is closed")
+        encoding = stream.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError as failure:
+        if not error:  # a message that cannot be shown is no reason to stop
+            raise OutputFailed(failure) from None
+
+
+def _on_a_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 @contextmanager
@@ -30,40 +55,57 @@ def reporting(as_json: bool = False) -> Iterator[None]:
             yield
         except InputError as error:
             say(f"Error: {error}", error=True)
-            if as_json:
-                say(json.dumps({"status": "bad_input", "message": str(error)}))
+            with suppress(OutputFailed):
+                if as_json:
+                    say(json.dumps({"status": "bad_input", "message": str(error)}))
             raise typer.Exit(BAD_INPUT) from None
-        except SolveError as error:
-            from ..report.summary import failure_summary, to_json
-
-            say(to_json(failure_summary(error.status, str(error))) if as_json else f"Failed: {error}")
-            raise typer.Exit(FAILED) from None
         except KeyboardInterrupt:
             say("Interrupted.", error=True)
             raise typer.Exit(INTERRUPTED) from None
+        except typer.Exit:
+            raise
+        except RuntimeError as error:
+            from ..api.errors import SolveError
+            from ..report.summary import failure_summary, to_json
+
+            if not isinstance(error, SolveError):
+                raise
+            say(to_json(failure_summary(error.status, str(error))) if as_json else f"Failed: {error}")
+            raise typer.Exit(FAILED) from None
+
+
+def progress_text(progress: Progress, quantity: str = "J") -> str:
+    text = progress.phase[0].upper() + progress.phase[1:] + f", start {progress.start}" * bool(progress.start)
+    if progress.objective is not None:
+        text += f"; best {quantity} so far {progress.objective:.8g}"
+    if progress.estimated_error is not None:
+        text += f" (estimated error {progress.estimated_error:.0e})"
+    return text
 
 
 @contextmanager
-def spinner(text: str) -> Iterator[None]:
-    if not sys.stderr.isatty():
-        yield
+def status_line(quantity: str = "J") -> Iterator[Callable[[Progress], None] | None]:
+    if not _on_a_terminal():
+        yield None
         return
     from rich.console import Console
+    from rich.text import Text
 
-    with Console(stderr=True).status(text):
-        yield
+    with Console(stderr=True).status("Setting up") as status:
+        yield lambda progress: status.update(Text(progress_text(progress, quantity)))
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
+    if not _on_a_terminal():
         yield None
         return
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, TimeRemainingColumn
+    from rich.progress import Progress as Bar
 
     columns = ("Solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
 
         def show(done: int, total: int) -> None:
             if not bar.task_ids:  # cases that were finished before must not count toward the speed

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from .calls import Compiled, mapped
-from .terms import Term
+from .terms import LOCAL_DATA, Term
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ class Nlp:
         self, shape: tuple[int, int], linear: tuple[Indices, Indices, Array], placements: list[Placement]
     ) -> None:
         self.shape, self._linear, self._placements = shape, linear, placements
-        sizes = [placements[0].term.values.numel_in(2), *(3 * len(place.unknowns) for place in placements)]
+        sizes = [placements[0].term.values.numel_in(2), *(LOCAL_DATA * len(place.unknowns) for place in placements)]
         self._w, self._p = ca.MX.sym("w", shape[1]), ca.MX.sym("p", sum(sizes))
         shared, *data = ca.vertsplit(self._p, np.cumsum([0, *sizes]).tolist())
         self._arguments = [
-            [_gather(self._w, place.unknowns), ca.reshape(local, 3, -1), shared]
+            [_gather(self._w, place.unknowns), ca.reshape(local, LOCAL_DATA, -1), shared]
             for place, local in zip(placements, data, strict=True)
         ]
         costs, residuals = zip(*self._each([place.term.values for place in placements]), strict=True)
@@ -103,9 +103,9 @@ class Nlp:
     def jacobian(self) -> Matrix:
         """(w, p) -> (g, Jacobian of g)."""
         places = self._placements
-        parts = [outputs[0] for outputs in self._each([place.term.jacobian[0] for place in places])]
-        rows = _flat([self._linear[0], *(place.rows[:, place.term.jacobian[1]] for place in places)])
-        columns = _flat([self._linear[1], *(place.unknowns[:, place.term.jacobian[2]] for place in places)])
+        parts = [outputs[0] for outputs in self._each([place.term.jacobian.function for place in places])]
+        rows = _flat([self._linear[0], *(place.rows[:, place.term.jacobian.rows] for place in places)])
+        columns = _flat([self._linear[1], *(place.unknowns[:, place.term.jacobian.columns] for place in places)])
         constant = ca.MX(ca.DM(self._linear[2].tolist()))
         matrix, rows, columns = self._summed([constant, *parts], rows, columns, self.shape[0])
         return Matrix(Compiled(ca.Function("jacobian", [self._w, self._p], [self._g, matrix])), rows, columns)
@@ -117,7 +117,7 @@ class Nlp:
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", self.shape[0])
         both = ca.vertcat(weight, multipliers)
         weights = [_gather(both, np.insert(place.rows + 1, 0, 0, axis=1)) for place in places]
-        parts = [outputs[0] for outputs in self._each([place.term.hessian[0] for place in places], weights)]
+        parts = [outputs[0] for outputs in self._each([place.term.hessian.function for place in places], weights)]
         first, second = (_flat([place.unknowns[:, place.term.hessian[i]] for place in places]) for i in (1, 2))
         # Two local unknowns that are one shared unknown meet on the diagonal from both sides.
         mixed = _flat([np.tile(np.not_equal(*place.term.hessian[1:]), len(place.rows)) for place in places])

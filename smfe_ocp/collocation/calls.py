@@ -1,15 +1,18 @@
 """Calling CasADi functions on NumPy arrays, through buffers that are bound once."""
 
+from bisect import bisect_left
 from functools import lru_cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 # Points are evaluated in batches of a few sizes, so that few buffers are ever made.
-_BATCHES = (16, 32, 48, 64, 96, 128, 160, 192, 256, 384, 512)
+_BATCHES = (1, 16, 32, 48, 64, 96, 128, 160, 192, 256, 384, 512)
+# A function with more outputs than this gets small batches only.
+_WIDE = 5_000
 
 
 class Compiled:
@@ -52,22 +55,28 @@ class Pointwise:
     def __init__(self, function: ca.Function) -> None:
         self.function = function
         self._batch = lru_cache(maxsize=None)(lambda size: Compiled(mapped(function, size)))
+        self._widths_in = [function.nnz_in(i) for i in range(function.n_in() - 1)]
         self._widths = [function.nnz_out(i) for i in range(function.n_out())]
+        self._most = _BATCHES[-1] if sum(self._widths) < _WIDE else _BATCHES[1]
 
     def __call__(self, times: Array, *arguments: Array) -> list[Array]:
         """Each output has the shape of `times`, and then an axis of features."""
-        results = [np.empty((times.size, width)) for width in self._widths]
-        for first in range(0, times.size, _BATCHES[-1]):
-            count = min(_BATCHES[-1], times.size - first)
-            size = next(size for size in _BATCHES if size >= count)
-            batch = self._batch(size)
-            for values, argument in zip(batch.inputs, (times, *arguments[:-1]), strict=False):
-                values.reshape(size, -1)[:count] = argument.reshape(times.size, -1)[first : first + count]
+        return [rows.reshape(*times.shape, rows.shape[1]) for rows in self.in_rows(times.size, times, *arguments)]
+
+    def in_rows(self, points: int, *arguments: Array) -> list[Array]:
+        """Each output has one row a point."""
+        given = [values.reshape(points, width) for values, width in zip(arguments, self._widths_in, strict=False)]
+        results = [np.empty((points, width)) for width in self._widths]
+        for first in range(0, points, self._most):
+            count = min(self._most, points - first)
+            batch = self._batch(_BATCHES[bisect_left(_BATCHES, count)])
+            for buffer, values in zip(batch.inputs, given, strict=False):
+                buffer[: count * values.shape[1]] = values[first : first + count].ravel()
             batch.inputs[-1][:] = arguments[-1]
             batch.run()
-            for result, values in zip(results, batch.outputs, strict=True):
-                result[first : first + count] = values.reshape(size, -1)[:count]
-        return [result.reshape(*times.shape, width) for result, width in zip(results, self._widths, strict=True)]
+            for result, buffer in zip(results, batch.outputs, strict=True):
+                result[first : first + count] = buffer[: count * result.shape[1]].reshape(count, result.shape[1])
+        return results
 
 
 def sx_function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .calls import Pointwise
 from .mesh import integrals, times_in
-from .problem import Trajectory
 from .scheme import POINTS, PROBE_INTEGRALS, PROBE_WEIGHTS, PROBES, WEIGHTS
+from .trajectory import Trajectory
 
 
 class LocalErrors(NamedTuple):

@@ -1,16 +1,14 @@
 """Solving a transcription with IPOPT."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, summed
+from ..base.arrays import Array, summed
 from .assembly import Nlp
 from .calls import Compiled
-from .problem import Trajectory
 from .transcription import Transcription
 
 _OPTIONS = {
@@ -41,18 +39,18 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
-_STARTS = {"cold": _COLD, "warm": _WARM, "hot": _WARM | {"mu_init": 1e-9}}
+_SOLVED = {option: 1e-14 if option.endswith(("push", "frac")) else value for option, value in _WARM.items()}
+_STARTS = {"cold": _COLD, "warm": _WARM, "hot": _WARM | {"mu_init": 1e-9}, "solved": _SOLVED | {"mu_init": 1e-11}}
 # Rounding can stop IPOPT short of its tolerance. The caller's error estimate judges the result in any case.
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
-# An interior-point method stays off the bounds. Scaled controls this close to one are put on it.
-_ON_BOUND = 1e-7
+# Scaled controls further than this from all bounds need no barrier.
+_CLEAR_OF_BOUNDS = 0.005
 
 
-@dataclass(frozen=True)
-class Result:
-    trajectory: Trajectory
-    converged: bool
-    status: str
+class Result(NamedTuple):
+    unknowns: Array
+    multipliers: Array
+    failure: str | None
 
 
 class _Monitor(ca.Callback):  # type: ignore[misc]
@@ -98,42 +96,47 @@ def _build(nlp: Nlp, start: str, tolerance: float) -> tuple[Compiled, _Monitor]:
 
 def _bound_multipliers(task: Transcription, unknowns: Array, multipliers: Array) -> Array:
     """What stationarity leaves for the bounds that the guess touches."""
-    function, rows, columns = task.nlp.jacobian
+    function, rows, columns = task.structure.nlp.jacobian
     entries = function(unknowns, task.parameters)[1]
-    gradient = task.nlp.gradient(unknowns, task.parameters)[1]
+    gradient = task.structure.nlp.gradient(unknowns, task.parameters)[1]
     gradient += summed(columns, entries * multipliers[rows], len(unknowns))
     room = np.where(gradient > 0, unknowns - task.lower, task.upper - unknowns)
     return np.where(room < 1e-4, -gradient, 0.0)
 
 
-def minimise(
-    task: Transcription, guess: Trajectory, tolerance: float, stop: Callable[[Array], bool] | None = None
-) -> Result:
-    """A local minimum near `guess`. A guess with costates gives a warm start."""
-    where, warm = task.structure, guess.costates is not None
-    unknowns, multipliers = task.unknowns(guess), task.multipliers(guess)
+def start_for(task: Transcription, unknowns: Array) -> str:
+    """For a guess that solves a similar problem.
+
+    Away from all bounds a barrier only costs iterations, and it would pull narrow steps off theirs.
+    """
+    where = task.structure
     controls = where.controls[task.lower[where.controls] < task.upper[where.controls]]
-    room = np.minimum(unknowns - task.lower, task.upper - unknowns)[controls]
-    # Away from all bounds a barrier only costs iterations, and it would pull narrow steps off theirs.
-    hot = guess.held is not None or (room.min(initial=1.0) > 0.005 and not len(where.limit_rows))
-    start = ("hot" if hot else "warm") if warm else "cold"
+    room = np.minimum(unknowns - task.lower, task.upper - unknowns)[controls].min(initial=1.0)
+    return "hot" if len(where.shifts) or (room > _CLEAR_OF_BOUNDS and not where.limits) else "warm"
+
+
+def minimise(
+    task: Transcription,
+    unknowns: Array,
+    multipliers: Array,
+    start: str,
+    tolerance: float,
+    stop: Callable[[Array], bool] | None = None,
+) -> Result:
+    """A local minimum near `unknowns`. The `start` is `cold`, `warm`, `hot`, or `solved` but for the last digits."""
+    where = task.structure
     key = ("ipopt", start, tolerance)
     if key not in where.solvers:
-        where.solvers[key] = _build(task.nlp, start, tolerance)
+        where.solvers[key] = _build(where.nlp, start, tolerance)
     solver, monitor = where.solvers[key]
 
-    at_bounds = _bound_multipliers(task, unknowns, multipliers) if warm else np.zeros(len(unknowns))
+    at_bounds = np.zeros(len(unknowns)) if start == "cold" else _bound_multipliers(task, unknowns, multipliers)
     lowest = np.where(np.arange(len(multipliers)) < where.equalities, 0.0, -np.inf)
     monitor.stop = stop
     try:
         inputs = (unknowns, task.parameters, task.lower, task.upper, lowest, np.zeros(len(lowest)))
-        outputs = solver(*inputs, at_bounds, multipliers)
+        unknowns, _, _, _, multipliers, _ = solver(*inputs, at_bounds, multipliers)
     finally:
         monitor.stop = None
-    unknowns, cost, _, _, multipliers, _ = outputs
-    for bound in (task.lower[controls], task.upper[controls]):
-        unknowns[controls] = np.where(
-            np.abs(unknowns[controls] - bound) < min(_ON_BOUND, 100 * tolerance), bound, unknowns[controls]
-        )
     status = solver.stats()["return_status"]
-    return Result(task.trajectory(unknowns, cost[0], multipliers), status in _CONVERGED, status)
+    return Result(unknowns, multipliers, None if status in _CONVERGED else f"IPOPT stopped with the status {status}")

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Mask, runs
+from ..base.arrays import Array, Mask, runs
 from .mesh import merged, times_in
 from .piecewise import Piecewise
-from .problem import Trajectory
 from .scheme import POINTS, SUPPORT, WEIGHTS
+from .trajectory import Trajectory
 
 _SHARE_ENDS = np.cumsum(WEIGHTS)[:-1]
 

@@ -4,16 +4,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..base.arrays import Array, Indices, Mask
 
 # Intervals are not cut below this share of the horizon.
 NARROWEST = 1e-9
 _MOST_JUNCTIONS = 4
+# A share of the horizon that is well above rounding and far below any tolerance.
+_NUDGE = 1e-14
 
 
 def times_in(nodes: Array, fractions: Array) -> Array:
     """The times at the same fractions of every interval, shaped (intervals, fractions)."""
-    return nodes[:-1, None] * (1 - fractions) + nodes[1:, None] * fractions
+    times = nodes[:-1, None] * (1 - fractions) + nodes[1:, None] * fractions
+    return inside(nodes, times, np.arange(len(times))[:, None])
+
+
+def inside(nodes: Array, times: Array, intervals: Indices) -> Array:
+    """Times on a node are moved just into their interval, so that whatever jumps there is seen from that side."""
+    nudge = _NUDGE * nodes[-1]
+    return np.minimum(np.maximum(times, nodes[intervals] + nudge), nodes[intervals + 1] - nudge)
 
 
 def integrals(nodes: Array, weights: Array, values: Array) -> Array:
@@ -57,6 +66,10 @@ def subdivided(nodes: Array, pieces: Indices, junctions: Array) -> Array:
     with_junctions = merged(nodes, junctions)
     new = np.setdiff1d(with_junctions, nodes)
     return merged(with_junctions, inner[_distance(inner, new) > 0.3 * width])
+
+
+def halved(nodes: Array, marked: Mask | bool = True) -> Array:
+    return merged(nodes, ((nodes[:-1] + nodes[1:]) / 2)[np.broadcast_to(marked, len(nodes) - 1)])
 
 
 def find_junctions(nodes: Array, marked: Mask, regime: Callable[[Array, Indices], Mask]) -> Array:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from .mesh import times_in
-from .scheme import differentiation, powers
+from ..base.arrays import Array, Indices
+from .mesh import halved, times_in
+from .scheme import POINTS, PROBES, differentiation, powers
+
+_MOST_HALVINGS, _MOST_PIECES = 28, 20_000
 
 
 @lru_cache
@@ -36,6 +39,18 @@ class Piecewise:
     def linear(cls, nodes: Array, starts: Array, ends: Array) -> Piecewise:
         return cls.through(nodes, np.array([0.0, 1.0]), np.stack([starts, ends], axis=1))
 
+    @classmethod
+    def following(cls, function: Callable[[Array], Array], breaks: Array, allowed: Array) -> Piecewise:
+        """Cubics through `function`, on intervals that are halved until each feature is within what is `allowed`."""
+        nodes = breaks
+        for _ in range(_MOST_HALVINGS):
+            cubics = cls.through(nodes, POINTS, function(times_in(nodes, POINTS)))
+            rough = (np.abs(cubics.within(PROBES) - function(times_in(nodes, PROBES))) > allowed).any(axis=(1, 2))
+            if not rough.any() or len(nodes) > _MOST_PIECES:
+                break
+            nodes = halved(nodes, np.asarray(rough))
+        return cubics
+
     def within(self, fractions: Array) -> Array:
         """Values at the same fractions of every interval, shaped (intervals, fractions, features)."""
         return powers(fractions, self.coefficients.shape[1]) @ self.coefficients
@@ -57,9 +72,22 @@ class Piecewise:
         """Like `within`, on another mesh."""
         return self(times_in(nodes, fractions))
 
+    def restricted(self, nodes: Array) -> Piecewise:
+        """The same polynomials on a mesh that has all of this one's nodes."""
+        fractions = np.linspace(0, 1, self.coefficients.shape[1])
+        times = nodes[:-1, None] + np.diff(nodes)[:, None] * fractions
+        return self.through(nodes, fractions, self(times, self.locate((nodes[:-1] + nodes[1:]) / 2)[:, None]))
+
+    def joined(self) -> Piecewise:
+        """With neighbouring pieces that are the same constant made one."""
+        constant = ~np.asarray(self.coefficients[:, 1:].any(axis=(1, 2)))
+        repeats = constant[1:] & constant[:-1] & (self.coefficients[1:, 0] == self.coefficients[:-1, 0]).all(axis=1)
+        kept = np.append(True, ~repeats)
+        return Piecewise(self.nodes[np.append(kept, True)], self.coefficients[kept])
+
     def derivative(self) -> Piecewise:
         coefficients = differentiation(self.coefficients.shape[1]) @ self.coefficients
         return Piecewise(self.nodes, coefficients / np.diff(self.nodes)[:, None, None])
 
-    def features(self, which: slice) -> Piecewise:
+    def features(self, which: slice | Indices) -> Piecewise:
         return Piecewise(self.nodes, self.coefficients[..., which])

@@ -7,7 +7,7 @@ the multipliers of the discrete problem obey the same scheme as its states.
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 DEGREE = 4
 ORDER = 2 * DEGREE  # at the mesh nodes; between them states have order DEGREE + 1 and controls DEGREE

@@ -1,18 +1,29 @@
 """The nonlinear parts of the discrete problem, each differentiated once for a single point."""
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ..arrays import Indices
-from .calls import sx_function
-from .problem import Problem
+from ..base.arrays import Indices
+from .calls import Pointwise, sx_function
+
+# A point's time, its interval's width, its Gauss weight, and its fraction of the interval.
+LOCAL_DATA = 4
 
 
-def _nonzeros(matrix: ca.SX) -> tuple[ca.SX, Indices, Indices]:
-    rows, columns = matrix.sparsity().get_triplet()
-    return ca.vec(matrix.nz[:]), np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+class Derivative(NamedTuple):
+    """A function for the nonzeros of a matrix, with their rows and columns."""
+
+    function: ca.Function
+    rows: Indices
+    columns: Indices
+
+
+def _derivative(name: str, inputs: list[ca.SX], matrix: ca.SX) -> Derivative:
+    rows, columns = (np.array(indices, dtype=np.intp) for indices in matrix.sparsity().get_triplet())
+    return Derivative(sx_function(name, inputs, [ca.vec(matrix.nz[:])]), rows, columns)
 
 
 class Term:
@@ -21,48 +32,66 @@ class Term:
     def __init__(self, unknowns: ca.SX, data: ca.SX, shared: ca.SX, cost: ca.SX, rows: ca.SX) -> None:
         self._inputs = [unknowns, data, shared]
         self._cost, self._rows = cost, rows
-        self.row_count = rows.numel()
+        self.size, self.row_count = unknowns.numel(), rows.numel()
         self.values = sx_function("values", self._inputs, [cost, rows])
+        self.pointwise = cache(Pointwise)
 
     @cached_property
     def gradient(self) -> ca.Function:
         return sx_function("gradient", self._inputs, [ca.gradient(self._cost, self._inputs[0])])
 
     @cached_property
-    def jacobian(self) -> tuple[ca.Function, Indices, Indices]:
-        """A function for the nonzeros, with their rows and columns."""
-        values, rows, columns = _nonzeros(ca.jacobian(self._rows, self._inputs[0]))
-        return sx_function("jacobian", self._inputs, [values]), rows, columns
+    def jacobian(self) -> Derivative:
+        return _derivative("jacobian", self._inputs, ca.jacobian(self._rows, self._inputs[0]))
 
     @cached_property
-    def hessian(self) -> tuple[ca.Function, Indices, Indices]:
+    def hessian(self) -> Derivative:
         """The upper triangle for the Lagrangian, whose weights (cost, rows) are the first input."""
         weights = ca.SX.sym("weights", 1 + self.row_count)
         lagrangian = ca.dot(weights, ca.vertcat(self._cost, self._rows))
-        values, rows, columns = _nonzeros(ca.triu(ca.hessian(lagrangian, self._inputs[0])[0]))
-        return sx_function("hessian", [weights, *self._inputs], [values]), rows, columns
+        return _derivative("hessian", [weights, *self._inputs], ca.triu(ca.hessian(lagrangian, self._inputs[0])[0]))
 
 
-@lru_cache(maxsize=16)
-def terms(problem: Problem) -> tuple[Term, Term, Term | None]:
-    """The stage, terminal and limit terms. Local data are a time, an interval's width and a Gauss weight."""
-    sizes = [problem.stage.numel_in(1), problem.stage.numel_in(2), problem.terminal.numel_in(1)]
-    x, u, z = (ca.SX.sym(name, size) for name, size in zip("xuz", sizes, strict=True))
-    x_scale, u_scale, z_scale = (ca.SX.sym("scale", size) for size in sizes)
-    p, cost_scale = ca.SX.sym("p", problem.stage.numel_in(3)), ca.SX.sym("cost_scale")
-    shared = ca.vertcat(p, x_scale, u_scale, z_scale, cost_scale)
-    data = ca.SX.sym("data", 3)
-    t, width, weight = ca.vertsplit(data)
+class _Point:
+    """The symbols of one point. On a `moving` mesh two more unknowns shift the ends of its interval."""
 
-    rates, running, algebraic = problem.stage(t, x * x_scale, u * u_scale, p)
-    rows = ca.vertcat(width * rates / x_scale, algebraic)
-    stage = Term(ca.vertcat(x, u), data, shared, width * weight * running / cost_scale, rows)
-    final, rows = problem.terminal(x * x_scale, z * z_scale, p)
-    terminal = Term(ca.vertcat(x, z), data, shared, final / cost_scale, rows)
-    if problem.limit is None:
-        return stage, terminal, None
-    return (
-        stage,
-        terminal,
-        Term(ca.vertcat(x, z), data, shared, ca.SX(0), problem.limit(t, x * x_scale, z * z_scale, p)),
-    )
+    def __init__(self, states: int, controls: int, parameters: int, moving: bool) -> None:
+        self.x, self.u, shifts = ca.SX.sym("x", states), ca.SX.sym("u", controls), ca.SX.sym("shifts", 2 * moving)
+        self.x_scale, self.u_scale = ca.SX.sym("scale", states), ca.SX.sym("scale", controls)
+        self.p, self.cost_scale, time_scale = ca.SX.sym("p", parameters), ca.SX.sym("cost"), ca.SX.sym("time")
+        self.data = ca.SX.sym("data", LOCAL_DATA)
+        self.t, self.width, self.weight, fraction = ca.vertsplit(self.data)
+        if moving:
+            left, right = ca.vertsplit(shifts * time_scale)
+            self.t, self.width = self.t + left + fraction * (right - left), self.width + right - left
+        self.unknowns = ca.vertcat(self.x, self.u, shifts)
+        self.shared = ca.vertcat(self.p, self.x_scale, self.u_scale, self.cost_scale, time_scale)
+
+    def call(self, function: ca.Function) -> Any:
+        return function(self.t, self.x * self.x_scale, self.u * self.u_scale, self.p)
+
+
+def _point_of(function: ca.Function, moving: bool) -> _Point:
+    return _Point(function.numel_in(1), function.numel_in(2), function.numel_in(3), moving)
+
+
+@lru_cache(maxsize=32)
+def stage_term(stage: ca.Function, moving: bool) -> Term:
+    point = _point_of(stage, moving)
+    rates, running = point.call(stage)
+    cost = point.width * point.weight * running / point.cost_scale
+    return Term(point.unknowns, point.data, point.shared, cost, point.width * rates / point.x_scale)
+
+
+@lru_cache(maxsize=64)
+def limit_term(limit: ca.Function, moving: bool) -> Term:
+    point = _point_of(limit, moving)
+    return Term(point.unknowns, point.data, point.shared, ca.SX(0), point.call(limit))
+
+
+@lru_cache(maxsize=32)
+def terminal_term(terminal: ca.Function, controls: int) -> Term:
+    point = _Point(terminal.numel_in(1), controls, terminal.numel_in(3), moving=False)
+    statics = ca.SX.sym("z", terminal.numel_in(2))
+    cost, rows = terminal(point.t, point.x * point.x_scale, statics, point.p)
+    return Term(ca.vertcat(point.x, statics), point.data, point.shared, cost / point.cost_scale, rows)

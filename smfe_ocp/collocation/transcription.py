@@ -1,170 +1,146 @@
-"""A problem on a mesh: the layout of its unknowns, and the way between vectors and trajectories.
+"""A problem on a mesh: its numbers in the layout of a Structure, and the way between vectors and trajectories."""
 
-An interval of width h has the states X_0 at its left end and X_j, with controls U_j, at its Gauss points:
-
-    h f(t_j, X_j, U_j) − Σ_l SLOPES[j, l] X_l = 0        Σ_l RIGHT_END[l] X_l − (the next X_0) = 0
-
-The multipliers of these rows are the costates at the Gauss points, times their weights, and at the right end.
-"""
-
-from functools import lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from .assembly import Nlp, Placement
-from .mesh import times_in
+from ..base.arrays import Array, Mask
+from .mesh import inside, times_in
 from .piecewise import Piecewise
-from .problem import Instance, Problem, Sharing, Trajectory
-from .scheme import DEGREE, POINTS, RIGHT_END, SLOPES, SUPPORT, WEIGHTS
-from .terms import terms
+from .problem import Instance, Problem, Sharing
+from .scheme import POINTS, SUPPORT, WEIGHTS
+from .structure import SITES, structure
+from .trajectory import Measure, Trajectory
+
+# The name of the measure that holds the multipliers of the terminal rows.
+TERMINAL = "terminal"
 
 _COSTATE_SUPPORT = np.append(POINTS, 1.0)
-
-
-class Structure:
-    """All that depends on the number of intervals but on no other number, and so can be reused.
-
-    Unknowns and rows are ordered by time, which keeps the matrices banded.
-    """
-
-    def __init__(self, problem: Problem, intervals: int, sharing: Sharing) -> None:
-        stage, terminal, limit = terms(problem)
-        nx, nu = problem.stage.numel_in(1), problem.stage.numel_in(2)
-        stride = nx + DEGREE * (nx + nu)
-        slots = np.arange(intervals * stride + nx + problem.terminal.numel_in(1))
-        block = slots[: intervals * stride].reshape(intervals, stride)
-        at_points = block[:, nx:].reshape(intervals, DEGREE, nx + nu).copy()
-        controls = at_points[..., nx : nx + len(sharing.leaders)]
-        shared = controls[..., list(sharing.leaders)]
-        if sharing.periods:
-            first = shared[np.searchsorted(sharing.periods, sharing.periods), :1]
-            shared = np.where(np.array(sharing.varying or [False])[:, None, None], shared, first)
-        owner = slots.copy()
-        owner[controls] = shared
-        unknown = np.unique(owner, return_inverse=True)[1]
-
-        self.final, self.statics = np.split(unknown[intervals * stride :], [nx])
-        self.states = np.concatenate([unknown[block[:, None, :nx]], unknown[at_points[..., :nx]]], axis=1)
-        self.controls = unknown[at_points[..., nx:]]
-
-        height = DEGREE * stage.row_count + nx
-        rows = np.arange(intervals * height).reshape(intervals, height)
-        stage_rows = rows[:, :-nx].reshape(intervals, DEGREE, stage.row_count)
-        self.dynamics_rows, self.continuity_rows = stage_rows[..., :nx], rows[:, -nx:]
-        self.equalities = rows.size
-        self.terminal_rows = rows.size + np.arange(terminal.row_count)
-        self.limit_rows = rows.size + terminal.row_count + np.arange(intervals * (DEGREE + 1) if limit else 0)
-
-        points = intervals * DEGREE
-        placements = [
-            Placement(stage, unknown[at_points].reshape(points, -1), stage_rows.reshape(points, -1)),
-            Placement(terminal, unknown[None, intervals * stride :], self.terminal_rows[None]),
-        ]
-        if limit:
-            limited = np.vstack([self.states.reshape(-1, nx)[1:], self.final])
-            unknowns = np.hstack([limited, np.tile(self.statics, (len(limited), 1))])
-            placements.append(Placement(limit, unknowns, self.limit_rows[:, None]))
-        shape = (rows.size + len(self.terminal_rows) + len(self.limit_rows), int(unknown.max()) + 1)
-        self.nlp = Nlp(shape, self._linear_part(), placements)
-        # Solvers built for this structure live and die with it.
-        self.solvers: dict[Any, Any] = {}
-
-    def _linear_part(self) -> tuple[Indices, Indices, Array]:
-        following = np.vstack([self.states[1:, 0], self.final])
-        blocks = [
-            np.broadcast_arrays(self.dynamics_rows[:, :, None], self.states[:, None], -SLOPES[..., None]),
-            np.broadcast_arrays(self.continuity_rows[:, None], self.states, RIGHT_END[:, None]),
-            np.broadcast_arrays(self.continuity_rows, following, np.array(-1.0)),
-        ]
-        rows, columns, entries = (np.concatenate([block[i].ravel() for block in blocks]) for i in range(3))
-        return rows, columns, entries
-
-
-# Many small structures are worth keeping, and few large ones.
-_small_structures = lru_cache(maxsize=40)(Structure)
-_large_structures = lru_cache(maxsize=2)(Structure)
+# The share of a neighbouring interval by which a node may move. Two nodes can then come close, but not meet.
+_FURTHEST_SHIFT = 0.49
 
 
 class Transcription:
-    """One instance of a problem on one mesh."""
+    """One instance of a problem on one mesh. `data` has the local data of each of the structure's placements.
 
-    def __init__(self, problem: Problem, instance: Instance, nodes: Array, sharing: Sharing | None = None) -> None:
-        intervals = len(nodes) - 1
-        cache = _small_structures if intervals * len(instance.initial) ** 2 < 4_000 else _large_structures
-        self.structure = cache(problem, intervals, sharing or Sharing())
-        self.nlp = self.structure.nlp
+    The solver may shift the `movable` nodes. That is how it places a jump of the controls.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        instance: Instance,
+        nodes: Array,
+        sharing: Sharing | None = None,
+        movable: Mask | None = None,
+    ) -> None:
+        intervals, widths = len(nodes) - 1, np.diff(nodes)
+        self._movable = movable if movable is not None and movable.any() else None
+        self.structure = structure(problem, intervals, sharing or Sharing(), self._movable is not None)
         self._held = ~np.array(sharing.varying) if sharing and sharing.varying else None
-        self.instance, self.nodes = instance, nodes
+        self.instance, self.nodes, self.times = instance, nodes, times_in(nodes, POINTS)
         # With a cost of about one per interval, multipliers keep their size as the mesh is refined.
         self.cost_unit = instance.cost_scale / intervals
-        self.limit_times = np.append(times_in(nodes, SUPPORT).ravel()[1:], nodes[-1])[: len(self.structure.limit_rows)]
+        self.time_unit = 1.0 if self._movable is None else float(np.mean(widths[self._movable[1:]]))
+        scales = instance.state_scale, instance.control_scale, [self.cost_unit, self.time_unit]
+        self.shared = np.concatenate([instance.parameters, *scales])
+        self.limit_times = self._limit_times(nodes)
+        self.data = [
+            np.stack(np.broadcast_arrays(self.times, widths[:, None], WEIGHTS, POINTS), axis=-1).reshape(-1, 4),
+            np.array([[nodes[-1], 0.0, 0.0, 1.0]]),
+        ]
+        for name, points in self.structure.limits.items():
+            columns = self.limit_times[name], widths[points.intervals], 0 * points.sites, SITES[points.sites]
+            self.data.append(np.column_stack(columns))
+        self.lower, self.upper = self._bound(0), self._bound(1)
 
-        times = times_in(nodes, POINTS)
-        self.parameters = np.concatenate(
-            [
-                *(instance.parameters, instance.state_scale, instance.control_scale, instance.static_scale),
-                [self.cost_unit],
-                np.stack(np.broadcast_arrays(times, np.diff(nodes)[:, None], WEIGHTS), axis=-1).ravel(),
-                np.repeat(np.append(nodes[-1], self.limit_times), 3),
-            ]
-        )
-        self.lower, self.upper = (self._bound(side) for side in (0, 1))
+    @cached_property
+    def parameters(self) -> Array:
+        """As the structure's NLP takes them."""
+        return np.concatenate([self.shared, *(data.ravel() for data in self.data)])
+
+    def _limit_times(self, nodes: Array) -> dict[str, Array]:
+        return {
+            name: inside(nodes, nodes[owners] + SITES[sites] * np.diff(nodes)[owners], owners)
+            for name, (_, owners, sites) in self.structure.limits.items()
+        }
 
     def _vector(self, states: Array, final: Array, controls: Array, statics: Array) -> Array:
         where, instance = self.structure, self.instance
-        vector = np.empty(self.nlp.shape[1])
+        vector = np.zeros(where.shape[1])
         vector[where.states] = states / instance.state_scale
         vector[where.final] = final / instance.state_scale
         vector[where.controls] = controls / instance.control_scale
-        vector[where.statics] = statics / instance.static_scale
+        vector[where.statics] = statics
         return vector
 
     def _bound(self, side: int) -> Array:
-        instance = self.instance
+        where, instance = self.structure, self.instance
         states = instance.state_bounds[side]
-        vector = self._vector(states, states, instance.control_bounds[side], instance.static_bounds[side])
-        for where, values in ((self.structure.states[0, 0], instance.initial), (self.structure.final, instance.final)):
-            vector[where] = np.where(np.isnan(values), vector[where], values / instance.state_scale)
+        vector = self._vector(states, states, instance.box.widest[side], instance.static_bounds[side])
+        if instance.box.varying is not None:  # a shared control keeps within the bounds of all its points
+            tighten = np.minimum if side else np.maximum
+            vector[where.controls] = np.inf if side else -np.inf
+            tighten.at(vector, where.controls, instance.box.at(self.times)[side] / instance.control_scale)
+        if self._movable is not None:
+            room = np.append(np.diff(self.nodes), 0.0) if side else -np.append(0.0, np.diff(self.nodes))
+            vector[where.shifts] = self._movable * _FURTHEST_SHIFT * room / self.time_unit
+        for ends, values in ((where.states[0, 0], instance.initial), (where.final, instance.final)):
+            vector[ends] = np.where(np.isnan(values), vector[ends], values / instance.state_scale)
         return vector
 
     def unknowns(self, guess: Trajectory) -> Array:
         """The scaled unknowns for a trajectory on any mesh, moved inside the bounds."""
         statics = guess.statics if len(guess.statics) else np.zeros(len(self.structure.statics))
-        controls = guess.controls_at(times_in(self.nodes, POINTS))
-        vector = self._vector(guess.states.on(self.nodes, SUPPORT), guess.final, controls, statics)
+        vector = self._vector(guess.states.on(self.nodes, SUPPORT), guess.final, guess.controls_at(self.times), statics)
         return np.clip(vector, self.lower, self.upper)
 
     def multipliers(self, guess: Trajectory) -> Array:
         """The constraints' multipliers for a trajectory on any mesh, as far as it knows them."""
         where = self.structure
-        vector = np.zeros(self.nlp.shape[0])
+        vector = np.zeros(where.shape[0])
         if guess.costates is not None:
             costates = guess.costates.on(self.nodes, _COSTATE_SUPPORT) * self.instance.state_scale
             vector[where.dynamics_rows] = costates[:, :-1] * WEIGHTS[:, None]
             vector[where.continuity_rows] = costates[:, -1]
-        if len(guess.limit_times) and len(self.limit_times):
-            so_far = np.interp(self.limit_times, guess.limit_times, np.cumsum(guess.limit_masses), left=0.0)
-            vector[where.limit_rows] = np.diff(so_far, prepend=0.0)
+        for name in where.limits.keys() & guess.measures.keys():
+            rows = where.limits[name].placement.rows
+            if guess.measures[name].masses.shape[1] == rows.shape[1]:
+                vector[rows] = _moved(guess.measures[name], self.limit_times[name])
+        if TERMINAL in guess.measures and guess.measures[TERMINAL].masses.shape == where.terminal.rows.shape:
+            vector[where.terminal.rows] = guess.measures[TERMINAL].masses
         return vector / self.cost_unit
 
     def trajectory(self, unknowns: Array, cost: float, multipliers: Array | None = None) -> Trajectory:
-        where, instance = self.structure, self.instance
-        costates, masses = None, np.zeros(len(self.limit_times))
+        where, instance, nodes = self.structure, self.instance, self.nodes
+        if self._movable is not None:
+            nodes = nodes + unknowns[where.shifts] * self.time_unit
+        costates, measures = None, {}
         if multipliers is not None:
             at_points = multipliers[where.dynamics_rows] / WEIGHTS[:, None]
             values = np.concatenate([at_points, multipliers[where.continuity_rows][:, None]], axis=1)
-            costates = Piecewise.through(self.nodes, _COSTATE_SUPPORT, values * self.cost_unit / instance.state_scale)
-            masses = multipliers[where.limit_rows] * self.cost_unit
+            costates = Piecewise.through(nodes, _COSTATE_SUPPORT, values * self.cost_unit / instance.state_scale)
+            measures[TERMINAL] = Measure(nodes[-1:], multipliers[where.terminal.rows] * self.cost_unit)
+            for name, times in self._limit_times(nodes).items():
+                measures[name] = Measure(times, multipliers[where.limits[name].placement.rows] * self.cost_unit)
         return Trajectory(
-            states=Piecewise.through(self.nodes, SUPPORT, unknowns[where.states] * instance.state_scale),
-            controls=Piecewise.through(self.nodes, POINTS, unknowns[where.controls] * instance.control_scale),
-            control_bounds=instance.control_bounds,
+            states=Piecewise.through(nodes, SUPPORT, unknowns[where.states] * instance.state_scale),
+            controls=Piecewise.through(nodes, POINTS, unknowns[where.controls] * instance.control_scale),
+            box=instance.box,
             cost=float(cost * self.cost_unit),
             costates=costates,
-            statics=unknowns[where.statics] * instance.static_scale,
-            limit_times=self.limit_times,
-            limit_masses=masses,
+            statics=unknowns[where.statics],
+            measures=measures,
             held=self._held,
         )
+
+
+def _moved(measure: Measure, times: Array) -> Array:
+    """The masses at other times, each of which takes what lies nearer to it than to its neighbours."""
+
+    def edges(points: Array) -> Array:
+        return np.concatenate([[0.0], (points[:-1] + points[1:]) / 2, [max(times[-1], measure.times[-1]) * (1 + 1e-9)]])
+
+    so_far = np.cumsum(np.vstack([0 * measure.masses[:1], measure.masses]), axis=0)
+    new, old = edges(times), edges(measure.times)
+    return np.diff([np.interp(new, old, column) for column in so_far.T]).T

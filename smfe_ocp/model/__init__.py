@@ -1,4 +1,4 @@
-"""The epidemic game, written once for any number of groups."""
+"""From a scenario's states, transitions and formulas to the equations of the game."""
 
 from .model import Model
 

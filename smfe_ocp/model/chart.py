@@ -1,118 +1,139 @@
 """The model in the coordinates that the solvers use, as symbols and as compiled functions.
 
-Two states differ from the paper's:
-
-- The slot of p_I holds log(p_I + δ), so that one case in a million is resolved as well as an epidemic and no
-  iterate can have negative infections. The offset δ(t) = δ₀ exp(−γt) is zero except in a group that starts with
-  far fewer cases than its contacts bring in. A group that no infection can reach has p_I = 0.
-- The slot of B holds B − b₀, which keeps its digits when the budget dwarfs the spending.
+They differ from the paper's in two ways. The slot of a carrier of infection holds a logarithm (see `carriers`), and
+that of B holds B − b₀, which keeps its digits when the budget dwarfs the spending.
 """
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import casadi as ca
 
 from ..collocation.calls import Pointwise, sx_function
-from . import equations
-from .layout import POLICY, parameter_layout, policy_layout, state_layout
+from ..scenario.statement import Blueprint
+from .corners import Corners, WithSlopes
+from .ending import Ending
+from .game import Game
+from .symbols import Symbols
 
-# Below exp(−200) the infected share affects nothing but its own growth rate. Stopping there avoids 0/0.
+# Below exp(−200) a share affects nothing but its own growth rate. Stopping there avoids 0/0.
 _LOG_FLOOR = -200.0
 
 
-class Chart:
-    def __init__(self, groups: int) -> None:
-        self.groups = groups
-        self.states, self.levers = state_layout(groups), policy_layout(groups)
-        self.parameters = parameter_layout(groups)
-        self.t = ca.SX.sym("t")
-        self.x, self.costate = ca.SX.sym("x", self.states.size), ca.SX.sym("costate", self.states.size)
-        self.u, self.p = ca.SX.sym("u", self.levers.size), ca.SX.sym("p", self.parameters.size)
-        self.policy, self.k = self.levers.split(self.u), self.parameters.split(self.p)
+class Chart(Symbols):
+    def __init__(self, blueprint: Blueprint) -> None:
+        super().__init__(blueprint)
+        own, numbers = self.states.split(self.x), self.numbers
+        self.logarithmic = tuple(f"p_{state}" for state in self.carriers)
+        self.natural = own | {"B": numbers["budget"] + own["B"]}
+        self._logs, self._offset_rates = {}, {}
+        for state, name in zip(self.carriers, self.logarithmic, strict=True):
+            offset = numbers[f"offset.{state}"] * ca.exp(-numbers[f"decay.{state}"] * self.t)
+            self._logs[name] = ca.fmax(own[name], _LOG_FLOOR)
+            self._offset_rates[name] = -numbers[f"decay.{state}"] * offset
+            self.natural[name] = numbers[f"reachable.{state}"] * (ca.exp(self._logs[name]) - offset)
+        self.exact, self.exact_ending = self.game(Corners()), self.ending(Corners())
+        self.load, self.counted = cache(self._load), cache(self._counted)
 
-        own, k = self.states.split(self.x), self.k
-        self._log = ca.fmax(own["p_I"], _LOG_FLOOR)
-        self._offset = k["offset"] * ca.exp(-k["gamma"] * self.t)
-        infected = k["reachable"] * (ca.exp(self._log) - self._offset)
-        self.natural = own | {"p_I": infected, "B": k["budget"] + own["B"]}
-        self.exposure = equations.exposure(self.natural, self.policy, k)
-        self.wish = equations.wish(self.natural, self.policy, self.exposure, k)
-        self.response = equations.response(self.wish)
-        self.prevalence = equations.prevalence(self.natural, k)
-        self.costs = equations.running_costs(self.natural, self.policy, k)
-        self.running_cost = sum(self.costs.values())
+    def game(self, corners: Corners) -> Game:
+        return Game(self, self.natural, corners)
 
-    def rates(self, alpha: ca.SX, Z: ca.SX | None = None) -> ca.SX:
-        rates = equations.rates(self.natural, self.policy, alpha, self.exposure if Z is None else Z, self.k)
-        rates["p_I"] = (rates["p_I"] - self.k["gamma"] * self._offset) * ca.exp(-self._log)
+    def ending(self, corners: Corners) -> Ending:
+        return Ending(self, self.natural, corners)
+
+    def rates(self, game: Game) -> ca.SX:
+        rates = game.rates()
+        for name, log in self._logs.items():
+            rates[name] = (rates[name] + self._offset_rates[name]) * ca.exp(-log)
         return self.states.join(rates)
 
-    def hamiltonian(self, alpha: ca.SX, Z: ca.SX | None = None) -> ca.SX:
-        return self.running_cost + ca.dot(self.costate, self.rates(alpha, Z))
+    def hamiltonian(self, game: Game) -> ca.SX:
+        return game.running_cost + ca.dot(self.costate, self.rates(game))
 
-    def _pointwise(self, name: str, outputs: list[ca.SX], *extra: ca.SX) -> Pointwise:
+    def pointwise(self, name: str, outputs: list[ca.SX], *extra: ca.SX) -> Pointwise:
+        """A function of (t, x, policy, *extra)."""
         return Pointwise(sx_function(name, [self.t, self.x, self.u, *extra, self.p], outputs))
 
     @cached_property
     def stage(self) -> Pointwise:
-        """(t, x, policy) -> rates, running cost."""
-        return self._pointwise("stage", [self.rates(self.response), self.running_cost])
+        """-> rates, running cost."""
+        return self.pointwise("stage", [self.rates(self.exact), self.exact.running_cost])
 
     @cached_property
     def observe(self) -> Pointwise:
-        """(t, x, policy) -> the paper's states, the wish, the prevalence, the costs, the spending by lever."""
-        spent = equations.spending(self.natural, self.policy, self.k)
-        by_lever = ca.vertcat(*(ca.dot(self.k["share"], spent[lever]) for lever in POLICY))
-        costs = ca.vertcat(*self.costs.values())
-        return self._pointwise("observe", [self.states.join(self.natural), self.wish, self.prevalence, costs, by_lever])
+        """-> the fields of `model.Observation` after the policy."""
+        game = self.exact
+        parts = [ca.vertcat(*game.costs.values()), ca.vertcat(*game.spending.values())]
+        states, wishes = self.states.join(self.natural), self.responses.join(game.wishes)
+        return self.pointwise("observe", [states, wishes, game.prevalence, game.doses, *parts, game.kinks])
 
     @cached_property
-    def expansion(self) -> Pointwise:
-        """(t, x, policy, costates) -> the fields of `hamiltonian.Expansion`."""
-        alpha, Z = ca.SX.sym("alpha", self.groups), ca.SX.sym("Z", self.groups)
-        H = self.hamiltonian(alpha, Z)
-        by_lever, by_alpha, by_Z = (ca.gradient(H, wrt) for wrt in (self.u, alpha, Z))
+    def flow_rates(self) -> Pointwise:
+        return self.pointwise("flows", [ca.vertcat(ca.SX(0, 1), *self.exact.flow_rates.values())])
 
-        def diagonal(first: ca.SX, wrt: ca.SX) -> ca.SX:
-            return ca.diag(ca.jacobian(first, wrt))
+    def _load(self, limit: str) -> Pointwise:
+        """-> what a limit holds down, and its derivatives by the states and by the levers."""
+        load = self.exact.load(limit)
+        return self.pointwise("load", [load, ca.gradient(load, self.x), ca.gradient(load, self.u)])
 
-        outputs = [
-            *(by_lever, diagonal(by_lever, self.u), by_alpha, by_Z),
-            *(diagonal(by_alpha, wrt) for wrt in (alpha, Z, self.policy["lambda_S"])),
-            diagonal(equations.wish(self.natural, self.policy, Z, self.k), Z),
-        ]
-        outputs = ca.substitute(outputs, [alpha, Z], [self.response, self.exposure])
-        spread = ca.jacobian(self.exposure, self.policy["lambda_I"])
-        return self._pointwise("expansion", [*outputs, self.wish, spread], self.costate)
+    @cached_property
+    def final(self) -> Pointwise:
+        """(T, x) -> the final costs, the weight of the paper's penalty on a deficit, the arguments of the kinks."""
+        ending = self.exact_ending
+        outputs = [ca.vertcat(*ending.parts.values()), ending.deficit_weight, ending.kinks]
+        return Pointwise(sx_function("final", [self.t, self.x, self.p], outputs))
+
+    @cached_property
+    def final_gradient(self) -> Pointwise:
+        """(T, x, the slopes of the kinks) -> the gradient of the final costs but that penalty."""
+        slopes = ca.SX.sym("slopes", self.exact_ending.kinks.numel())
+        corners = WithSlopes({}, slopes)
+        gradient = ca.gradient(self.ending(corners).other_cost, self.x)
+        return Pointwise(sx_function("gradient", [self.t, self.x, slopes, self.p], corners.resolved([gradient])))
 
     @cached_property
     def adjoint(self) -> Pointwise:
-        """(t, x, policy, costates, dα/dwish) -> ∂H/∂x, the paper's H, the sum of its terms' sizes."""
-        alpha, slope = ca.SX.sym("alpha", self.groups), ca.SX.sym("slope", self.groups)
-        H = self.hamiltonian(alpha)
-        gradient = ca.gradient(H, self.x) + ca.jtimes(self.wish, self.x, slope * ca.gradient(H, alpha), True)
-        # The offset makes these coordinates depend on time, which shifts the Hamiltonian.
-        shift = ca.dot(self.costate[self.states["p_I"]], self.k["gamma"] * self._offset * ca.exp(-self._log))
-        size = self.running_cost + ca.sum1(ca.fabs(self.costate * self.rates(alpha)))
-        outputs = ca.substitute([gradient, H + shift, size], [alpha], [self.response])
-        return self._pointwise("adjoint", outputs, self.costate, slope)
+        """(…, costates, the slopes of the responses and then the kinks) -> ∂H/∂x, the paper's H, its terms' size."""
+        of_responses, of_kinks = ca.SX.sym("slopes", self.responses.size), ca.SX.sym("slopes", self.exact.kinks.numel())
+        corners = WithSlopes(self.responses.split(of_responses), of_kinks)
+        game = self.game(corners)
+        terms = self.costate * self.rates(game)
+        hamiltonian = game.running_cost + ca.sum1(terms)
+        # An offset makes these coordinates depend on time, which shifts the Hamiltonian.
+        costates = self.states.split(self.costate)
+        shift = sum(ca.dot(costates[name], self._offset_rates[name] * ca.exp(-log)) for name, log in self._logs.items())
+        size = ca.fabs(game.running_cost) + ca.sum1(ca.fabs(terms))
+        outputs = corners.resolved([ca.gradient(hamiltonian, self.x), hamiltonian - shift, size])
+        return self.pointwise("adjoint", outputs, self.costate, ca.vertcat(of_responses, of_kinks))
+
+    def _with_tangents(self, name: str, outputs: ca.SX) -> Pointwise:
+        """(…, a change of x) with the parameters and then their change -> the outputs, and their change."""
+        of_states, of_parameters = ca.SX.sym("dx", self.x.numel()), ca.SX.sym("dp", self.p.numel())
+        change = ca.jtimes(outputs, ca.vertcat(self.x, self.p), ca.vertcat(of_states, of_parameters))
+        inputs = [self.t, self.x, self.u, of_states, ca.vertcat(self.p, of_parameters)]
+        return Pointwise(sx_function(name, inputs, [outputs, change]))
 
     @cached_property
-    def prevalence_gradient(self) -> Pointwise:
-        return Pointwise(sx_function("gradient", [self.t, self.x, self.p], [ca.gradient(self.prevalence, self.x)]))
+    def rates_with_tangents(self) -> Pointwise:
+        return self._with_tangents("rates", self.rates(self.exact))
+
+    def _counted(self, states: tuple[str, ...], entering: bool) -> Pointwise:
+        """By group, with tangents: the share in these states, or the rate at which people enter them from others."""
+        terms = [self.natural[f"p_{state}"] for state in states]
+        if entering:
+            inward = (flow for flow in self.blueprint.flows if flow.target in states and flow.source not in states)
+            terms = [self.exact.flow_rates[flow] * self.natural[f"p_{flow.source}"] for flow in inward]
+        return self._with_tangents("counted", self.by_group(sum(terms)))
 
     @cached_property
-    def infected_adjoint(self) -> Pointwise:
-        """(t, x, policy, the paper's costates) -> ∂H/∂p_I, and its derivative by φ_I."""
-        infected = ca.SX.sym("p_I", self.groups)
-        x = self.natural | {"p_I": infected}
-        Z = equations.exposure(x, self.policy, self.k)
-        alpha = equations.response(equations.wish(x, self.policy, Z, self.k))
-        rates = self.states.join(equations.rates(x, self.policy, alpha, Z, self.k))
-        H = sum(equations.running_costs(x, self.policy, self.k).values()) + ca.dot(self.costate, rates)
-        gradient = ca.gradient(H, infected)
-        outputs = [gradient, ca.jacobian(gradient, self.costate[self.states["p_I"]]).T]
-        return self._pointwise("infected", ca.substitute(outputs, [infected], [self.natural["p_I"]]), self.costate)
+    def carrier_adjoint(self) -> Pointwise:
+        """(…, the paper's costates) -> ∂H by the carriers' shares, and its derivative by their costates."""
+        shares = {name: ca.SX.sym(name, self.groups) for name in self.logarithmic}
+        game = Game(self, self.natural | shares, Corners())
+        hamiltonian = game.running_cost + ca.dot(self.costate, self.states.join(game.rates()))
+        gradient = ca.gradient(hamiltonian, ca.vertcat(*shares.values()))
+        by_costates = ca.jacobian(gradient, self.costate[self.states.indices(*shares).tolist()]).T
+        outputs = ca.substitute([gradient, by_costates], list(shares.values()), [self.natural[name] for name in shares])
+        return self.pointwise("carriers", outputs, self.costate)
 
 
 chart = lru_cache(maxsize=8)(Chart)

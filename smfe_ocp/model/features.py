@@ -1,68 +1,50 @@
 """What a reader looks for in a trajectory: its peak, the arcs on bounds, and the prices of constraints."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask, runs
-from ..collocation.mesh import integrals, merged, subdivided
-from ..collocation.problem import Trajectory
+from ..base.arrays import Array, Mask, runs
+from ..collocation.mesh import integrals
 from ..collocation.scheme import POINTS, WEIGHTS
-from ..scenario.schema import LEVERS
+from ..collocation.trajectory import Trajectory
+from ..scenario.schema import LEVER_COLUMNS, LEVERS
 from .model import Model
+from .rows import fine_times
 
 _ON_BOUND = 1e-5
 # Gaps and arcs shorter than this share of the horizon are ripple.
 _SHORTEST_ARC = 1e-3
-_JUMP = 1e-3
+# Money this close to a limit, and a load this close to its cap, count as on it. Both are shares.
+_ON_BUDGET_LIMIT, _ON_CAP = 1e-4, 1e-3
 
 
-def _cut(trajectory: Trajectory, overall: int, most_each: int) -> Array:
-    """The mesh with up to `most_each` pieces an interval, and a uniform grid of `overall` steps."""
-    nodes = trajectory.nodes
-    pieces = np.clip(overall * most_each // (10 * len(nodes)), 1, most_each)
-    uniform = merged(nodes, np.linspace(0, nodes[-1], overall + 1))
-    narrow = np.diff(nodes) < pieces * nodes[-1] / overall
-    return merged(uniform, subdivided(nodes, np.where(narrow, pieces, 1), np.empty(0)))
-
-
-def table_times(model: Model, trajectory: Trajectory, exact: bool) -> tuple[Array, Indices]:
-    """Times for a table, with their intervals. A time appears twice where the policy jumps.
-
-    The polynomials of an optimum never meet exactly, so unless the policy is `exact` small steps do not count.
-    """
-    times = _cut(trajectory, 350, 6)
-    ends = trajectory.controls_within(np.array([0.0, 1.0])) / model.lever_scale
-    jumps = np.flatnonzero(np.abs(ends[1:, 0] - ends[:-1, 1]).max(axis=1) > (1e-12 if exact else _JUMP))
-    intervals = np.append(jumps, trajectory.states.locate(times))
-    times = np.append(trajectory.nodes[jumps + 1], times)
-    order = np.lexsort((intervals, times))
-    return times[order], intervals[order]
-
-
-def peak(model: Model, trajectory: Trajectory) -> tuple[float, float]:
-    """The time and the value of the highest prevalence; on a plateau under the cap, the time it is reached."""
-    times, values = model.peaks(trajectory)
-    highest, cap = float(values.max()), model.limits.prevalence
-    if cap and abs(highest / cap - 1) < 1e-4 and (arcs := cap_arcs(model, trajectory)):
+def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tuple[float, float]:
+    """The time and the value of the highest load; on a plateau under a cap, the time it is reached."""
+    times, values = model.peaks(trajectory, limit)
+    highest, cap = float(values.max()), model.caps.get(limit)
+    if cap and abs(highest / cap - 1) < 1e-4 and (arcs := cap_arcs(model, trajectory, limit)):
         return arcs[0]["start"], highest
     time = float(times[values.argmax()])
     # The model's rate of change places a flat peak far better than the slope of a polynomial does.
     around = np.clip(time + 1e-4 * model.horizon * np.linspace(-1, 1, 21), 0, model.horizon)
-    states = trajectory.states(around)
-    rates = model.chart.stage(around, states, trajectory.controls_at(around), model.parameters)[0]
-    growth = (rates * model.chart.prevalence_gradient(around, states, model.parameters)[0]).sum(axis=1)
-    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all() and not model.parameter("offset").any():
+    point = model.point(trajectory, around)
+    rates = model.chart.stage(*point, model.parameters)[0]
+    growth = (rates * model.chart.load(limit)(*point, model.parameters)[1]).sum(axis=1)
+    offsets = any(model.parameter(f"offset.{state}").any() for state in model.chart.carriers)
+    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all() and not offsets:
         time = float(np.interp(0.0, -growth, around))
     return time, highest
 
 
-class _Arcs:
+class Arcs:
     """A trajectory sampled in the middle of many small cells."""
 
     def __init__(self, model: Model, trajectory: Trajectory) -> None:
-        self.edges = _cut(trajectory, 1000, 2)
-        self.seen = model.observe(trajectory, (self.edges[:-1] + self.edges[1:]) / 2)
+        self.edges = fine_times(trajectory.nodes, 1000, 2)
+        self.times = (self.edges[:-1] + self.edges[1:]) / 2
+        self.seen = model.observe(trajectory, self.times)
 
     def where(self, flags: Mask) -> list[dict[str, Any]]:
         edges, shortest = self.edges, _SHORTEST_ARC * self.edges[-1]
@@ -76,89 +58,123 @@ class _Arcs:
         ]
 
 
-def _of_group(model: Model, k: int) -> dict[str, str]:
+def of_group(model: Model, k: int) -> dict[str, str]:
     return {"group": model.scenario.groups[k].name} if model.scenario.groups else {}
 
 
 def bound_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
-    """Which lever sits on which bound, from when to when. Equal bounds are reported as `fixed`."""
-    arcs = _Arcs(model, trajectory)
-    flags = model.at_bounds(arcs.seen.policy, _ON_BOUND)
+    """Which lever sits on which bound, from when to when, and the bound there at first. Equal bounds are `fixed`."""
+    arcs = Arcs(model, trajectory)
+    bounds = np.broadcast_to(model.box.at(arcs.times), (2, *arcs.seen.policy.shape))
+    flags, fixed = model.at_bounds(arcs.seen.policy, arcs.times, _ON_BOUND), bounds[0] == bounds[1]
+    kinds = {"fixed": flags[..., 0] & fixed, "lower": flags[..., 0] & ~fixed, "upper": flags[..., 1] & ~fixed}
     found = []
-    for entry, side in zip(*np.nonzero(flags.any(axis=0)), strict=True):
-        lever, k = divmod(int(entry), model.groups)
-        lower, upper = model.bounds[:, entry]
-        if not (side and lower == upper):
-            bound = "fixed" if lower == upper else ("lower", "upper")[side]
-            label = {
-                "lever": LEVERS[lever],
-                **_of_group(model, k),
-                "bound": bound,
-                "value": float(model.bounds[side, entry]),
-            }
-            found += [label | arc for arc in arcs.where(flags[:, entry, side])]
+    for entry in np.flatnonzero(flags.any(axis=(0, 2))).tolist():
+        lever, k = divmod(entry, model.groups)
+        for kind, on_it in kinds.items():
+            for arc in arcs.where(on_it[:, entry]) if on_it[:, entry].any() else ():
+                value = bounds[int(kind == "upper"), np.searchsorted(arcs.times, arc["start"]), entry]
+                found.append({"lever": LEVERS[lever], **of_group(model, k), "bound": kind, "value": float(value)} | arc)
     return found
 
 
 def clip_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
-    """When the agents' response is held at 0 or 1 by their own limits and not by the guideline."""
-    arcs = _Arcs(model, trajectory)
-    wish, guideline = arcs.seen.wish, arcs.seen.policy[:, model.levers["lambda_S"]]
-    held = {0.0: (wish < 10 * _ON_BOUND) & (guideline > 100 * _ON_BOUND), 1.0: wish > 1 + _ON_BOUND}
-    return [
-        {**_of_group(model, int(k)), "value": level} | arc
-        for level, flags in held.items()
-        for k in np.flatnonzero(flags.any(axis=0))
-        for arc in arcs.where(flags[:, k])
-    ]
+    """When a response is held at 0 or 1 by people's own limits and not by the guideline."""
+    arcs, found = Arcs(model, trajectory), []
+    for name, block in model.responses.blocks.items():
+        kind, _, state = name.partition("_")
+        wish, guideline = arcs.seen.wishes[:, block], model.scenario.states[state].guideline
+        told = arcs.seen.policy[:, model.levers[LEVER_COLUMNS[guideline]]] if kind == "alpha" and guideline else 1.0
+        held = {0.0: (wish < 10 * _ON_BOUND) & (told > 100 * _ON_BOUND), 1.0: wish > 1 + _ON_BOUND}
+        for level, flags in held.items():
+            for k in np.flatnonzero(flags.any(axis=0)).tolist():
+                found += [
+                    {"response": name, **of_group(model, k), "value": level} | arc for arc in arcs.where(flags[:, k])
+                ]
+    return found
 
 
-def cap_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
-    arcs = _Arcs(model, trajectory)
-    return arcs.where(arcs.seen.prevalence > (model.limits.prevalence or np.inf) * (1 - _ON_BOUND))
+def cap_arcs(model: Model, trajectory: Trajectory, limit: str) -> list[dict[str, Any]]:
+    arcs = Arcs(model, trajectory)
+    load = model.chart.load(limit)(*model.point(trajectory, arcs.times), model.parameters)[0][:, 0]
+    return arcs.where(load > model.caps[limit] * (1 - _ON_BOUND))
+
+
+def _final_price(model: Model, trajectory: Trajectory, budget: float) -> float:
+    """By how much the final costs fall with one more unit left over, just below this final budget."""
+    final = trajectory.final.copy()
+    final[model.states["B"]] = budget - model.scenario.budget - 1e-7 * model.money
+    return -2 * model.deficit_weight * min(0.0, budget) - model.final_gradient(final)[model.states["B"]].item() + 0.0
 
 
 def budget_price(model: Model, trajectory: Trajectory) -> float:
-    """−dJ/db₀. The budget moves nothing but the terminal cost, so this holds for a fixed policy too."""
-    B = model.final_budget(trajectory)
+    """−dJ/db₀. The budget moves nothing but the final costs, so this holds for a fixed policy too."""
+    budget, allowed = model.final_budget(trajectory), model.limits.deficit
     if trajectory.costates is None:
-        return -2 * model.scenario.weights.deficit * min(0.0, B) + 0.0
-    unspent = B - (0.0 if model.scenario.weights.deficit else -(model.limits.deficit or 0.0))
-    if unspent > 1e-4 * model.money or not (model.scenario.weights.deficit or model.limits.deficit is not None):
-        return 0.0  # what the solver has there is the residue of its barrier
-    return max(0.0, -trajectory.costates.coefficients[-1, 0, model.states["B"]].item())
+        return _final_price(model, trajectory, budget)
+    price = -trajectory.costates.coefficients[-1, 0, model.states["B"]].item()
+    if model.chart.exact_ending.values_money:
+        return price
+    threshold = 0.0 if model.deficit_weight else -math.inf if allowed is None else -allowed
+    # With money to spare, what the solver has there is the residue of its barrier.
+    return 0.0 if budget - threshold > _ON_BUDGET_LIMIT * model.money else max(0.0, price)
 
 
 def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
     """By how much J falls per unit that each limit is relaxed."""
-    prices, limits = {}, model.limits
-    if limits.deficit is not None:
-        binds = model.final_budget(trajectory) + limits.deficit < 1e-4 * model.money
-        beyond_penalty = budget_price(model, trajectory) - 2 * model.scenario.weights.deficit * limits.deficit
+    prices, allowed = {}, model.limits.deficit
+    if allowed is not None:
+        binds = model.final_budget(trajectory) + allowed < _ON_BUDGET_LIMIT * model.money
+        beyond_penalty = budget_price(model, trajectory) - _final_price(model, trajectory, -allowed)
         prices["deficit"] = max(0.0, beyond_penalty) if binds else 0.0
-    if limits.prevalence is not None:
-        binds = model.peaks(trajectory)[1].max() > limits.prevalence * (1 - 1e-3)
-        prices["prevalence"] = float(trajectory.limit_masses.sum()) / limits.prevalence if binds else 0.0
+    for name, cap in model.caps.items():
+        mass = sum(measure.masses.sum() for key, measure in trajectory.measures.items() if limit_of(key) == name)
+        prices[name] = float(mass) / cap if model.peak(trajectory, name) > cap * (1 - _ON_CAP) else 0.0
     return prices
 
 
+def limit_of(measure: str) -> str:
+    """The limit on doses has a second measure, at the ends of steps."""
+    return "doses" if measure.startswith("doses") else measure
+
+
+def deficit_chance(model: Model, trajectory: Trajectory) -> float:
+    spread = model.scenario.budget_noise * math.sqrt(model.horizon)
+    return math.erfc(model.final_budget(trajectory) / (spread * math.sqrt(2))) / 2
+
+
+def _integral(trajectory: Trajectory, values: Array) -> Array:
+    return integrals(trajectory.nodes, WEIGHTS, values).sum(axis=0)
+
+
 def spending(model: Model, trajectory: Trajectory) -> dict[str, float]:
-    spent = integrals(trajectory.nodes, WEIGHTS, model.observe_within(trajectory, POINTS).spending).sum(axis=0)
-    return dict(zip(LEVERS, spent.tolist(), strict=True))
+    spent = _integral(trajectory, model.observe_within(trajectory, POINTS).spending)
+    return dict(zip(model.scenario.spending, spent.tolist(), strict=True))
+
+
+def by_state(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
+    """For each state, its share of the whole population at its highest and at the end."""
+    final = model.observe(trajectory, np.array([model.horizon])).states[0]
+    return [
+        {
+            "name": state,
+            "peak": model.peak(trajectory, f"states.{state}"),
+            "final": max(0.0, float(final[model.states[f"p_{state}"]] @ model.share)),
+        }
+        for state in model.scenario.states
+    ]
 
 
 def by_group(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     """For each group: its size, its own peak, and its vaccinations per member, in all and at first."""
     if not model.scenario.groups:
         return []
-    seen, v = model.observe_within(trajectory, POINTS), model.levers["v"]
-    vaccinated = integrals(trajectory.nodes, WEIGHTS, seen.policy[..., v] * seen.states[..., model.states["p_S"]])
-    dense = model.observe_within(trajectory, np.linspace(0, 1, 101))
+    dense = model.observe_within(trajectory, np.linspace(0, 1, 101 if len(trajectory.nodes) < 1000 else 3))
     columns = {
         "population": model.share,
-        "peak_prevalence": dense.states[..., model.states["p_I"]].max(axis=(0, 1)),
-        "vaccinated": vaccinated.sum(axis=0),
-        "first_vaccination_rate": dense.policy[0, 0, v],
+        "peak_prevalence": dense.prevalence.max(axis=(0, 1)),
+        "vaccinated": _integral(trajectory, model.observe_within(trajectory, POINTS).doses),
+        "first_vaccination_rate": dense.policy[0, 0, model.levers["v"]],
     }
     return [
         {"name": group.name} | {key: float(values[k]) for key, values in columns.items()}

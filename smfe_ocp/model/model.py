@@ -1,131 +1,179 @@
-"""A scenario as numbers: parameters, end conditions, bounds and typical sizes."""
+"""A scenario as numbers: parameters, end conditions, bounds, limits and typical sizes."""
 
-import statistics
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
-from ..collocation.mesh import integrals, merged, times_in
-from ..collocation.problem import Trajectory
+from ..base.arrays import Array, Indices, Mask
+from ..collocation.mesh import inside, integrals, merged, times_in
 from ..collocation.scheme import POINTS, WEIGHTS
+from ..collocation.trajectory import Box, Trajectory
 from ..scenario import Scenario
-from ..scenario.policy import lever_values
-from ..scenario.schema import LEVERS
+from ..scenario.names import Kind
+from ..scenario.numeric import LeverBounds, revision_times, sample_times, step_times
+from ..scenario.numeric_keys import Key
+from ..scenario.scenario import statement_of
+from ..scenario.schema import LEVER_COLUMNS
+from .carriers import offsets
 from .chart import chart
-from .layout import POLICY, VALUES
+from .sizes import Sizes
+
+# Costs below this share of what is usual are zero as far as rounding can tell.
+_COST_FLOOR = 1e-10
+# Three rounds of this many samples place a peak to a 400th of its interval.
+_PEAK_ROUNDS, _PEAK_SAMPLES = 3, 13
 
 
 class Observation(NamedTuple):
     policy: Array
     states: Array  # the paper's p, u and B
-    wish: Array
-    prevalence: Array
+    wishes: Array  # the responses before their clip
+    prevalence: Array  # by group
+    doses: Array  # by group
     costs: Array
     spending: Array
+    kinks: Array  # the differences that each `min` and `max` of the formulas compares
 
 
-def _contacts(scenario: Scenario, share: Array) -> Array:
+def contact_matrix(scenario: Scenario) -> Array:
+    """Divided by its spectral radius, so that β keeps its meaning."""
     if scenario.mixing.contacts is None:
+        share = statement_of(scenario).share
         return np.tile(share, (len(share), 1))
     matrix = np.array(scenario.mixing.contacts)
     return matrix / np.abs(np.linalg.eigvals(matrix)).max()
 
 
-def _seeds(infected: Array, contacts: Array) -> Array:
-    """Roughly the infected share that each group has once its contacts have met it; zero if that is never."""
-    passed_on = contacts / (2 * contacts.sum(axis=1).max())
-    for _ in range(len(infected) - 1):
-        infected = np.maximum(infected, passed_on @ infected)
-    return infected
+def lever_box(scenario: Scenario, with_limits: bool) -> Box:
+    """The bounds as they are given, or as the limits on uniformity and revision leave them."""
+    statement, limits = statement_of(scenario), scenario.limits
+    varying = statement.blueprint.uses(Kind.TIME, "bounds")
+    bounds = LeverBounds(statement)
+    if with_limits:
+        bounds = LeverBounds(statement, limits.uniform, limits.revision_interval if varying else None)
+    lower, upper = bounds(sample_times(statement) if varying else np.zeros(1))
+    return Box(np.array([lower.min(axis=0), upper.max(axis=0)]), bounds if varying else None)
 
 
 class Model:
     def __init__(self, scenario: Scenario) -> None:
-        members = scenario._members
         self.scenario, self.horizon, self.limits = scenario, scenario.horizon, scenario.limits
-        self.groups = len(members)
-        self.chart = chart(self.groups)
-        self.states, self.levers = self.chart.states, self.chart.levers
+        self.statement = statement = statement_of(scenario)
+        self.chart = chart(statement.blueprint)
+        self.groups, self.share = statement.blueprint.groups, statement.share
+        self.states, self.levers, self.responses = self.chart.states, self.chart.levers, self.chart.responses
+        self.box = lever_box(scenario, with_limits=True)
+        self.bounds = self.box.widest
+        self.revisions = revision_times(statement, self.limits.revision_interval)
+        self.breaks = merged(step_times(statement), self.revisions)  # every mesh has these nodes
+        levels = {"prevalence": self.limits.prevalence, "doses": self.limits.doses}
+        levels |= {f"states.{state}": cap for state, cap in self.limits.states.items()}
+        # The limits that hold at all times.
+        self.caps = {name: level for name, level in levels.items() if level is not None}
 
-        def column(table: str, key: str) -> Array:
-            return np.array([getattr(getattr(group, table), key) for group in members])
+        contacts = contact_matrix(scenario)
+        self._sizes = sizes = Sizes(statement, contacts, self.bounds)
+        self.fastest_rate, self.illness, self.recommended = sizes.fastest_rate, sizes.illness, sizes.recommended
+        self.lever_scale = self.levers.pack({"v": sizes.vaccination_rate}, fill=1.0)
+        self._set_numbers(contacts)
 
-        population = np.array([group.population for group in members])
-        self.share = population / population.sum()
-        contacts = _contacts(scenario, self.share)
-        shares = np.array([column("initial", key) for key in ("susceptible", "infected", "recovered")])
-        susceptible, infected, recovered = shares / shares.sum(axis=0)
-        seeds = _seeds(infected, contacts)
-        beta, gamma, eta = (column("disease", f"{key}_rate") for key in ("transmission", "recovery", "waning"))
-        levers = {table: lever_values(scenario, table) for table in ("recommended", "weights", "prices")}
-        self.parameters = self.chart.parameters.pack(
-            {
-                **{f"{table}.{name}": values[i] for table, values in levers.items() for i, name in enumerate(POLICY)},
-                "beta": beta,
-                "gamma": gamma,
-                "eta": eta,
-                "infection_cost": column("disease", "infection_cost"),
-                "share": self.share,
-                "severity": [group.severity for group in members],
-                "offset": seeds - infected,
-                "reachable": seeds > 0,
-                "contacts": contacts,
-                "prevalence_weight": scenario.weights.prevalence,
-                "deficit_weight": scenario.weights.deficit,
-                "budget": scenario.budget,
-            }
-        )
-        self.recommended, self.weights = levers["recommended"].ravel(), levers["weights"].ravel()
-        self.initial_prevalence = float(self.share @ infected)
-        log_infected = np.log(np.where(seeds > 0, seeds, 1.0))
-        self.initial = self.states.pack({"p_S": susceptible, "p_I": log_infected, "p_R": recovered, "B": 0.0})
-        self.final = self.states.pack(dict.fromkeys(VALUES, 0.0))
-        self.own_bounds = lever_values(scenario, "bounds").reshape(-1, 2).T.copy()
-        self.bounds, self.leaders = self._tied_levers()
+    def _set_numbers(self, contacts: Array) -> None:
+        statement, scenario, layout = self.statement, self.scenario, self.chart.parameters
+        start, decay = offsets(statement, contacts, self._sizes.highest_rates, self._sizes.imports())
+        numbers = {key: values for key, values in statement.numbers.items() if key in layout.blocks}
+        numbers |= {"share": self.share, "contacts": contacts, "reaction": np.ones(1)}
+        numbers |= {key: getattr(scenario, key) for key in ("horizon", "budget", "discount_rate", "budget_noise")}
+        initial = {f"p_{state}": share for state, share in statement.initial.items()}
+        for state in self.chart.carriers:
+            numbers[f"offset.{state}"] = start[state] - statement.initial[state]
+            numbers[f"decay.{state}"], numbers[f"reachable.{state}"] = decay[state], (start[state] > 0).astype(float)
+            initial[f"p_{state}"] = np.log(np.where(start[state] > 0, start[state], 1.0))
+        self.parameters = layout.pack(numbers)
+        self.initial = self.states.pack({**initial, "B": 0.0})
+        self.final = self.states.pack(dict.fromkeys(self.chart.values, 0.0))
 
-        self.fastest_rate = float(np.max([beta * contacts.sum(axis=1), 2 * gamma, 2 * eta]))
-        self.illness = self.horizon / max(1.0, self.horizon * gamma.min())  # how long an infection lasts
-        self._set_scales(levers["prices"])
+    @cached_property
+    def own_box(self) -> Box:
+        return lever_box(self.scenario, with_limits=False)
 
-    def _tied_levers(self) -> tuple[Array, tuple[int, ...]]:
-        """The bounds that the groups have in common on uniform levers, and the entry that each one copies."""
-        bounds, leaders = self.own_bounds.copy(), np.arange(self.levers.size)
+    @cached_property
+    def leaders(self) -> tuple[int, ...]:
+        """The entry of the policy that each entry copies: its own, or on a uniform lever that of the first group."""
+        leaders = np.arange(self.levers.size)
         for lever in self.limits.uniform:
-            block = self.levers[POLICY[LEVERS.index(lever)]]
-            bounds[0, block], bounds[1, block] = bounds[0, block].max(), bounds[1, block].min()
+            block = self.levers[LEVER_COLUMNS[lever]]
             leaders[block] = block.start
-        return bounds, tuple(leaders.tolist())
+        return tuple(leaders.tolist())
 
-    def _set_scales(self, prices: Array) -> None:
-        """Sizes that change with the units of time and money, so that no answer does."""
-        v = self.levers["v"]
-        usual_rate = max(self.recommended[v].max(), 1 / self.illness)
-        rate = float(np.clip(usual_rate, self.bounds[0, v].max(), self.bounds[1, v].max())) or usual_rate
-        self.lever_scale = self.levers.pack({"v": rate}, fill=1.0)
-        *distancing, vaccination = prices @ self.share
-        self.money = float(0.1 * self.horizon * max(distancing) + vaccination) or self.scenario.budget or 1.0
-        suffering = self.illness * max(self.parameter("infection_cost").max(), 1e-3)
-        self.state_scale = self.states.pack({**dict.fromkeys(VALUES, suffering), "B": self.money}, fill=1.0)
-        # Costs below this are zero as far as rounding can tell.
-        weights = np.append(self.weights * self.lever_scale**2, self.scenario.weights.prevalence)
-        usual = statistics.median(weights[weights > 0]) * self.horizon if weights.any() else None
-        self.cost_floor = 1e-10 * float(usual or self.scenario.weights.deficit * self.money**2 or 1.0)
+    @cached_property
+    def lever_share(self) -> Array:
+        """The share of the population that each entry of the policy is for."""
+        return np.tile(self.share, len(LEVER_COLUMNS))
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._sizes.lever_weights()
+
+    @cached_property
+    def money(self) -> float:
+        return self._sizes.money() or self.scenario.budget or 1.0
+
+    @cached_property
+    def state_scale(self) -> Array:
+        caps = {f"p_{state}": cap for state, cap in self.limits.states.items() if state not in self.chart.carriers}
+        values = dict(zip(self.chart.values, self._sizes.values(), strict=True))
+        return self.states.pack({**caps, **values, "B": self.money}, fill=1.0)
+
+    @cached_property
+    def plausible_states(self) -> Array:
+        """Bounds that never bind, but keep a solver from where the discrete equations have absurd solutions."""
+        blueprint, most_value = self.statement.blueprint, self._sizes.largest_value()
+        drained = {f"p_{state}" for cause in ("infection", "vaccination") for state in blueprint.left_by(cause)}
+        lowest = {
+            name: -0.01 if name in drained else -0.2 for name in self.chart.shares if name not in self.chart.logarithmic
+        }
+        highest = {f"p_{state}": np.log(2 + self.parameter(f"offset.{state}")) for state in self.chart.carriers}
+        return np.array(
+            [
+                self.states.pack(lowest | dict.fromkeys(self.chart.values, -most_value), fill=-np.inf),
+                self.states.pack({**highest, **dict.fromkeys(self.chart.values, most_value)}, fill=np.inf),
+            ]
+        )
+
+    @cached_property
+    def cost_floor(self) -> float:
+        return _COST_FLOOR * self._sizes.usual_cost(self.money)
+
+    @cached_property
+    def deficit_weight(self) -> float:
+        """Of the paper's penalty on a deficit, with its discount; zero if noise or a formula has replaced it."""
+        return self.chart.final(np.array([self.horizon]), np.nan_to_num(self.initial), self.parameters)[1].item()
+
+    @property
+    def people_react(self) -> bool:
+        return bool(self._sizes.stakes.any())
+
+    @property
+    def is_autonomous(self) -> bool:
+        return not (self.statement.blueprint.varies_in_time or self.scenario.discount_rate)
 
     def parameter(self, name: str) -> Array:
         return self.parameters[self.chart.parameters[name]]
 
+    def is_plain_parameter(self, key: Key) -> bool:
+        """Whether a key's number is among the parameters as it is, and moves no node, bound or given policy."""
+        name, blueprint = ".".join(key.path), self.statement.blueprint
+        if name not in self.chart.parameters.blocks or name == "horizon" or any(blueprint.formulas.get(name, ())):
+            return False
+        trees = (*blueprint.step_times, *blueprint.trees("bounds", "recommended"))
+        constants = {blueprint.vocabulary.find(node.leaf) for tree in trees for node in tree.names()}
+        return not (key.path[0] == "constants" and key.path[1] in constants)
+
     def cost_scale(self, cost: float) -> float:
         """What an error in this cost is measured against."""
         return max(abs(cost), self.cost_floor)
-
-    @property
-    def revisions(self) -> Array:
-        """The times between which the policy is constant, or just 0 and T if it may change at any time."""
-        ends = np.array([0.0, self.horizon])
-        period = self.limits.revision_interval
-        return ends if period is None else merged(ends, np.arange(0.0, self.horizon, period))
 
     def periods(self, nodes: Array) -> Indices | None:
         """The revision period of each interval of a mesh."""
@@ -133,46 +181,70 @@ class Model:
             return None
         return np.searchsorted(self.revisions, (nodes[:-1] + nodes[1:]) / 2) - 1
 
-    def at_bounds(self, policy: Array, slack: float) -> Mask:
+    def at_bounds(self, policy: Array, times: Array, slack: float) -> Mask:
         """Which levers are on which bound, with a last axis for (lower, upper)."""
-        return np.abs(policy[..., None] - self.bounds.T) <= slack * self.lever_scale[:, None]
+        return np.stack([np.abs(policy - bound) <= slack * self.lever_scale for bound in self.box.at(times)], axis=-1)
 
     def final_budget(self, trajectory: Trajectory) -> float:
         return self.scenario.budget + trajectory.final[self.states["B"]].item()
 
     def deficit_cost(self, final_budget: float) -> float:
-        return self.scenario.weights.deficit * min(0.0, final_budget) ** 2
+        return self.deficit_weight * min(0.0, final_budget) ** 2
+
+    def final_costs(self, final: Array) -> Array:
+        return self.chart.final(np.array([self.horizon]), final, self.parameters)[0][0]
+
+    def final_kinks(self, states: Array) -> Array:
+        """The arguments of the final costs' kinks, if the horizon ended in these states."""
+        return self.chart.final(np.full(states.shape[:-1], self.horizon), states, self.parameters)[2]
+
+    def final_gradient(self, final: Array, slopes: Array | None = None) -> Array:
+        """Of the final costs but the paper's penalty on a deficit. Their kinks may be given other slopes."""
+        slopes = (self.final_kinks(final[None]) > 0).astype(float) if slopes is None else slopes
+        return self.chart.final_gradient(np.array([self.horizon]), final, slopes, self.parameters)[0][0]
+
+    def point(
+        self, trajectory: Trajectory, times: Array, intervals: Indices | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Times, states and policy, as the chart's functions take them."""
+        intervals = trajectory.states.locate(times) if intervals is None else intervals
+        policy = trajectory.controls_at(times, intervals)
+        return inside(trajectory.nodes, times, intervals), trajectory.states(times, intervals), policy
+
+    def point_within(self, trajectory: Trajectory, fractions: Array) -> tuple[Array, Array, Array]:
+        """The same at equal fractions of every interval."""
+        times = times_in(trajectory.nodes, fractions)
+        return times, trajectory.states.within(fractions), trajectory.controls_within(fractions)
 
     def observe(self, trajectory: Trajectory, times: Array, intervals: Indices | None = None) -> Observation:
-        policy = trajectory.controls_at(times, intervals)
-        states, wish, prevalence, *rest = self.chart.observe(
-            times, trajectory.states(times, intervals), policy, self.parameters
-        )
-        return Observation(policy, states, wish, prevalence[..., 0], *rest)
+        point = self.point(trajectory, times, intervals)
+        return Observation(point[2], *self.chart.observe(*point, self.parameters))
 
     def observe_within(self, trajectory: Trajectory, fractions: Array) -> Observation:
-        """Observations at the same fractions of every interval."""
-        times = times_in(trajectory.nodes, fractions)
-        return self.observe(trajectory, times, np.arange(len(times))[:, None])
+        point = self.point_within(trajectory, fractions)
+        return Observation(point[2], *self.chart.observe(*point, self.parameters))
 
-    def peaks(self, trajectory: Trajectory) -> tuple[Array, Array]:
-        """The time and the value of the highest prevalence in each interval."""
+    def peaks(self, trajectory: Trajectory, limit: str = "prevalence") -> tuple[Array, Array]:
+        """The time and the value of the highest load in each interval."""
         left, right = trajectory.nodes[:-1], trajectory.nodes[1:]
-        intervals = np.arange(len(left))
-        for _ in range(3):
-            times = np.linspace(left, right, 13, axis=1)
-            logs = trajectory.states.features(self.states["p_I"])(times, intervals[:, None])
-            offset = self.parameter("offset") * np.exp(-self.parameter("gamma") * times[..., None])
-            values = (np.exp(logs) - offset) @ (self.share * self.parameter("reachable"))
+        intervals, load = np.arange(len(left)), self.chart.load(limit)
+        for _ in range(_PEAK_ROUNDS):
+            times = np.linspace(left, right, _PEAK_SAMPLES, axis=1)
+            values = load(*self.point(trajectory, times, intervals[:, None]), self.parameters)[0][..., 0]
             best = values.argmax(axis=1)
-            left, right = (times[intervals, np.clip(best + side, 0, 12)] for side in (-1, 1))
+            left, right = (times[intervals, np.clip(best + side, 0, _PEAK_SAMPLES - 1)] for side in (-1, 1))
         return times[intervals, best], values[intervals, best]
 
+    def peak(self, trajectory: Trajectory, limit: str = "prevalence") -> float:
+        return float(self.peaks(trajectory, limit)[1].max())
+
     def costs(self, trajectory: Trajectory) -> dict[str, float]:
-        """The parts of J, by the quadrature of the collocation scheme."""
+        """The parts of J, by the quadrature of the collocation scheme. A name in both tables has the sum."""
         running = integrals(trajectory.nodes, WEIGHTS, self.observe_within(trajectory, POINTS).costs).sum(axis=0)
-        parts = dict(zip(("prevalence", *LEVERS), running.tolist(), strict=True))
-        return parts | {"deficit": self.deficit_cost(self.final_budget(trajectory))}
+        parts = dict(zip(self.scenario.costs, running.tolist(), strict=True))
+        for name, cost in zip(self.scenario.final_costs, self.final_costs(trajectory.final).tolist(), strict=True):
+            parts[name] = parts.get(name, 0.0) + cost
+        return parts
 
     def costed(self, trajectory: Trajectory) -> Trajectory:
         """The trajectory with J as its cost, free of any terms that a solver added."""

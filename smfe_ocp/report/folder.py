@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import io
 import os
 import tempfile
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from ..runtime import ENGINE, deferred_interrupt
-from ..scenario.text import as_cell
+from ..base.errors import InputError
+from ..base.runtime import held_signals
+from ..tables.text import as_cell
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 FIGURE_FORMATS = ("png", "pdf")
 
@@ -30,20 +27,12 @@ def figure_names(*stems: str) -> list[str]:
     return [f"{stem}.{extension}" for stem in stems for extension in FIGURE_FORMATS]
 
 
-def figure_bytes(figure: Figure, figure_format: str) -> bytes:
-    buffer = io.BytesIO()
-    with ENGINE, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=figure_format, dpi=150)
-    return buffer.getvalue()
-
-
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8, marked as such if it is more than ASCII so that spreadsheets read it right, and free of formulas."""
     safe = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[name] = table[name].map(lambda value: as_cell(value) if isinstance(value, str) else value)
-    text = safe.to_csv(index=False, lineterminator="\n")
+    text = safe.to_csv(index=False, header=[as_cell(str(name)) for name in table], lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -78,7 +67,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] =
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            with deferred_interrupt():
+            with held_signals():
                 for name in files:
                     os.replace(Path(aside, name), folder / name)
                 for name in set(stale) - set(files):

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..model import features
-from ..runtime import ENGINE
+from ..model import Model, features
+from ..results.comparing import Comparing
+from ..results.reading import Reading
+from ..results.records import FORMAT_VERSION
+from ..scenario import paper
+from ..scenario.calendar import Calendar, calendar_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..comparison import Comparison
-    from ..solution import Solution
-
-FORMAT_VERSION = 1
-_RESULTS = (
+_NUMBERS = (
     "objective",
     "costs",
     "estimated_error",
@@ -26,19 +27,19 @@ _RESULTS = (
     "peak_time",
     "budget_price",
     "limit_prices",
-    "active_bounds",
-    "local_optima",
+    "curvature",
 )
+_LISTS = ("active_bounds", "local_optima", "clipped_response", "irregularities", "groups")
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    return value
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def to_json(summary: dict[str, Any]) -> str:
@@ -51,46 +52,85 @@ def failure_summary(status: str, message: str) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "status": status,
         "message": message,
-        **dict.fromkeys(_RESULTS),
-        **{key: [] for key in ("active_bounds", "local_optima", "clipped_response", "groups")},
+        **dict.fromkeys(_NUMBERS),
+        **{key: [] for key in _LISTS},
         "benchmarks": {},
         "certificate": {"passed": False, "checks": {}},
+        "search": {"complete": False},
     }
 
 
-def summarise(solution: Solution) -> dict[str, Any]:
-    summary = failure_summary(solution.status, solution.message)
-    summary["certificate"] = solution.certificate.to_dict()
-    if solution.status == "converged":
-        summary |= {key: getattr(solution, key) for key in _RESULTS}
-        with ENGINE:
-            summary["clipped_response"] = features.clip_arcs(solution._model, solution._path)
-            summary["groups"] = features.by_group(solution._model, solution._path)
-        summary["benchmarks"] = solution._benchmarks
+def _numbers(reading: Reading) -> dict[str, Any]:
+    result, scenario = reading.result, reading.scenario
+    numbers = {
+        "objective": reading.objective,
+        "costs": dict(result.costs),
+        "estimated_error": result.error,
+        "final_budget": reading.feature(Model.final_budget),
+        "spending": reading.feature(features.spending),
+        "peak_prevalence": reading.peak()[1],
+        "peak_time": reading.peak()[0],
+        "budget_price": reading.feature(features.budget_price),
+        "limit_prices": reading.limit_prices(),
+        "curvature": result.curvature and result.curvature.to_dict(),
+        "active_bounds": reading.feature(features.bound_arcs),
+        "local_optima": reading.local_optima,
+        "clipped_response": reading.feature(features.clip_arcs),
+        "irregularities": [dict(arc) for arc in result.irregularities],
+        "groups": reading.feature(features.by_group),
+        "benchmarks": dict(reading.record.benchmarks or {}),
+    }
+    if scenario.budget_noise:
+        numbers["deficit_probability"] = reading.feature(features.deficit_chance)
+    if len(scenario.states) > len(paper.STATES):
+        numbers["states"] = reading.feature(features.by_state)
+    return numbers
+
+
+def _dates(summary: dict[str, Any], calendar: Calendar, horizon: float) -> dict[str, Any]:
+    dates: dict[str, Any] = {"start_date": calendar.day(0), "end_date": calendar.day(horizon)}
+    dates["peak_date"] = None if summary["peak_time"] is None else calendar.day(summary["peak_time"])
+    for key in ("active_bounds", "clipped_response", "irregularities"):
+        dates[key] = [arc | {f"{end}_date": calendar.day(arc[end]) for end in ("start", "end")} for arc in summary[key]]
+    return dates
+
+
+def summarise(reading: Reading) -> dict[str, Any]:
+    record = reading.record
+    summary = failure_summary(record.status, record.message) | {"certificate": reading.certificate.to_dict()}
+    if reading.converged:
+        summary |= _numbers(reading)
     else:
         summary["certificate"]["passed"] = False
-        summary["last_iterate"] = {"objective": solution.objective}
+        summary["last_iterate"] = {"objective": reading.objective}
+    if calendar := calendar_of(record.scenario):
+        summary |= _dates(summary, calendar, record.scenario.horizon)
     summary |= {
-        "method": solution.method,
-        "policy": solution._policy_name,
-        "tolerance": solution.tolerance,
-        "intervals": len(solution.mesh) - 1,
-        "iterations": solution.iterations,
-        "notes": solution.notes,
+        "search": {"complete": reading.converged and not record.cut_short, "cut_short_because": record.cut_short},
+        "method": record.method,
+        "policy": record.policy_name,
+        "tolerance": reading.result.tolerance,
+        "intervals": len(reading.path.nodes) - 1,
+        "iterations": record.iterations,
+        "notes": record.notes,
     }
-    return _strict(summary)
+    return strict(summary)
 
 
-def summarise_comparison(comparison: Comparison) -> dict[str, Any]:
-    direct, indirect = comparison.direct, comparison.indirect
-    summary = {"format_version": FORMAT_VERSION, "agree": comparison.agree, "message": comparison.message}
-    summary |= {key: getattr(comparison, key) for key in ("objective_gap", "policy_gap", "state_gap", "costate_gap")}
-    summary |= {"seconds": {"direct": direct.seconds, "indirect": indirect.seconds}, "audit": comparison.audit}
-    summary["direct"] = direct.summary()
-    indirect._benchmarks.update(direct._benchmarks)
-    return _strict(summary | {"indirect": indirect.summary()})
+def summarise_comparison(comparing: Comparing) -> dict[str, Any]:
+    solutions = {"direct": comparing.direct, "indirect": comparing.indirect}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "agree": comparing.agree,
+        "message": comparing.message,
+        "objective_gap": comparing.objective_gap,
+        **{f"{kind}_gap": gap for kind, gap in comparing.largest_gaps().items()},
+        "seconds": {method: reading.record.seconds for method, reading in solutions.items()},
+        "audit": comparing.audit_summary(),
+    }
+    return strict(summary | {method: summarise(reading) for method, reading in solutions.items()})
 
 
 def summarise_sweep(table: pd.DataFrame, keys: list[str]) -> dict[str, Any]:
-    counts = {"cases": len(table), "failed": int((~table["ok"]).sum())}
-    return _strict({"format_version": FORMAT_VERSION, "keys": keys, **counts, "rows": table.to_dict("records")})
+    counts = {"cases": len(table), "failed": int((~table["ok"]).sum()) if len(table) else 0}
+    return strict({"format_version": FORMAT_VERSION, "keys": keys, **counts, "rows": table.to_dict("records")})

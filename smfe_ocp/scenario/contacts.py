@@ -1,14 +1,13 @@
-"""Contact matrices: reading one from a table, and checking that it makes sense."""
+"""Reading a contact matrix from a table: square, or long with one row a pair of groups."""
 
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
-from ..errors import InputError, InputWarning
-from .tables import NumberReader, Row, is_number, read_rows
-from .text import find_name, name_key
-
-Matrix = Sequence[Sequence[float]]
+from ..base.errors import InputError
+from ..tables.numbers import NumberReader, is_number
+from ..tables.reading import TableSource, read_table
+from ..tables.row import Row
+from ..tables.text import find_name, name_key
+from .contact_pairs import read_pairs
 
 
 def _order(labels: Sequence[str], names: Sequence[str], place: str) -> list[int]:
@@ -26,8 +25,13 @@ def _order(labels: Sequence[str], names: Sequence[str], place: str) -> list[int]
     raise InputError(f"{place}: {cause}; the groups are {', '.join(names)}")
 
 
-def _table_rows(rows: list[Row], size: int) -> list[Row]:
+def _table_rows(rows: list[Row], index: dict[str, int]) -> list[Row]:
     """Drop the titles above the table and the notes below it."""
+    size = len(index)
+    for row in rows:
+        uncommented = [row.cells[0].lstrip("# "), *row.cells[1:]]
+        if row.is_comment and all(find_name(cell, index) is not None for cell in uncommented[-size:]):
+            row.cells[0] = uncommented[0] if find_name(row.cells[0], index) is None else row.cells[0]  # NumPy's header
     rows = [row for row in rows if not row.is_comment or is_number(row.cells[-1])]
     numeric = [i for i, row in enumerate(rows) if any(map(is_number, row.cells))]
     if not numeric:
@@ -51,11 +55,18 @@ def _named_columns(rows: list[Row], index: dict[str, int]) -> list[Row]:
     return [Row(row.place, [cells[j] for j in labels[:1] + named]) for row, cells in zip(rows, table, strict=True)]
 
 
-def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
-    """The matrix in the order of `names`, from a table with or without a header row and a label column."""
-    size = len(names)
-    rows = _table_rows(read_rows(path), size)
+def read_contacts(source: TableSource, names: Sequence[str]) -> list[list[float]]:
+    """The matrix in the order of `names`."""
+    table, rows = read_table(source, "the table")
     index = {name_key(name): k for k, name in enumerate(names)}
+    return read_pairs(table, rows, names) or _read_square(table, _table_rows(rows, index), names, index)
+
+
+def _read_square(table: str, rows: list[Row], names: Sequence[str], index: dict[str, int]) -> list[list[float]]:
+    """From a table with or without a header row and a label column."""
+    size = len(names)
+    if not rows:
+        raise InputError(f"{table}: has only comments")
     rows = _named_columns(rows, index)
     top = rows[0].cells[-size:]
     names_on_top = all(find_name(cell, index) is not None for cell in top)
@@ -68,14 +79,14 @@ def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
     width = max((len(row.cells) for row in body), default=0)
     if len(body) != size or width > size + 2 or width < size:
         raise InputError(
-            f"{path}: has {len(body)} rows of {width} cells, but {size} groups need a matrix of shape {size} x {size}"
+            f"{table}: has {len(body)} rows of {width} cells, but {size} groups need a matrix of shape {size} x {size}"
         )
     labelled = width > size or not any(is_number(row.cells[0]) for row in body)
     margin = max(width - size, labelled)
     labels = [row.cells[margin - 1] if len(row.cells) >= margin else "" for row in body]
     row_order = column_order = None
     if labelled:
-        place = f"{path}: read as a {size} x {size} matrix with labels in column {margin}"
+        place = f"{table}: read as a {size} x {size} matrix with labels in column {margin}"
         row_order = _order(labels, names, place)
     if header:
         if len(header.cells) < size:
@@ -95,44 +106,3 @@ def read_contacts(path: Path, names: Sequence[str]) -> list[list[float]]:
         return value
 
     return [[entry(i, j) for j in column_order] for i in row_order]
-
-
-def check_contacts(matrix: Matrix, size: int) -> None:
-    widths = sorted({len(row) for row in matrix})
-    if len(matrix) != size or widths != [size]:
-        raise InputError(
-            f"mixing.contacts: has {len(matrix)} rows of {' or '.join(map(str, widths)) or 0} entries, but "
-            f"{size} groups need a matrix of shape {size} x {size}"
-        )
-    if not any(map(any, matrix)):
-        raise InputError("mixing.contacts: all entries are zero, so nobody meets anybody")
-    # The spectral radius is zero exactly when peeling off groups without contacts leaves none.
-    left = set(range(size))
-    while isolated := {k for k in left if not any(matrix[k][other] for other in left)}:
-        left -= isolated
-    if not left:
-        raise InputError(
-            "mixing.contacts: no chain of contacts leads back to its start, so the spectral radius is zero"
-        )
-
-
-def _imbalance(matrix: Matrix, populations: Sequence[float]) -> float:
-    """The share of contacts between groups that the other side does not report."""
-    pairs = [
-        (populations[k] * matrix[k][other], populations[other] * matrix[other][k])
-        for k in range(len(matrix))
-        for other in range(k)
-    ]
-    total = sum(map(sum, pairs))
-    return sum(abs(there - back) for there, back in pairs) / total if total else 0.0
-
-
-def warn_if_transposed(matrix: Matrix, populations: Sequence[float]) -> None:
-    given, transposed = (_imbalance(matrix, populations), _imbalance(list(zip(*matrix, strict=True)), populations))
-    if given > 0.15 and transposed < given / 2:
-        warnings.warn(
-            f"mixing.contacts: is far from reciprocal for these populations ({given:.0%} imbalance) and its "
-            f"transpose is not ({transposed:.0%}); row k must hold the contacts of one member of group k",
-            InputWarning,
-            stacklevel=2,
-        )

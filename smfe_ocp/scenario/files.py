@@ -4,17 +4,22 @@ import difflib
 import os
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
-from .. import ceilings
-from ..errors import InputError, InputWarning
-from .text import read_text
+from ..base import ceilings
+from ..base.errors import InputError, warn
+from ..tables.text import as_text, read_bytes
 
 
 def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
+
+
+def builtin_data(name: str) -> Path | None:
+    """The counts that go with a built-in scenario, if it has any."""
+    path = builtin_files().get(name.lower())
+    return path.with_suffix(".csv") if path and path.with_suffix(".csv").exists() else None
 
 
 def builtin_file(name: str) -> Path:
@@ -34,7 +39,7 @@ def read_document(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]
     path = Path(source).expanduser()
     if path.name == str(source) and not path.suffix and not os.path.isfile(path):
         path = builtin_file(path.name)
-    text, guessed = read_text(path, ceilings.SCENARIO_BYTES)
+    text, guessed = as_text(read_bytes(path, ceilings.SCENARIO_BYTES), path)
     try:
         content = tomllib.loads(text.replace("\u00a0", " "))
     except RecursionError:
@@ -42,10 +47,9 @@ def read_document(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]
     except ValueError as error:
         raise InputError(f"{source}: {_explain(str(error), text)}") from None
     if guessed and not str(content).isascii():
-        message = f"{source}: is not UTF-8, so its accented letters were read as Windows-1252"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(f"{source}: is not UTF-8, so its accented letters were read as Windows-1252")
     if not content:
-        warnings.warn(f"{source}: sets no keys, so it is the paper's scenario", InputWarning, stacklevel=3)
+        warn(f"{source}: sets no keys, so it is the paper's scenario")
     return content, path
 
 
@@ -60,6 +64,8 @@ def _explain(message: str, text: str) -> str:
         cause = "write numbers with a decimal point and no thousands separators"
     elif re.search("[“”‘’]", line):
         cause = 'use straight quotes (")'
+    elif re.search(r"=\s*[-\w.]+\s*[*/^+]|=\s*[A-Za-z_][\w.]*\s*[,}]?$", line):
+        cause = 'put text and formulas in quotes, as in "1/14"'
     elif "\\" in line:
         cause = "write paths with / in place of \\"
     else:

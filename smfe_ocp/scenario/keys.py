@@ -1,126 +1,168 @@
-"""Scenario documents as nested dictionaries: spelling, dotted keys and suggestions."""
+"""Scenario documents as nested dictionaries: spelling, dotted keys, and changes."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError
-from .schema import GROUP_TABLES, TABLES, Table
+from ..base.errors import InputError
+from ..tables.text import name_key
+from . import paper
+from .schema import GROUP_TABLES, LEVERS, OPTIONAL_SCALARS, PART_TABLES, SCALARS, TABLES, Bounds, State, Table, plain
+from .suggestions import suggestion
 
 Document = dict[str, Any]
+Path = tuple[str, ...]
+# The keys under a table: None for a value, or a further tree. `_NAME` stands for any name that the user chooses.
+Tree = Mapping[str, Any]
+
+_NAME = "*"
+_NAMED_VALUES: Tree = {_NAME: None}
+_OR_PAIR: Tree = {"lower": None, "upper": None}
 
 
-def _dotted(tables: Mapping[str, type[Table]]) -> list[str]:
-    return [f"{name}.{key}" for name, table in tables.items() for key in table.model_fields]
+def _trees(tables: Mapping[str, type[Table]]) -> dict[str, Any]:
+    return {name: dict.fromkeys(table.model_fields) for name, table in tables.items()}
 
 
-_TOP_KEYS = ["horizon", "budget", "time_unit", *_dotted(TABLES), "groups"]
-_GROUP_KEYS = ["name", "population", "severity", *_dotted(GROUP_TABLES)]
-
-# The paper's symbols, in lower case and without punctuation.
-_SYMBOLS = {
-    "horizon": "t",
-    "budget": "b b0",
-    "disease.transmission_rate": "beta β",
-    "disease.recovery_rate": "gamma γ",
-    "disease.waning_rate": "eta η",
-    "disease.infection_cost": "c ci",
-    "initial.susceptible": "s0 pis pi0s",
-    "initial.infected": "i0 pi pi0 π0 pii pi0i",
-    "initial.recovered": "pir pi0r",
-    "recommended.susceptible": "lambda lambdabar lambdas lambdabars barlambdas",
-    "recommended.infected": "lambdai lambdabari barlambdai",
-    "recommended.recovered": "lambdar lambdabarr barlambdar",
-    "recommended.vaccination": "vbar barv",
-    "weights.prevalence": "kp",
-    "weights.susceptible": "ks",
-    "weights.infected": "ki",
-    "weights.recovered": "kr",
-    "weights.vaccination": "kv",
-    "weights.deficit": "kb",
-    "prices.susceptible": "ms",
-    "prices.infected": "mi",
-    "prices.recovered": "mr",
-    "prices.vaccination": "mv",
-    "bounds.vaccination": "v vmax",
+# One bound of a pair may be set alone.
+_SIDES = {"bounds": dict.fromkeys(LEVERS, _OR_PAIR)}
+_TOP: Tree = {
+    **dict.fromkeys((*SCALARS, *OPTIONAL_SCALARS, "groups")),
+    **_trees(TABLES),
+    **_SIDES,
+    "limits": _trees(TABLES)["limits"] | {"states": _NAMED_VALUES},
+    "states": {_NAME: dict.fromkeys(State.model_fields)},
+    "transitions": {_NAME: _NAMED_VALUES},
+    **dict.fromkeys(("constants", *PART_TABLES), _NAMED_VALUES),
 }
+_GROUP: Tree = {
+    **dict.fromkeys(("name", "population", "severity")),
+    **_trees(GROUP_TABLES),
+    **_SIDES,
+    "constants": _NAMED_VALUES,
+    "states": {_NAME: {"initial": None}},
+}
+
+
+def _dotted(tree: Tree) -> list[str]:
+    return [
+        ".".join(filter(None, ("NAME" if key == _NAME else key, rest)))
+        for key, branch in tree.items()
+        for rest in (_dotted(branch) if branch and branch is not _OR_PAIR else [""])
+    ]
 
 
 def _spelling(key: object) -> str:
     return re.sub(r"[\s-]+", "_", str(key).strip().lower())
 
 
-def _unknown(key: str, known: Sequence[str], place: str) -> InputError:
-    last = key.rsplit(".", 1)[-1]
-    symbol = re.sub(r"[\W_]", "", last)
-    nearest = (
-        [name for name in known if symbol in _SYMBOLS.get(name, "").split()]
-        or [name for name in known if name.rsplit(".", 1)[-1] == last]
-        or difflib.get_close_matches(key, known, n=1, cutoff=0.75)
-        or [name for name in known if difflib.get_close_matches(last, name.split(".")[-1:], cutoff=0.7)]
-        or difflib.get_close_matches(key, known, n=1, cutoff=0.5)
-    )
-    if place and key in _TOP_KEYS:
-        hint = "a group cannot override it. In a file, put it above the first [[groups]]"
-    elif nearest:
-        hint = f"did you mean {' or '.join(nearest)}?"
-    else:
-        hint = "`smfe-ocp scenarios paper` prints the basic keys"
-    return InputError(f"{place}{key}: unknown key; {hint}")
+def _descend(tree: Tree, key: str) -> tuple[Path, Tree | None] | None:
+    """The standard spelling of a dotted key and the tree below it, or None if there is no such key."""
+    first, _, rest = (key, "", "") if tree == _NAMED_VALUES else key.partition(".")
+    step = first.strip().strip('"') if _NAME in tree else _spelling(first)
+    if not step or (step not in tree and _NAME not in tree):
+        return None
+    branch = tree[_NAME if _NAME in tree else step]
+    if not rest:
+        return (step,), branch
+    below = _descend(branch, rest) if branch else None
+    return below and ((step, *below[0]), below[1])
 
 
-def _flatten(table: Mapping[Any, Any], known: Sequence[str], place: str = "", prefix: str = "") -> Document:
-    """Dotted keys in their standard spelling, each known and given once."""
-    flat: Document = {}
+def _flatten(table: Mapping[Any, Any], root: Tree, place: str = "", above: Path = ()) -> dict[Path, Any]:
+    """The path of each key, known and given once. An empty table has the value {}."""
+    tree = root
+    for step in above:
+        tree = tree.get(_NAME, tree.get(step))
+    flat: dict[Path, Any] = {}
     for raw, value in table.items():
-        key = prefix + _spelling(raw)
-        value = value.model_dump() if isinstance(value, Table) else value
-        if key in known:
-            entries = {key: value}
-        elif key in TABLES and not isinstance(value, Mapping):
-            example = next(iter(TABLES[key].model_fields))
-            raise InputError(f"{place}{key}: is a table; give one of its keys, such as {key}.{example}")
-        elif isinstance(value, Mapping) and (value or key in TABLES):
-            entries = _flatten(value, known, place, key + ".")
+        if (found := _descend(tree, str(raw))) is None:
+            while isinstance(value, Mapping) and value:
+                inner, value = next(iter(value.items()))
+                raw = f"{raw}.{inner}"
+            key = ".".join((*above, _spelling(raw)))
+            misplaced = root is _GROUP and _descend(_TOP, key) is not None
+            raise InputError(f"{place}{key}: unknown key; {suggestion(key, _dotted(root), misplaced)}")
+        path, branch = (*above, *found[0]), found[1]
+        value = plain(value) if isinstance(value, Table) else value
+        is_pair = branch is _OR_PAIR and not (isinstance(value, Mapping) and value)
+        if branch is None or is_pair or (value is None and not (len(path) == 1 and path[0] in TABLES)):
+            entries = {_unaliased(path): value}
+        elif isinstance(value, Mapping):
+            entries = _flatten(value, root, place, path) if value else {path: {}}
         else:
-            raise _unknown(key, known, place)
-        if twice := entries.keys() & flat.keys():
-            raise InputError(f"{place}{min(twice)}: duplicate key (letter case does not count)")
+            key = ".".join(path)
+            raise InputError(f"{place}{key}: is a table; give one of its keys, such as {key}.{_dotted(branch)[0]}")
+        taken = {name_key(".".join(other)) for other in flat}
+        for key in (".".join(other) for other in entries):
+            if name_key(key) in taken:
+                raise InputError(f"{place}{key}: duplicate key (letter case does not count)")
         flat |= entries
     return flat
 
 
-def _assign(document: Document, flat: Document) -> Document:
-    """A copy of `document` with the dotted keys of `flat` set. None removes a key."""
-    result = {key: dict(value) if key in TABLES else value for key, value in document.items()}
-    if {"initial.infected", "initial.recovered"} & flat.keys():
-        flat = {"initial.susceptible": None, **flat}  # becomes the remainder unless it is given too
-    for key, value in flat.items():
-        table, _, leaf = key.rpartition(".")
-        target = result.setdefault(table, {}) if table else result
-        if value is None:
-            target.pop(leaf, None)
-        else:
-            target[leaf] = value
-    return result
+def _unaliased(path: Path) -> Path:
+    """`states.I.initial` is `initial.infected`."""
+    if path[0] == "states" and path[2:] == ("initial",) and path[1].upper() in paper.BASIC_STATES:
+        return "initial", paper.BASIC_STATES[path[1].upper()]
+    return path
 
 
-def _groups(entries: Any) -> list[Document]:
+def _with(table: Mapping[str, Any], path: Path, value: Any) -> Document:
+    """A copy with one key set. None removes it, and a name keeps the spelling that it has."""
+    key = next((other for other in table if name_key(other) == name_key(path[0])), path[0])
+    if value is None and (len(path) == 1 or key not in table):
+        return {other: item for other, item in table.items() if other != key}
+    if len(path) > 1:
+        value = _with(table.get(key, {}), path[1:], value)
+    elif isinstance(value, dict) and not value:
+        value = table.get(key, {})
+    return {**table, key: value}
+
+
+def _assign(document: Document, flat: Mapping[Path, Any], inherited: Document | None = None) -> Document:
+    if any("initial" in path or (path[0] == "states" and value is None) for path, value in flat.items()):
+        flat = {("initial", "susceptible"): None, **flat}  # becomes the remainder unless it is given too
+    for path, value in flat.items():
+        if path[0] == "bounds" and len(path) == 3:
+            pairs = dict(Bounds()) | (inherited or {}).get("bounds", {}) | document.get("bounds", {})
+            lower, upper = pairs[path[-2]]
+            path, value = path[:2], [value, upper] if path[-1] == "lower" else [lower, value]
+        document = _with(document, path, value)
+    return document
+
+
+def _frame_records(frame: Any) -> list[Document]:
+    """One row a group. An index of labels gives the names, and an empty cell leaves a key to be inherited."""
+    if "name" not in map(_spelling, frame.columns):
+        frame = frame.rename_axis("name").reset_index()
+    columns = {key: frame[key].dropna() for key in frame.columns}
+    return [
+        {key: column.loc[label] for key, column in columns.items() if label in column.index} for label in frame.index
+    ]
+
+
+def _groups(entries: Any, inherited: Document) -> list[Document]:
+    if hasattr(entries, "columns"):
+        entries = _frame_records(entries if entries.index.is_unique else entries.reset_index(drop=True))
     if isinstance(entries, list | tuple):
-        entries = [entry.model_dump() if isinstance(entry, Table) else entry for entry in entries]
+        entries = [_as_overrides(entry) if isinstance(entry, Table) else entry for entry in entries]
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
         raise InputError("groups: must be a list of tables; in a file, start each one with [[groups]]")
     return [
-        _assign({}, _flatten(entry, _GROUP_KEYS, f"groups.{entry.get('name', number)}."))
+        _assign({}, _flatten(entry, _GROUP, f"groups.{entry.get('name', number)}."), inherited)
         for number, entry in enumerate(entries, 1)
     ]
 
 
-def _group_key(groups: Sequence[Document], key: str) -> tuple[int, str]:
+def _as_overrides(group: Table) -> Document:
+    keys = plain(group)
+    return keys | {"states": {name: {"initial": state["initial"]} for name, state in keys.get("states", {}).items()}}
+
+
+def group_key(names: Sequence[str], key: str) -> tuple[int, str]:
     """Split `NAME.rest` into the group's index and the rest. Names may contain dots."""
-    names = [str(group.get("name", "")) for group in groups]
     matches = [
         (len(spelled), index)
         for index, name in enumerate(names)
@@ -134,21 +176,40 @@ def _group_key(groups: Sequence[Document], key: str) -> tuple[int, str]:
     return index, key[length + 1 :]
 
 
-def updated(document: Document, changes: Mapping[Any, Any]) -> Document:
-    """`document` with `changes` applied. Keys may be nested or dotted, in any letter case."""
+def standard_path(key: str, of_group: bool = False, place: str = "") -> Path:
+    """A dotted key in its standard spelling. Raises InputError if there is no such key."""
+    (path,) = _flatten({key: 0.0}, _GROUP if of_group else _TOP, place)
+    return path
+
+
+def updated(document: Document | None, changes: Mapping[Any, Any]) -> Document:
+    """`document` with `changes` applied. Keys may be nested or dotted, in any letter case.
+
+    In a new document, which None asks for, `transitions` is the whole list. Otherwise it amends the list in force.
+    """
     in_group = {key: value for key, value in changes.items() if _spelling(key).startswith("groups.")}
-    flat = _flatten({key: value for key, value in changes.items() if key not in in_group}, _TOP_KEYS)
-    if flat.get("groups") is not None:
-        flat["groups"] = _groups(flat["groups"])
-    result = _assign(document, flat)
-    groups = list(result.get("groups", ()))
+    flat = _flatten({key: value for key, value in changes.items() if key not in in_group}, _TOP)
+    result = _assign({} if document is None else {"transitions": paper.TRANSITIONS} | document, flat)
+    groups = list(result.get("groups", ())) if flat.get(("groups",)) is None else _groups(flat["groups",], result)
     by_group: dict[int, Document] = {}
     for key, value in in_group.items():
-        index, rest = _group_key(groups, key.strip()[len("groups.") :])
+        index, rest = group_key([str(group.get("name", "")) for group in groups], key.strip()[len("groups.") :])
         by_group.setdefault(index, {})[rest] = value
     for index, own in by_group.items():
-        groups[index] = _assign(groups[index], _flatten(own, _GROUP_KEYS, f"groups.{groups[index]['name']}."))
+        groups[index] = _assign(groups[index], _flatten(own, _GROUP, f"groups.{groups[index]['name']}."), result)
     return {**result, "groups": groups}
+
+
+def list_items(text: str) -> list[str]:
+    """Split at the commas that are outside brackets."""
+    depth, items = 0, [""]
+    for character in text:
+        depth += (character in "[({") - (character in "])}")
+        if character == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += character
+    return items
 
 
 def parse_value(text: str) -> Any:
@@ -158,9 +219,13 @@ def parse_value(text: str) -> Any:
         return None
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
+        # The shell may have eaten the quotes.
         if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
-            return [parse_value(item) for item in text[1:-1].split(",")]  # the shell ate the quotes
+            return [parse_value(item) for item in list_items(text[1:-1])]
+        if text.startswith("{") and text.endswith("}") and "{" not in text[1:]:
+            pairs = (item.partition("=") for item in list_items(text[1:-1]))
+            return {key.strip(): parse_value(value) for key, _, value in pairs}
     try:
         return float(text)
     except ValueError:

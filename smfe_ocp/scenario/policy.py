@@ -1,152 +1,154 @@
-"""Given policies: the two benchmarks, and a user's table of lever values over time."""
+"""Given policies: the named ones, a user's table of lever values over time, or any function of time."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .. import ceilings
-from ..arrays import Array
-from ..errors import InputError
-from .policy_table import find_columns, frame_rows, rows_by_group
-from .scenario import Scenario
-from .schema import LEVER_COLUMNS, LEVERS
-from .tables import NumberReader, Row, read_rows
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-PolicySource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..collocation.mesh import merged, times_in
+from ..collocation.piecewise import Piecewise
+from ..tables.reading import TableSource, is_table, read_table
+from .names import Kind
+from .numeric import Sample, sample_times, step_times
+from .policy_rows import ROUNDING, Schedule, ScheduleReader
+from .policy_table import find_columns, rows_by_group
+from .scenario import Scenario, members, most_intervals, statement_of
+from .schema import LEVER_COLUMNS
 
 BENCHMARKS = ("light", "noreg")
-_NO_REGULATION = (0.95, 0.95, 0.95, 0.0)
-# Values that miss a bound or the horizon by rounding alone are moved onto it.
-_ROUNDING = 1e-9
+# NaN stands for the recommended level.
+NAMED = {"light": (np.nan,) * 4, "noreg": (0.95, 0.95, 0.95, 0.0), "none": (1.0, 1.0, 1.0, 0.0)}
+_COLUMNS = tuple(LEVER_COLUMNS.values())
+# How closely polynomials follow a policy that is not one, against each lever's size.
+_ACCURACY = 1e-8
+# A straight line between two rows on a curved bound may cross it by this share of the lever's size.
+_CHORD_SLACK = 1e-3
+_INSIDE = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
 class Policy:
-    """Lever values that are linear between `times`.
-
-    `starts` and `ends` hold the values at the two ends of each piece, shaped (pieces, levers, groups).
-    """
+    """`levers` has the levers and then the groups along its features. `schedules` has the rows of a table."""
 
     name: str
-    times: Array
-    starts: Array
-    ends: Array
+    levers: Piecewise
     notes: tuple[str, ...] = ()
+    schedules: tuple[Schedule, ...] = field(default=(), repr=False)
 
 
-def lever_values(scenario: Scenario, table: str) -> Array:
-    """One of the groups' lever tables, shaped (levers, groups), or (levers, groups, 2) for bounds."""
-    return np.array([[getattr(getattr(group, table), lever) for group in scenario._members] for lever in LEVERS])
-
-
-def read_policy(source: PolicySource, scenario: Scenario, interpolate: str = "linear") -> Policy:
+def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "linear") -> Policy:
     if interpolate not in ("linear", "hold"):
         raise InputError(f"interpolate: must be linear or hold, not {interpolate!r}")
-    if isinstance(source, str) and source.lower() in BENCHMARKS:
-        return _benchmark(source.lower(), scenario)
-    if isinstance(source, str | os.PathLike):
-        if not Path(source).suffix and not os.path.exists(source):
-            raise InputError(f"{source}: no such file; a policy is light, noreg or a CSV file")
-        return _from_rows(str(source), read_rows(Path(source)), scenario, interpolate)
-    if not hasattr(source, "columns"):
-        raise InputError(f"policy: must be light, noreg, a path or a DataFrame, not {source!r:.60}")
-    return _from_rows("policy table", frame_rows(source), scenario, interpolate)
-
-
-def _within_bounds(levels: Array, scenario: Scenario, levers: list[int]) -> tuple[Array, list[str]]:
-    bounds = lever_values(scenario, "bounds")
-    inside = np.clip(levels, bounds[..., 0], bounds[..., 1])
-    moved = [LEVER_COLUMNS[LEVERS[i]] for i in levers if (inside[i] != levels[i]).any()]
-    return inside, [f"{', '.join(moved)} moved to the nearest level within the bounds"] * bool(moved)
-
-
-def _benchmark(name: str, scenario: Scenario) -> Policy:
-    levels = lever_values(scenario, "recommended")
-    if name == "noreg":
-        levels[:] = np.array(_NO_REGULATION)[:, None]
-    levels, notes = _within_bounds(levels, scenario, list(range(len(LEVERS))))
-    return Policy(name, np.array([0.0, scenario.horizon]), levels[None], levels[None], tuple(notes))
-
-
-def _checked_times(times: Array, rows: list[Row], horizon: float, interpolate: str) -> Array:
-    for edge in (0.0, horizon):
-        times[np.abs(times - edge) <= _ROUNDING * horizon] = edge
-    steps = np.diff(times)
-    if (wrong := np.flatnonzero(steps < 0)).size:
-        i = wrong[0] + 1
-        raise InputError(f"{rows[i].place}: t = {times[i]:g} is out of order, after t = {times[i - 1]:g}")
-    if (wrong := np.flatnonzero((steps[:-1] == 0) & (steps[1:] == 0))).size:
-        i = wrong[0] + 2
-        raise InputError(f"{rows[i].place}: is the third row at t = {times[i]:g}; a jump takes two rows")
-    if times[0] > 0:
-        raise InputError(f"{rows[0].place}: the policy starts at t = {times[0]:g} and must cover the horizon from 0")
-    if interpolate == "linear" and times[-1] < horizon:
+    if isinstance(source, str) and source.lower() in NAMED:
+        levels = np.repeat(NAMED[source.lower()], len(members(scenario)))[None, None]
+        levers, notes = _completed(Piecewise(np.array([0.0, scenario.horizon]), levels), scenario, _COLUMNS)
+        return Policy(source.lower(), levers, notes)
+    if isinstance(source, str | os.PathLike) and not Path(source).suffix and not os.path.exists(source):
+        raise InputError(f"{source}: no such file; a policy is none, light, noreg or a CSV file")
+    if not is_table(source):
         raise InputError(
-            f"{rows[-1].place}: the policy ends at t = {times[-1]:.10g} and does not cover the horizon, "
-            f"{horizon:.10g}; add a row there, or use the interpolation `hold` to keep each row until the next"
+            "policy: must be none, light, noreg, a path, a DataFrame, a dictionary of columns or a Solution, "
+            f"not {source!r:.60}"
         )
-    return times
+    return _from_table(source, scenario, interpolate)
 
 
-def _checked_levels(levels: Array, rows: list[Row], column: str, bounds: Array) -> Array:
-    inside = np.clip(levels, *bounds)
-    if (wrong := np.flatnonzero(np.abs(inside - levels) > _ROUNDING)).size:
+def exact_policy(name: str, levers_at: Callable[[Array], Array], breaks: Array, scenario: Scenario) -> Policy:
+    """A policy that is smooth between `breaks` but for a few corners."""
+    levers = _approximated(levers_at, breaks)
+    _check_between_rows(name, levers, scenario, ROUNDING)
+    return Policy(name, levers)
+
+
+def _sizes(levels: Array) -> Array:
+    return np.maximum(np.abs(levels).reshape(-1, levels.shape[-1]).max(axis=0), 1e-12)
+
+
+def _approximated(levers_at: Callable[[Array], Array], breaks: Array) -> Piecewise:
+    return Piecewise.following(levers_at, breaks, _ACCURACY * _sizes(levers_at(times_in(breaks, _INSIDE))))
+
+
+def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -> tuple[Piecewise, tuple[str, ...]]:
+    """With the recommended level in place of NaN, within the bounds, and a note if `movable` levers were not."""
+    statement = statement_of(scenario)
+
+    def wanted(times: Array) -> Array:
+        levels = given(times)
+        return np.where(np.isnan(levels), Sample(statement, times).levers("recommended.{}"), levels)
+
+    def allowed(times: Array) -> Array:
+        return np.clip(wanted(times), *Sample(statement, times).bounds())
+
+    times = sample_times(statement)
+    outside = (wanted(times) != allowed(times)).any(axis=0).reshape(len(_COLUMNS), -1).any(axis=1)
+    moved = [column for column, flag in zip(_COLUMNS, outside, strict=True) if flag and column in movable]
+    notes = (f"{', '.join(moved)} moved to the nearest level within the bounds",) * bool(moved)
+    if statement.blueprint.uses(Kind.TIME, "recommended", "bounds"):
+        return _approximated(allowed, merged(step_times(statement), given.nodes)), notes
+    ends = given.within(np.array([0.0, 1.0]))
+    ends = np.clip(np.where(np.isnan(ends), wanted(times[:1]), ends), *Sample(statement, times[:1]).bounds())
+    return Piecewise.linear(given.nodes, ends[:, 0], ends[:, 1]), notes
+
+
+def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
+    """At a step of a bound, a row may belong to either side."""
+    beside = np.clip(schedule.times[:, None] + np.array([-1e-9, 1e-9]) * scenario.horizon, 0, scenario.horizon)
+    bounds = Sample(statement_of(scenario), beside).bounds().reshape(2, *beside.shape, len(_COLUMNS), -1)
+    for column, values in schedule.values.items():
+        own = bounds[..., _COLUMNS.index(column), group]
+        lower, upper = own[0].min(axis=1), own[1].max(axis=1)
+        excess = np.maximum(lower - values, values - upper) - 1e-9 - ROUNDING * np.abs(values)
+        for i in np.flatnonzero(excess > 0)[:1]:
+            raise InputError(
+                f"{schedule.rows[i].place}: {column} = {values[i]:.10g} is outside its bounds "
+                f"[{lower[i]:g}, {upper[i]:g}]"
+            )
+
+
+def _check_between_rows(name: str, levers: Piecewise, scenario: Scenario, slack: float) -> None:
+    statement = statement_of(scenario)
+    times = times_in(merged(step_times(statement), levers.nodes), _INSIDE).ravel()
+    levels, (lower, upper) = levers(times), Sample(statement, times).bounds()
+    excess = np.maximum(lower - levels, levels - upper) - slack * _sizes(levels)
+    for i, entry in np.argwhere(excess > 0)[:1]:
         raise InputError(
-            f"{rows[wrong[0]].place}: {column} = {levels[wrong[0]]:.10g} is outside its bounds "
-            f"[{bounds[0]:g}, {bounds[1]:g}]"
+            f"{name}: {_COLUMNS[entry // statement.blueprint.groups]} = {levels[i, entry]:.6g} at t = {times[i]:.6g} "
+            f"is outside its bounds [{lower[i, entry]:g}, {upper[i, entry]:g}] at that time"
         )
-    return inside
 
 
-def _piece_ends(times: Array, levels: Array, cuts: Array, interpolate: str) -> tuple[Array, Array]:
-    """The values at the start and at the end of each piece between `cuts`."""
-    row = np.searchsorted(times, (cuts[:-1] + cuts[1:]) / 2, side="right") - 1
-    if interpolate == "hold":
-        return levels[row], levels[row]
-    slope = (levels[row + 1] - levels[row]) / (times[row + 1] - times[row])[:, None]
-    start, end = (levels[row] + slope * (edge - times[row])[:, None] for edge in (cuts[:-1], cuts[1:]))
-    return start, end
-
-
-def _from_rows(name: str, rows: list[Row], scenario: Scenario, interpolate: str) -> Policy:
-    columns, body = find_columns(name, rows)
+def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Policy:
+    name, rows = read_table(source, "policy table")
+    columns, others, body = find_columns(name, rows, scenario)
     by_group = rows_by_group(name, body, columns.pop("group", None), scenario)
-    most = ceilings.most_intervals(len(by_group))
+    most, horizon, groups = most_intervals(scenario), scenario.horizon, len(members(scenario))
     too_long = InputError(f"{name}: has more than the limit of {most} distinct times")
     if max(map(len, by_group)) > 2 * most + 2:
         raise too_long
-    number = NumberReader(row.cells[index] for row in body for index in columns.values())
-    missing = [i for i, lever in enumerate(LEVERS) if LEVER_COLUMNS[lever] not in columns]
-    defaults, notes = _within_bounds(lever_values(scenario, "recommended"), scenario, missing)
-    if missing:
-        listed = ", ".join(LEVER_COLUMNS[LEVERS[i]] for i in missing)
-        notes.insert(0, f"{listed} not in the policy, so kept at the recommended level")
+    reader = ScheduleReader(name, columns, body, scenario)
+    schedules = [reader.schedule(own, others, interpolate) for own in by_group] * (groups // len(by_group))
 
-    bounds = lever_values(scenario, "bounds")
-    tables = []
-    for k, own in enumerate(by_group):
-        read = {
-            column: np.array([number(row.cells[index], f"{row.place}, column {column}") for row in own])
-            for column, index in columns.items()
-        }
-        levels = np.tile(defaults[:, k], (len(own), 1))
-        for i, column in enumerate(LEVER_COLUMNS.values()):
-            if column in read:
-                levels[:, i] = _checked_levels(read[column], own, column, bounds[i, k])
-        tables.append((_checked_times(read["t"], own, scenario.horizon, interpolate), levels))
-
-    inner = np.unique(np.concatenate([times for times, _ in tables]))
-    cuts = np.concatenate([[0.0], inner[(inner > 0) & (inner < scenario.horizon)], [scenario.horizon]])
-    cuts = cuts[np.append(True, np.diff(cuts) > 1e-13 * scenario.horizon)]  # the same time, but for rounding
+    inner = np.unique(np.concatenate([schedule.times for schedule in schedules]))
+    cuts = np.concatenate([[0.0], inner[(inner > 0) & (inner < horizon)], [horizon]])
+    cuts = cuts[np.append(True, np.diff(cuts) > 1e-13 * horizon)]  # the same time, but for rounding
     if len(cuts) > most + 1:
         raise too_long
-    starts, ends = zip(*(_piece_ends(times, levels, cuts, interpolate) for times, levels in tables), strict=True)
-    return Policy(Path(name).name, cuts, np.stack(starts, axis=-1), np.stack(ends, axis=-1), tuple(notes))
+    ends = np.full((2, len(cuts) - 1, len(_COLUMNS), groups), np.nan)
+    for group, schedule in enumerate(schedules):
+        _check_rows(schedule, scenario, group)
+        for column in schedule.values:
+            ends[:, :, _COLUMNS.index(column), group] = schedule.piece_ends(column, cuts, interpolate)
+    given = Piecewise.linear(cuts, *ends.reshape(2, len(cuts) - 1, -1))
+    if statement_of(scenario).blueprint.uses(Kind.TIME, "bounds"):
+        _check_between_rows(name, given, scenario, _CHORD_SLACK)
+
+    missing = tuple(column for column in _COLUMNS if column not in columns)
+    levers, moved = _completed(given, scenario, missing)
+    kept = (f"{', '.join(missing)} not in the policy, so kept at the recommended level",) * bool(missing)
+    return Policy(Path(name).name, levers, (*kept, *moved, *reader.notes), tuple(schedules))

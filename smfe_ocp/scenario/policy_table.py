@@ -1,19 +1,15 @@
 """The layout of a policy table: its header, its columns and each group's rows."""
 
-from __future__ import annotations
-
 import re
-import warnings
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from ..errors import InputError, InputWarning
-from .scenario import Scenario
+from ..base.errors import InputError, warn
+from ..tables.dates import is_date
+from ..tables.numbers import is_number
+from ..tables.row import Row
+from ..tables.text import find_name, name_key
+from .scenario import Scenario, members
 from .schema import LEVER_COLUMNS
-from .tables import Row, is_number
-from .text import find_name, name_key
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MEANINGS = {
     "t": "t",
@@ -22,47 +18,79 @@ _MEANINGS = {
     **{column.lower(): column for column in LEVER_COLUMNS.values()},
     **LEVER_COLUMNS,
 }
-_TRAJECTORY_COLUMN = re.compile(r"alpha_s|(p|u|phi|psi)_[sir]|b|chi")
-_INDEX_COLUMN = re.compile(r"|index|unnamed:_\d+")
+# Names for the time that give way to `t`, with the unit that each implies.
+_OTHER_TIMES = {"date": "", "day": "day", "days": "days", "week": "week", "weeks": "weeks"}
+_INDEX_COLUMN = re.compile(r"|index|unnamed:_\d+|date")
+_UNIT = re.compile(
+    r"(.+?)[\s_]*(?:[(\[](.*)[)\]]|[\s_]in[\s_](.+)|[\s_](per[\s_].+)|(/.+|%.*)|[\s_]((?:day|week|year)s?))"
+)
+_MOST_TITLE_ROWS = 100
 
 
-def frame_rows(frame: pd.DataFrame) -> list[Row]:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    rows = [Row("policy table, header", [str(column).strip() for column in frame.columns])]
-    for label, *cells in frame.itertuples():
-        rows.append(Row(f"policy table, row {label}", [str(cell).strip() for cell in cells]))
-    return rows
+class Column(NamedTuple):
+    position: int
+    unit: str
+    place: str
 
 
-def _heading(cell: str) -> str:
-    """A column's name without letter case, spacing or a unit in brackets."""
-    return re.sub(r"[\s-]+", "_", re.sub(r"[(\[][^%]*[)\]]$", "", cell.lstrip("#")).strip().lower())
+def _heading(cell: str) -> tuple[str, str]:
+    """A column's name without letter case or spacing, and its unit."""
+    text = cell.lstrip("#").strip().lower()
+    found = _UNIT.fullmatch(text[:200])
+    name, unit = (found[1], "".join(filter(None, found.groups()[1:]))) if found else (text, "")
+    return re.sub(r"[\s-]+", "_", name), unit.replace("_", " ").strip()
 
 
-def find_columns(name: str, rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
-    """Where each known column is, and the rows of data."""
-    for position, header in enumerate(rows[:100]):  # noqa: B007
-        meanings = [_MEANINGS.get(_heading(cell)) for cell in header.cells]
-        if "t" in meanings:
-            break
-    else:
-        raise InputError(f"{name}: no header row with a column named t was found")
-    for meaning in filter(None, meanings):
-        if meanings.count(meaning) > 1:
+def _find_header(name: str, rows: list[Row]) -> tuple[int, list[str | None]]:
+    """Its position, and what each of its cells means."""
+    for times in ({}, *({other: "t"} for other in _OTHER_TIMES)):
+        for position, header in enumerate(rows[:_MOST_TITLE_ROWS]):
+            headings = [_heading(cell)[0] for cell in header.cells]
+            meanings = [(_MEANINGS | times).get(heading) for heading in headings]
+            if "t" in meanings and (not times or set(meanings) & set(LEVER_COLUMNS.values())):
+                return position, meanings
+    if rows and rows[0].cells[0] == "" and is_date(rows[-1].cells[0]):  # a DataFrame's unnamed index of dates
+        return 0, ["t", *(_MEANINGS.get(_heading(cell)[0]) for cell in rows[0].cells[1:])]
+    raise InputError(f"{name}: no header row with a column named t or date was found")
+
+
+def _solution_columns(scenario: Scenario) -> dict[str, str]:
+    """The other columns that a trajectory of this scenario can have, by their headings."""
+    names = [f"{kind}_{state}" for kind in ("alpha", "nu", "p", "u", "phi", "psi") for state in scenario.states]
+    return {re.sub(r"[\s-]+", "_", name.lower()): name for name in (*names, "B", "chi")}
+
+
+def find_columns(
+    name: str, rows: list[Row], scenario: Scenario
+) -> tuple[dict[str, Column], dict[str, Column], list[Row]]:
+    """The columns of the policy, those of the rest of a solution, and the rows of data."""
+    position, meanings = _find_header(name, rows)
+    header, columns, others, ignored = rows[position], {}, {}, []
+    of_solution = _solution_columns(scenario)
+    for index, (cell, meaning) in enumerate(zip(header.cells, meanings, strict=True)):
+        heading, unit = _heading(cell)
+        if meaning in columns:
             raise InputError(f"{header.place}: duplicate column {meaning}")
-    ignored = [
-        cell
-        for cell, meaning in zip(header.cells, meanings, strict=True)
-        if not (meaning or _TRAJECTORY_COLUMN.fullmatch(_heading(cell)) or _INDEX_COLUMN.fullmatch(_heading(cell)))
-    ]
-    if not set(meanings) & set(LEVER_COLUMNS.values()):
+        if meaning:
+            columns[meaning] = Column(index, unit or _OTHER_TIMES.get(heading, ""), f"{header.place}, column {cell}")
+        elif spelled := of_solution.get(re.sub(r"[\s-]+", "_", cell.lower())) or of_solution.get(heading):
+            others[spelled] = Column(index, unit, f"{header.place}, column {cell}")
+        elif not _INDEX_COLUMN.fullmatch(heading):
+            ignored.append(cell)
+    if not columns.keys() & set(LEVER_COLUMNS.values()):
         raise InputError(f"{header.place}: has none of the lever columns {', '.join(LEVER_COLUMNS.values())}")
     if ignored:
-        warnings.warn(f"{name}: ignored the columns {', '.join(ignored)}", InputWarning, stacklevel=5)
-    body = [row for row in rows[position + 1 :] if not row.is_comment or meanings[0] == "group"]
-    while body and len(body[-1].cells) == 1 and not any(map(is_number, body[-1].cells[0].split()[:1])):
-        body.pop()  # a note below the table
+        warn(f"{name}: ignored the columns {', '.join(ignored)}")
+    return columns, others, _body(name, header, rows[position + 1 :], comments=meanings[0] != "group")
+
+
+def _body(name: str, header: Row, rows: list[Row], comments: bool) -> list[Row]:
+    def is_note(row: Row) -> bool:
+        return len(row.cells) == 1 and not any(map(is_number, row.cells[0].split()[:1])) and not is_date(row.cells[0])
+
+    body = [row for row in rows if not (comments and row.is_comment)]
+    while body and is_note(body[-1]):
+        body.pop()
     if not body:
         raise InputError(f"{name}: there are no rows below the header")
     for row in body:
@@ -71,20 +99,20 @@ def find_columns(name: str, rows: list[Row]) -> tuple[dict[str, int], list[Row]]
                 f"{row.place}: has {len(row.cells)} cells but the header has {len(header.cells)}; "
                 "name every column, and quote numbers that have a decimal comma"
             )
-        row.cells.extend([""] * (len(header.cells) - len(row.cells)))
-    return {meaning: index for index, meaning in enumerate(meanings) if meaning}, body
+    return body
 
 
-def rows_by_group(name: str, body: list[Row], column: int | None, scenario: Scenario) -> list[list[Row]]:
-    names = [group.name for group in scenario._members]
-    if column is None or (not scenario.groups and len({row.cells[column] for row in body}) == 1):
-        return [body] * len(names)
+def rows_by_group(name: str, body: list[Row], column: Column | None, scenario: Scenario) -> list[list[Row]]:
+    """Each group's rows, or one list if they hold for all groups."""
+    if column is None or (not scenario.groups and len({row.cell(column.position) for row in body}) == 1):
+        return [body]
+    names = [group.name for group in members(scenario)]
     index = {name_key(group): k for k, group in enumerate(names)}
     result: list[list[Row]] = [[] for _ in names]
     for row in body:
-        if (k := find_name(row.cells[column], index)) is None:
+        if (k := find_name(row.cell(column.position), index)) is None:
             have = f"the groups are {', '.join(names)}" if scenario.groups else "the scenario has no groups"
-            raise InputError(f"{row.place}: {row.cells[column]!r} is not the name of a group; {have}")
+            raise InputError(f"{row.place}: {row.cell(column.position)!r} is not the name of a group; {have}")
         result[k].append(row)
     if missing := [group for group, rows in zip(names, result, strict=True) if not rows]:
         raise InputError(f"{name}: has no rows for the group {missing[0]!r}")

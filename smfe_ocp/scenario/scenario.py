@@ -2,21 +2,45 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .contacts import warn_if_transposed
+from ..base import ceilings
+from ..base.errors import InputError, warn
+from . import paper
 from .files import read_document
 from .keys import Document, updated
-from .schema import GROUP_TABLES, Bounds, Disease, Fields, Group, Initial, Limits, Mixing, Prices, Recommended, Weights
+from .mixing import contact_doubts
+from .schema import (
+    GROUP_TABLES,
+    OPTIONAL_SCALARS,
+    PART_TABLES,
+    SCALARS,
+    Bounds,
+    Disease,
+    Fields,
+    Group,
+    Initial,
+    Limits,
+    Mixing,
+    Prices,
+    Recommended,
+    State,
+    Weights,
+    plain,
+)
+from .soundness import check_model, model_doubts
+from .statement import Statement, state_model
 from .validation import validated
+
+_MODEL_TABLES = ("states", "transitions", *PART_TABLES)
 
 
 class Scenario:
-    """An immutable scenario. Its attributes are the keys of a scenario file.
+    """An immutable scenario. Its attributes are the keys of a scenario file, with the values that are in force.
 
     `Scenario()` is the paper's experiment, and `Scenario(budget=0.5, disease={"waning_rate": 0.01})` changes
     it. Each entry of `groups` has every key filled in, whether it is the group's own or inherited.
@@ -25,6 +49,10 @@ class Scenario:
     horizon: float
     budget: float
     time_unit: str
+    discount_rate: float
+    budget_noise: float
+    start_date: datetime.date | None
+    population: float | None
     disease: Disease
     initial: Initial
     recommended: Recommended
@@ -33,21 +61,29 @@ class Scenario:
     bounds: Bounds
     limits: Limits
     mixing: Mixing
+    constants: Mapping[str, float]
+    states: Mapping[str, State]
+    transitions: Mapping[str, Mapping[str, float | str]]
+    costs: Mapping[str, float | str]
+    spending: Mapping[str, float | str]
+    final_costs: Mapping[str, float | str]
     groups: tuple[Group, ...]
     # `groups`, or the whole population as one group.
     _members: tuple[Group, ...]
     # The keys that were given, which tells what is inherited and whether `susceptible` is a remainder.
     _document: Document
+    _statement: Statement
 
     def __init__(self, **keys: Any) -> None:
-        self._fill(updated({}, keys), Path())
+        self._fill(updated(None, keys), Path())
+        self._warned()
 
     @classmethod
     def load(cls, source: str | os.PathLike[str] = "paper") -> Scenario:
         """Read a TOML file, or a built-in scenario by its name."""
         content, path = read_document(source)
         try:
-            return cls._from(updated({}, content), path.parent)._warned()
+            return cls._from(updated(None, content), path.parent)._warned()
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
 
@@ -55,30 +91,53 @@ class Scenario:
         """A copy with some keys changed, as in `{"budget": 0.5, "groups.senior.severity": 3}`.
 
         None unsets a key. When an initial share changes, `susceptible` becomes the remainder unless it is
-        given too.
+        given too. `transitions` amends the list in force.
         """
         if not isinstance(changes, Mapping):
             raise InputError('replace takes a dictionary of keys and values, such as {"budget": 0.5}')
-        result = self._from(updated(self._document, changes), Path())
-        return result._warned() if result._meetings() != self._meetings() else result
+        return quietly_changed(self, changes)._warned(known=self._doubts())
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key and its value, nested as in a file. Groups list only what they override."""
-        result: Document = {"horizon": self.horizon, "budget": self.budget, "time_unit": self.time_unit}
-        for name in (*GROUP_TABLES, "limits", "mixing"):
-            if table := getattr(self, name).model_dump(mode="json", exclude_none=True):
-                result[name] = {key: value for key, value in table.items() if value != []}
+        """The keys and their values, nested as in a file.
+
+        Groups list only what they override, and the keys that extend the paper's model are listed where they do.
+        """
+        result: Document = {name: getattr(self, name) for name in SCALARS}
+        result |= {name: plain(value) for name in OPTIONAL_SCALARS if (value := getattr(self, name))}
+        result |= {
+            name: plain(table) for name in (*GROUP_TABLES, "limits", "mixing") if plain(table := getattr(self, name))
+        }
+        if self.constants:
+            result["constants"] = plain(self.constants)
+        result |= self._model_changes()
         if self.groups:
             result["groups"] = [
                 _given_part(group, own) for group, own in zip(self.groups, self._document["groups"], strict=True)
             ]
-        return {key: value for key, value in result.items() if value != {}}
+        return result
 
     def to_toml(self) -> str:
         """The text of a complete scenario file."""
         import tomli_w
 
-        return tomli_w.dumps(self.to_dict())
+        return tomli_w.dumps(self.to_dict() | ({"start_date": self.start_date} if self.start_date else {}))
+
+    def _model_changes(self) -> Document:
+        states = {}
+        for name, state in self.states.items():
+            usual = State.model_construct(**paper.STATES.get(name, {}))
+            own = {key: "none" if value is None else value for key, value in state if value != getattr(usual, key)}
+            if name in paper.BASIC_STATES:
+                own.pop("initial", None)
+            if own or name not in paper.BASIC_STATES:
+                states[name] = own
+        changes: Document = {"states": states}
+        for table, usual_parts in paper.PARTS.items():
+            changes[table] = {
+                name: part for name, part in getattr(self, table).items() if part != usual_parts.get(name)
+            }
+        changes = {table: entries for table, entries in changes.items() if entries}
+        return changes | ({} if self.transitions == paper.TRANSITIONS else {"transitions": plain(self.transitions)})
 
     @classmethod
     def _from(cls, document: Document, folder: Path) -> Scenario:
@@ -88,23 +147,29 @@ class Scenario:
 
     def _fill(self, document: Document, folder: Path) -> None:
         fields = validated(document, folder)
+        statement = state_model(fields)
         groups = fields.groups if document["groups"] else ()
-        vars(self).update(vars(fields), groups=groups, _members=fields.groups, _document=document)
+        vars(self).update(vars(fields), groups=groups, _members=fields.groups, _document=document, _statement=statement)
         # Keep validated copies, since the caller may go on to change the lists that it passed.
-        vars(self)["_document"] = updated({}, self.to_dict())
+        kept: Document = {"groups": []} | self.to_dict()
+        vars(self)["_document"] = kept
         if "susceptible" not in document.get("initial", {}):
-            del self._document["initial"]["susceptible"]
+            del kept["initial"]["susceptible"]
+        has_formulas = any(statement.blueprint.trees(*GROUP_TABLES))
+        check_model(fields, statement, is_papers=not has_formulas and not kept.keys() & set(_MODEL_TABLES))
 
-    def _meetings(self) -> tuple[Any, list[float]]:
-        return self.mixing.contacts, [group.population for group in self._members]
+    def _doubts(self) -> list[str]:
+        contacts, populations = self.mixing.contacts, [group.population for group in self._members]
+        return model_doubts(self._statement) + (contact_doubts(contacts, populations) if contacts else [])
 
-    def _warned(self) -> Scenario:
-        if self.mixing.contacts:
-            warn_if_transposed(*self._meetings())
+    def _warned(self, known: list[str] | None = None) -> Scenario:
+        for doubt in self._doubts():
+            if doubt not in (known or []):
+                warn(doubt)
         return self
 
     def _key(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in Fields.model_fields)
+        return (tuple(self.states), *(getattr(self, name) for name in Fields.model_fields))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self._key() == other._key()
@@ -119,19 +184,53 @@ class Scenario:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from, (self._document, Path())
+        return restored, (self._document,)
 
     def __repr__(self) -> str:
         parts = [f"horizon={self.horizon:g}", f"budget={self.budget:g}"]
+        parts += [f"{name}={value}" for name in OPTIONAL_SCALARS if (value := getattr(self, name))]
         for name in (*GROUP_TABLES, "limits"):
             table = getattr(self, name)
             usual = type(table)()
-            parts += [f"{name}.{key}={value}" for key, value in table if value != getattr(usual, key)]
+            parts += [f"{name}.{key}={value!s:.24}" for key, value in table if value != getattr(usual, key)]
         parts = parts[:5] + ["..."] * (len(parts) > 5) + [f"{len(self.groups)} groups"] * bool(self.groups)
+        parts += [f"{len(self.states)} states"] * (len(self.states) > len(paper.STATES))
         return f"Scenario({', '.join(parts)})"
 
 
 def _given_part(group: Group, own: Document) -> Document:
-    full = group.model_dump(mode="json")
-    tables = {name: {key: full[name][key] for key in own[name]} for name in GROUP_TABLES if own.get(name)}
-    return {"name": group.name, "population": group.population, "severity": group.severity, **tables}
+    given: Document = {"name": group.name, "population": group.population, "severity": group.severity}
+    for name in GROUP_TABLES:
+        if own.get(name):
+            given[name] = {key: plain(getattr(getattr(group, name), key)) for key in own[name]}
+    if spelled := {name.casefold() for name in own.get("constants", {})}:
+        given["constants"] = {name: value for name, value in group.constants.items() if name.casefold() in spelled}
+    if spelled := {name.casefold() for name, keys in own.get("states", {}).items() if keys}:
+        states = group.states.items()
+        given["states"] = {name: {"initial": state.initial} for name, state in states if name.casefold() in spelled}
+    return given
+
+
+# What the rest of the package needs of a scenario, and users do not.
+
+
+def restored(keys: Mapping[str, Any]) -> Scenario:
+    """A scenario that was accepted before, so without its warnings."""
+    return Scenario._from(updated(None, keys), Path())
+
+
+def quietly_changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    return Scenario._from(updated(scenario._document, changes), Path())
+
+
+def members(scenario: Scenario) -> tuple[Group, ...]:
+    """The groups, or the whole population as one group."""
+    return scenario._members
+
+
+def statement_of(scenario: Scenario) -> Statement:
+    return scenario._statement
+
+
+def most_intervals(scenario: Scenario) -> int:
+    return ceilings.most_intervals(len(members(scenario)), len(scenario.states))

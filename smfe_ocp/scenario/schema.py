@@ -1,39 +1,84 @@
 """The tables of a scenario, their defaults and the values that each key allows."""
 
-from typing import Annotated, Any, Literal, get_args
+from __future__ import annotations
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+import datetime
+import math
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, get_args
 
-from .. import ceilings
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from ..base import ceilings
+from .formula import parse
+
+T = TypeVar("T")
 
 Lever = Literal["susceptible", "infected", "recovered", "vaccination"]
 LEVERS: tuple[Lever, ...] = get_args(Lever)
+GUIDELINES = LEVERS[:3]
 LEVER_COLUMNS: dict[str, str] = dict(zip(LEVERS, ("lambda_S", "lambda_I", "lambda_R", "v"), strict=True))
 
-# Shares typed to six decimals, such as thirds, still add up.
-_SHARE_SLACK = 2e-6
+
+class Range(NamedTuple):
+    """The numbers that a key allows. A formula must stay among them at all times."""
+
+    lowest: float = -math.inf
+    highest: float = math.inf
+    without_lowest: bool = False
+    hint: str = ""
+
+    def fault(self, value: float) -> str | None:
+        if not math.isfinite(value):
+            return "must be a finite number"
+        if self.without_lowest and value <= self.lowest:
+            return f"must be greater than {self.lowest:g}"
+        if value < self.lowest:
+            return "cannot be negative"
+        if value > self.highest:
+            return f"must be less than or equal to {self.highest:g}{self.hint}"
+        return f"must be at most {ceilings.MAGNITUDE:g} in size" if abs(value) > ceilings.MAGNITUDE else None
+
+    def number(self, value: Any) -> float:
+        if isinstance(value, bool | np.bool_):
+            raise ValueError("must be a number, not true or false")
+        try:
+            # A narrow float is read as it was typed, where widening would give 0.800000012 for 0.8.
+            result = float(str(value) if isinstance(value, np.float16 | np.float32) else value)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError("must be a valid number") from None
+        if fault := self.fault(result):
+            raise ValueError(fault)
+        return result
+
+    def number_or_formula(self, value: Any) -> float | str:
+        """A formula stays text, so that it follows its constants and is saved as it was written."""
+        if not isinstance(value, str):
+            return self.number(value)
+        try:
+            float(value)
+        except ValueError:
+            text = " ".join(value.split())
+            parse(text)
+            return text
+        return self.number(value)
 
 
-def _not_boolean(value: Any) -> Any:
-    if type(value).__name__ in ("bool", "bool_"):
-        raise ValueError("must be a number, not true or false")
-    return value
-
-
-def _moderate(value: float) -> float:
-    if abs(value) > ceilings.MAGNITUDE:
-        raise ValueError(f"must be at most {ceilings.MAGNITUDE:g} in size")
-    return value
+ANY, AMOUNT, POSITIVE, LEVEL = Range(), Range(0), Range(0, without_lowest=True), Range(0, 1)
+SHARE = Range(0, 1, hint=": it is a share of the population, not a count or a percentage")
+CAP = SHARE._replace(without_lowest=True)
 
 
 def _pair(value: Any) -> Any:
     if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
         raise ValueError("must be a pair [lower, upper]")
-    return value
+    return tuple(value)
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] > pair[1]:
+def _ordered(pair: tuple[float | str, float | str]) -> tuple[float | str, float | str]:
+    lower, upper = pair
+    if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
         raise ValueError("the bounds are crossed: the lower one is above the upper one")
     return pair
 
@@ -45,99 +90,156 @@ def _lever_names(value: Any) -> Any:
     return tuple(dict.fromkeys(str(name).strip().lower() for name in names))
 
 
-def _label(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+def _guideline(value: Any) -> str | None:
+    name = str(value).strip().lower()
+    if name not in (*GUIDELINES, "none"):
+        raise ValueError(f"must be {', '.join(GUIDELINES)} or none")
+    return None if name == "none" else name
+
+
+def label(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or not str(value).strip():
         raise ValueError("must be some text")
     if any(ord(character) < 32 for character in str(value)):
         raise ValueError("must be one line without control characters")
     return str(value).strip()
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean), AfterValidator(_moderate)]
-Amount = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-ShareRange = Annotated[tuple[Share, Share], BeforeValidator(_pair), AfterValidator(_ordered)]
-RateRange = Annotated[tuple[Amount, Amount], BeforeValidator(_pair), AfterValidator(_ordered)]
+def _date(value: Any) -> datetime.date:
+    try:
+        moment = datetime.datetime.fromisoformat(str(value).strip()[:26])
+    except ValueError:
+        raise ValueError("must be a date with its year first, as in 2020-02-23") from None
+    if moment.time() != datetime.time():
+        raise ValueError("must be a date without a time of day")
+    return moment.date()
+
+
+Amount = Annotated[float, PlainValidator(AMOUNT.number)]
+Positive = Annotated[float, PlainValidator(POSITIVE.number)]
+Share = Annotated[float, PlainValidator(SHARE.number)]
+Varying = Annotated[float | str, PlainValidator(ANY.number_or_formula)]
+VaryingAmount = Annotated[float | str, PlainValidator(AMOUNT.number_or_formula)]
+VaryingLevel = Annotated[float | str, PlainValidator(LEVEL.number_or_formula)]
+LevelBounds = Annotated[tuple[VaryingLevel, VaryingLevel], BeforeValidator(_pair), AfterValidator(_ordered)]
+RateBounds = Annotated[tuple[VaryingAmount, VaryingAmount], BeforeValidator(_pair), AfterValidator(_ordered)]
+
+
+class Named(Mapping[str, T], Generic[T]):
+    """A read-only table whose keys the user chooses."""
+
+    def __init__(self, entries: Mapping[str, T] | None = None) -> None:
+        self._entries = dict(entries or {})
+
+    def __getitem__(self, name: str) -> T:
+        return self._entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._entries.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+
+_as_given: Callable[[Any], Any] = lambda value: value  # noqa: E731
+# Such tables are validated entry by entry before they get here.
+NamedTable = Annotated[Named[Any], PlainValidator(_as_given), Field(default_factory=Named)]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    """Iterating gives (key, value) pairs. The `extensions` of the paper's model are listed only where they are set."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True)
+    extensions: ClassVar[tuple[str, ...]] = ()
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        return ((key, value) for key, value in super().__iter__() if value or key not in self.extensions)
 
 
 class Disease(Table):
-    transmission_rate: Amount = 0.5
-    recovery_rate: Amount = 0.08
-    waning_rate: Amount = 0.0
-    infection_cost: Amount = 1.0
+    extensions = ("vaccine_hesitancy",)
+
+    transmission_rate: VaryingAmount = 0.5
+    recovery_rate: VaryingAmount = 0.08
+    waning_rate: VaryingAmount = 0.0
+    infection_cost: VaryingAmount = 1.0
+    vaccine_hesitancy: VaryingAmount = 0.0
 
 
 class Initial(Table):
     infected: Share = 0.05
     recovered: Share = 0.0
-    susceptible: Share = Field(
-        default_factory=lambda given: max(0.0, 1.0 - given.get("infected", 0) - given.get("recovered", 0))
-    )
-
-    @model_validator(mode="after")
-    def _add_up(self) -> "Initial":
-        total = self.susceptible + self.infected + self.recovered
-        if abs(total - 1) > _SHARE_SLACK:
-            raise ValueError(
-                f"the shares must add up to 1, but susceptible {self.susceptible:g} + infected "
-                f"{self.infected:g} + recovered {self.recovered:g} is {total:.7g}"
-            )
-        return self
+    susceptible: Share = 0.95
 
 
 class Recommended(Table):
-    susceptible: Share = 0.8
-    infected: Share = 0.6
-    recovered: Share = 0.95
-    vaccination: Amount = 0.02
+    susceptible: VaryingLevel = 0.8
+    infected: VaryingLevel = 0.6
+    recovered: VaryingLevel = 0.95
+    vaccination: VaryingAmount = 0.02
 
 
 class LeverWeights(Table):
-    susceptible: Amount = 0.1
-    infected: Amount = 0.1
-    recovered: Amount = 0.1
-    vaccination: Amount = 0.3
+    susceptible: VaryingAmount = 0.1
+    infected: VaryingAmount = 0.1
+    recovered: VaryingAmount = 0.1
+    vaccination: VaryingAmount = 0.3
 
 
 class Weights(LeverWeights):
-    prevalence: Amount = 0.001
-    deficit: Amount = 1.0
+    prevalence: VaryingAmount = 0.001
+    deficit: VaryingAmount = 1.0
 
 
 class Prices(Table):
-    susceptible: Amount = 0.1
-    infected: Amount = 0.2
-    recovered: Amount = 0.1
-    vaccination: Amount = 0.5
+    susceptible: VaryingAmount = 0.1
+    infected: VaryingAmount = 0.2
+    recovered: VaryingAmount = 0.1
+    vaccination: VaryingAmount = 0.5
 
 
 class Bounds(Table):
-    susceptible: ShareRange = (0.0, 1.0)
-    infected: ShareRange = (0.0, 1.0)
-    recovered: ShareRange = (0.0, 1.0)
-    vaccination: RateRange = (0.0, 1.0)
+    susceptible: LevelBounds = (0.0, 1.0)
+    infected: LevelBounds = (0.0, 1.0)
+    recovered: LevelBounds = (0.0, 1.0)
+    vaccination: RateBounds = (0.0, 1.0)
 
 
 class Limits(Table):
+    extensions = ("doses", "states")
+
     deficit: Amount | None = None
-    prevalence: Annotated[Share, Field(gt=0)] | None = None
+    prevalence: Annotated[float, PlainValidator(CAP.number)] | None = None
     revision_interval: Positive | None = None
     uniform: Annotated[tuple[Lever, ...], BeforeValidator(_lever_names)] = ()
+    doses: Positive | None = None
+    states: NamedTable
 
 
 class Mixing(Table):
     contacts: tuple[tuple[Amount, ...], ...] | None = None
 
 
-class Group(Table):
-    """A group, with its own value of every key that it may override."""
+class State(Table):
+    guideline: Annotated[str | None, PlainValidator(_guideline)] = None
+    infectiousness: VaryingAmount = 0.0
+    cost: Varying = 0.0
+    entry_cost: Varying = 0.0
+    initial: Share = 0.0
 
-    name: Annotated[str, BeforeValidator(_label)]
+
+class Group(Table):
+    """A group, with its own value of every key that it may override. `states` has those beyond S, I and R."""
+
+    extensions = ("constants", "states")
+
+    name: Annotated[str, BeforeValidator(label)]
     population: Positive
     severity: Amount = 1.0
     disease: Disease
@@ -146,23 +248,37 @@ class Group(Table):
     weights: LeverWeights
     prices: Prices
     bounds: Bounds
+    constants: NamedTable
+    states: NamedTable
 
 
 class Fields(Table):
     horizon: Positive = 70.0
     budget: Amount = 1.0
-    time_unit: Annotated[str, BeforeValidator(_label)] = "day"
+    time_unit: Annotated[str, BeforeValidator(label)] = "day"
+    discount_rate: Amount = 0.0
+    budget_noise: Amount = 0.0
+    start_date: Annotated[datetime.date, PlainValidator(_date)] | None = None
+    population: Positive | None = None
     disease: Disease = Field(default_factory=Disease)
     initial: Initial = Field(default_factory=Initial)
     recommended: Recommended = Field(default_factory=Recommended)
     weights: Weights = Field(default_factory=Weights)
     prices: Prices = Field(default_factory=Prices)
     bounds: Bounds = Field(default_factory=Bounds)
-    limits: Limits = Field(default_factory=Limits)
+    limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     mixing: Mixing = Field(default_factory=Mixing)
+    constants: NamedTable
+    states: NamedTable
+    transitions: NamedTable
+    costs: NamedTable
+    spending: NamedTable
+    final_costs: NamedTable
     groups: tuple[Group, ...] = ()
 
 
+SCALARS = ("horizon", "budget", "time_unit")
+OPTIONAL_SCALARS = ("discount_rate", "budget_noise", "start_date", "population")
 GROUP_TABLES: dict[str, type[Table]] = {
     "disease": Disease,
     "initial": Initial,
@@ -172,3 +288,14 @@ GROUP_TABLES: dict[str, type[Table]] = {
     "bounds": Bounds,
 }
 TABLES: dict[str, type[Table]] = {**GROUP_TABLES, "weights": Weights, "limits": Limits, "mixing": Mixing}
+PART_TABLES = ("costs", "spending", "final_costs")
+
+
+def plain(value: Any) -> Any:
+    """A table as the dictionaries, lists, numbers and text that JSON and TOML can hold."""
+    if isinstance(value, Table | Mapping):
+        pairs = value.items() if isinstance(value, Mapping) else value
+        return {key: plain(item) for key, item in pairs if item is not None and item != ()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value

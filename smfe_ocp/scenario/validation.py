@@ -3,16 +3,24 @@
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from .. import ceilings
-from ..errors import InputError
-from .contacts import check_contacts, read_contacts
+from ..base import ceilings
+from ..base.errors import InputError
+from ..tables.reading import is_table
+from ..tables.text import name_key
+from . import named_tables, paper
+from .contacts import read_contacts
 from .keys import Document
-from .schema import GROUP_TABLES, LEVERS, Fields, Group, Mixing
-from .text import name_key
+from .mixing import check_contacts
+from .schema import GROUP_TABLES, PART_TABLES, Fields, Group, Initial, Mixing, Named, State, Table
+
+T = TypeVar("T", bound=Table)
+
+# Shares typed to six decimals, such as thirds, still add up.
+_SHARE_SLACK = 2e-6
 
 
 def validated(document: Document, folder: Path) -> Fields:
@@ -20,84 +28,105 @@ def validated(document: Document, folder: Path) -> Fields:
     entries = document["groups"]
     if len(entries) > ceilings.GROUPS:
         raise InputError(f"groups: there are {len(entries)}, above the limit of {ceilings.GROUPS}")
-    _validate({**document, "groups": [], "mixing": {}})  # so that no group is blamed for what it inherits
-    groups = [_inherit(document, own) for own in entries or [{"name": "all", "population": 1}]]
-    fields = _validate({**document, "groups": groups, "mixing": {}})
-    _check_across_keys(fields)
-    mixing = _mixing(document.get("mixing", {}).get("contacts"), fields.groups, folder)
-    return fields.model_copy(update={"mixing": mixing})
+    given = named_tables.states_in_force(document.get("states", {}), max(1, len(entries)))
+    states = {name: _validate(State, keys, f"states.{name}.") for name, keys in given.items()}
+    initial = _initial(document.get("initial", {}), states, "")
+    for name, key in paper.BASIC_STATES.items():
+        states[name] = states[name].model_copy(update={"initial": getattr(initial, key)})
+    limits = document.get("limits", {})
+    tables = {
+        "initial": initial,
+        "states": Named(states),
+        "constants": named_tables.constants(document.get("constants", {}), tuple(states)),
+        "transitions": named_tables.transitions(document.get("transitions", paper.TRANSITIONS), tuple(states)),
+        "limits": limits | {"states": named_tables.caps(limits.get("states", {}), tuple(states))},
+        **{table: named_tables.parts(table, document.get(table, {})) for table in PART_TABLES},
+    }
+    # The groups come last, so that none is blamed for what it inherits.
+    fields = _validate(Fields, document | tables | {"groups": [], "mixing": {}})
+    groups = tuple(
+        _group(fields, document, own, f"groups.{own.get('name', number)}.")
+        for number, own in enumerate(entries or [{"name": "all", "population": 1}], 1)
+    )
+    _check_across_keys(fields, groups)
+    mixing = _mixing(document.get("mixing", {}).get("contacts"), groups, folder)
+    return fields.model_copy(update={"groups": groups, "mixing": mixing})
 
 
-def _inherit(document: Document, own: Document) -> Document:
-    group = dict(own)
-    for name, table in GROUP_TABLES.items():
-        shared = {key: value for key, value in document.get(name, {}).items() if key in table.model_fields}
-        if name == "initial" and own.get(name):
-            shared.pop("susceptible", None)
-        group[name] = shared | own.get(name, {})
-    return group
-
-
-def _validate(data: Document) -> Fields:
+def _validate(table: type[T], data: Document, place: str = "") -> T:
     try:
-        return Fields.model_validate(data)
+        return table.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
-        place = list(first["loc"])
-        if place[0] == "groups" and isinstance(place[1], int):
-            place[1] = str(data["groups"][place[1]].get("name", place[1] + 1))
-        key = ".".join(part for part in place if isinstance(part, str))
-        if positions := [str(part + 1) for part in place if isinstance(part, int)]:
+        key = place + ".".join(part for part in first["loc"] if isinstance(part, str))
+        if positions := [str(part + 1) for part in first["loc"] if isinstance(part, int)]:
             key += f", entry ({', '.join(positions)})"
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        cause = cause.replace("must be greater than or equal to 0", "cannot be negative")
-        cause = cause.replace(", unable to parse string as a number", "").replace("Field required", "is missing")
-        cause = cause.replace("a valid tuple", "a list")
-        shown = "" if isinstance(first["input"], dict) else f" (got {first['input']!r:.60})"
-        raise InputError(f"{key}: {cause}{shown}") from None
+        cause = cause.replace("Field required", "is missing").replace("a valid tuple", "a list")
+        raise named_tables.refusal(key, cause, first["input"]) from None
+
+
+def _initial(keys: Document, states: dict[str, State], place: str) -> Initial:
+    """With `susceptible` as the remainder, unless it is given."""
+    initial = _validate(Initial, keys, f"{place}initial.")
+    others = {"infected": initial.infected, "recovered": initial.recovered}
+    others |= {name: state.initial for name, state in states.items() if name not in paper.BASIC_STATES}
+    if "susceptible" not in keys:
+        remainder = 1.0
+        for share in others.values():
+            remainder -= share
+        initial = initial.model_copy(update={"susceptible": max(0.0, remainder)})
+    if abs((total := initial.susceptible + sum(others.values())) - 1) > _SHARE_SLACK:
+        terms = " + ".join(
+            f"{name} {share:g}" for name, share in {"susceptible": initial.susceptible, **others}.items()
+        )
+        raise InputError(f"{place}initial: the shares must add up to 1, but {terms} is {total:.7g}")
+    return initial
+
+
+def _group(fields: Fields, document: Document, own: Document, place: str) -> Group:
+    keys = dict(own)
+    for name, table in GROUP_TABLES.items():
+        shared = {key: value for key, value in document.get(name, {}).items() if key in table.model_fields}
+        if name == "initial" and (own.get("initial") or own.get("states")):
+            shared.pop("susceptible", None)
+        keys[name] = shared | own.get(name, {})
+    states = {name: state for name, state in fields.states.items() if name not in paper.BASIC_STATES}
+    for spelling, changes in own.get("states", {}).items():
+        name = named_tables.state_name(spelling, tuple(fields.states), f"{place}states.{spelling}")
+        if changes:
+            states[name] = _validate(State, dict(states[name]) | changes, f"{place}states.{name}.")
+    constants = named_tables.constants(own.get("constants", {}), tuple(fields.states), place, fields.constants)
+    keys |= {"states": Named(states), "constants": constants, "initial": _initial(keys["initial"], states, place)}
+    return _validate(Group, keys, place)
 
 
 def _mixing(contacts: Any, members: tuple[Group, ...], folder: Path) -> Mixing:
     if isinstance(contacts, str | os.PathLike):
         path = folder / os.fspath(contacts)
-        if not path.exists():
-            path = folder / Path(os.fspath(contacts).replace("\\", "/")).expanduser()
+        contacts = path if os.path.exists(path) else folder / Path(os.fspath(contacts).replace("\\", "/")).expanduser()
+    if is_table(contacts):
         try:
-            contacts = read_contacts(path, [group.name for group in members])
+            contacts = read_contacts(contacts, [group.name for group in members])
         except InputError as error:
             raise InputError(f"mixing.contacts: {error}") from None
-    elif hasattr(contacts, "columns"):
-        raise InputError("mixing.contacts: pass frame.loc[names, names].to_numpy(), so that the order is certain")
-    mixing = _validate({"mixing": {"contacts": contacts.tolist() if hasattr(contacts, "tolist") else contacts}}).mixing
+    mixing = _validate(Mixing, {"contacts": contacts.tolist() if hasattr(contacts, "tolist") else contacts}, "mixing.")
     if mixing.contacts is not None:
         check_contacts(mixing.contacts, len(members))
     return mixing
 
 
-def _check_across_keys(fields: Fields) -> None:
-    names = [name_key(group.name) for group in fields.groups]
-    for group, name in zip(fields.groups, names, strict=True):
+def _check_across_keys(fields: Fields, groups: tuple[Group, ...]) -> None:
+    names = [name_key(group.name) for group in groups]
+    constants = {name for group in groups for name in group.constants}
+    for group, name in zip(groups, names, strict=True):
         if names.count(name) > 1:
             raise InputError(f"groups.{group.name}: duplicate name (letter case does not count)")
-    for lever in (lever for lever in LEVERS if lever in fields.limits.uniform):
-        lower, upper = zip(*(getattr(group.bounds, lever) for group in fields.groups), strict=True)
-        if max(lower) > min(upper):
-            raise InputError(f"limits.uniform: the groups' bounds on {lever} have no value in common")
+        if missing := constants - set(group.constants):
+            raise InputError(
+                f"groups.{group.name}.constants.{min(missing)}: is missing, though another group has it; give it "
+                "under [constants] or in every group"
+            )
     periods = fields.horizon / (fields.limits.revision_interval or math.inf)
-    if periods > (most := min(ceilings.REVISION_PERIODS, ceilings.most_intervals(len(names)) // 2)):
+    if periods > (most := min(ceilings.REVISION_PERIODS, ceilings.most_intervals(len(names), len(fields.states)) // 2)):
         raise InputError(f"limits.revision_interval: gives {periods:.3g} periods, above the limit of {most}")
-    fastest = max(
-        max(
-            group.disease.transmission_rate,
-            group.disease.recovery_rate,
-            group.disease.waning_rate,
-            group.recommended.vaccination,
-            group.bounds.vaccination[0],
-        )
-        for group in fields.groups
-    )
-    if fields.horizon * fastest > ceilings.TIME_SCALES:
-        raise InputError(
-            f"horizon: {fields.horizon:g} times the fastest rate, {fastest:g}, is above the limit of "
-            f"{ceilings.TIME_SCALES}; check that the rates and the horizon use the same unit of time"
-        )

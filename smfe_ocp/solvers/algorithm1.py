@@ -10,17 +10,18 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.runtime import Clock
 from ..collocation.calls import Compiled, Pointwise, sx_function
 from ..collocation.mesh import times_in
 from ..collocation.piecewise import Piecewise
-from ..collocation.problem import Trajectory
 from ..collocation.scheme import POINTS, SUPPORT
-from ..model import Model, equations
-from ..model.chart import chart
-from ..model.layout import POLICY, SHARES, VALUES
-from ..runtime import Clock
-from ..scenario.schema import LEVERS
+from ..collocation.trajectory import Box, Trajectory
+from ..model import Model
+from ..model.chart import Chart
+from ..model.corners import Unclipped
+from ..model.game import Game
+from ..model.layout import POLICY
 from .outcome import Effort
 
 STEPS, TOLERANCE, DAMPING = 10_000, 1e-3, 0.1
@@ -38,8 +39,9 @@ class Sweep(NamedTuple):
     forward: bool
 
 
-_KFP, _HJB, _BUDGET = Sweep(SHARES, False, True), Sweep(VALUES, False, False), Sweep(("B",), False, True)
-_PHI, _PSI = Sweep(SHARES, True, False), Sweep(VALUES, True, True)
+_SHARES, _VALUES = ("p_S", "p_I", "p_R"), ("u_S", "u_I", "u_R")
+_KFP, _HJB, _BUDGET = Sweep(_SHARES, False, True), Sweep(_VALUES, False, False), Sweep(("B",), False, True)
+_PHI, _PSI = Sweep(_SHARES, True, False), Sweep(_VALUES, True, True)
 
 
 class Result(NamedTuple):
@@ -48,37 +50,32 @@ class Result(NamedTuple):
     failure: str | None
 
 
-def _rates(x: ca.SX, alpha: ca.SX | None = None) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+def _rates(c: Chart, alpha: ca.SX | None = None) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
     """In the paper's own coordinates: the rates, the Hamiltonian, the unclipped response and the costs."""
-    c = chart(1)
-    named = c.states.split(x)
-    Z = equations.exposure(named, c.policy, c.k)
-    wish = equations.wish(named, c.policy, Z, c.k)
-    rates = c.states.join(equations.rates(named, c.policy, wish if alpha is None else alpha, Z, c.k))
-    costs = ca.vertcat(*equations.running_costs(named, c.policy, c.k).values())
-    return rates, ca.sum1(costs) + ca.dot(c.costate, rates), wish, costs
+    game = Game(c, c.states.split(c.x), Unclipped(None if alpha is None else {"alpha_S": alpha}))
+    rates, costs = c.states.join(game.rates()), ca.vertcat(*game.costs.values())
+    return rates, ca.sum1(costs) + ca.dot(c.costate, rates), game.wishes["alpha_S"], costs
 
 
-@lru_cache(maxsize=1)
-def _pointwise() -> tuple[Pointwise, Pointwise]:
+@lru_cache(maxsize=2)
+def _pointwise(c: Chart) -> tuple[Pointwise, Pointwise]:
     """The response with the costs, and the policy that solves the first-order conditions."""
-    c = chart(1)
-    _, H, wish, costs = _rates(c.x)
+    _, H, wish, costs = _rates(c)
     hessian, gradient = ca.hessian(H, c.u)
     stationary = c.u - ca.solve(hessian, gradient)  # exact, as H is quadratic in the policy
     return (
-        Pointwise(sx_function("response", [c.t, c.x, c.u, c.p], [wish, costs])),
+        c.pointwise("response", [wish, costs]),
         Pointwise(sx_function("stationary", [c.t, c.x, c.costate, c.u, c.p], [stationary])),
     )
 
 
 @lru_cache(maxsize=10)
-def _euler(sweep: Sweep, steps: int) -> Compiled:
-    c = chart(1)
+def _euler(c: Chart, sweep: Sweep, steps: int) -> Compiled:
     alpha, h = ca.SX.sym("alpha"), ca.SX.sym("h")
     moving = np.flatnonzero(c.states.mask(*sweep.names)).tolist()
     own = (c.costate if sweep.costates else c.x)[moving]
-    slope = (-ca.gradient(_rates(c.x)[1], c.x) if sweep.costates else _rates(c.x, alpha)[0])[moving]
+    slope = (-ca.gradient(_rates(c)[1], c.x) if sweep.costates else _rates(c, alpha)[0])[moving]
+    slope = ca.substitute(slope, c.t, ca.SX(0))  # the paper's model does not depend on time
     current = ca.SX.sym("current", len(moving))
     given = ca.vertcat(c.x, c.costate, c.u, alpha)
     step = ca.Function("euler", [current, given, h, c.p], [current + h * ca.substitute(slope, own, current)])
@@ -89,7 +86,7 @@ def _euler(sweep: Sweep, steps: int) -> Compiled:
 class Algorithm1:
     def __init__(self, model: Model, steps: int, damping: float, clock: Clock) -> None:
         self.model, self.damping, self.clock = model, damping, clock
-        self.effort = Effort()
+        self.effort, self._pointwise = Effort(), _pointwise(model.chart)
         self.times, self.h = np.linspace(0, model.horizon, steps + 1, retstep=True)
         size, levers = model.states.size, model.levers.size
         self._table = np.zeros((steps + 1, 2 * size + levers + 1))
@@ -107,23 +104,27 @@ class Algorithm1:
             self.model.states.mask(*sweep.names),
         )
         h, steps = self.h if sweep.forward else -self.h, len(self.times) - 1
-        (values,) = _euler(sweep, steps)(target[0, moving], self._table[order][:-1], h, self.model.parameters)
+        (values,) = _euler(self.model.chart, sweep, steps)(
+            target[0, moving], self._table[order][:-1], h, self.model.parameters
+        )
         target[1:, moving] = values.reshape(steps, -1)
 
     def _forward_backward(self) -> None:
         model, B = self.model, self.model.states["B"]
-        self.alpha[:] = _pointwise()[0](self.times, self.states, self.policy, model.parameters)[0]
+        self.alpha[:] = self._pointwise[0](self.times, self.states, self.policy, model.parameters)[0]
         for sweep in (_KFP, _HJB, _BUDGET):
             self._sweep(sweep)
-        self.costates[:, B] = 2 * model.scenario.weights.deficit * min(0.0, self.states[-1, B].item())
+        self.costates[:, B] = 2 * model.deficit_weight * min(0.0, self.states[-1, B].item())
         for sweep in (_PHI, _PSI):
             self._sweep(sweep)
 
     def _costs(self) -> dict[str, float]:
         model = self.model
-        running = _pointwise()[0](self.times, self.states, self.policy, model.parameters)[1][:-1].sum(axis=0) * self.h
+        running = (
+            self._pointwise[0](self.times, self.states, self.policy, model.parameters)[1][:-1].sum(axis=0) * self.h
+        )
         deficit = model.deficit_cost(self.states[-1, model.states["B"]].item())
-        return dict(zip(("prevalence", *LEVERS), running.tolist(), strict=True)) | {"deficit": deficit}
+        return dict(zip(model.scenario.costs, running.tolist(), strict=True)) | {"deficit": deficit}
 
     def run(self, tolerance: float) -> Result:
         failure = self._iterate(tolerance)
@@ -142,7 +143,9 @@ class Algorithm1:
         for iteration in range(1, _MOST_ITERATIONS + 1):
             before = self._table.copy()
             self._forward_backward()
-            (stationary,) = _pointwise()[1](self.times, self.states, self.costates, self.policy, self.model.parameters)
+            (stationary,) = self._pointwise[1](
+                self.times, self.states, self.costates, self.policy, self.model.parameters
+            )
             if not (np.abs(self._table).max() < 1e30 and np.abs(stationary).max() < 1e30):
                 self._table[:] = before
                 return f"diverges in iteration {iteration}, far outside the admissible set"
@@ -182,14 +185,14 @@ class Algorithm1:
         nodes = np.linspace(0, model.horizon, min(len(self.times) - 1, _STORED_INTERVALS) + 1)
         states, costates = self.states.copy(), self.costates.copy()
         costates[:, infected] *= states[:, infected]
-        states[:, infected] = np.log(np.clip(states[:, infected], 1e-300, 1e30)) * model.parameter("reachable")
+        states[:, infected] = np.log(np.clip(states[:, infected], 1e-300, 1e30)) * model.parameter("reachable.I")
         states[:, model.states["B"]] -= model.scenario.budget
 
         def fitted(values: Array, fractions: Array) -> Piecewise:
             line = Piecewise.linear(self.times, values[:-1], values[1:])
             return Piecewise.through(nodes, fractions, line(times_in(nodes, fractions)))
 
-        unbounded = np.outer([-1, 1], np.full(model.levers.size, np.inf))
+        unbounded = Box(np.outer([-1, 1], np.full(model.levers.size, np.inf)))
         return Trajectory(
             fitted(states, SUPPORT), fitted(self.policy, POINTS), unbounded, cost, fitted(costates, SUPPORT)
         )

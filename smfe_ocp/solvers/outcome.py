@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ..arrays import Array
-from ..collocation.problem import Trajectory
+from ..base.arrays import Array
+from ..collocation.trajectory import Trajectory
 
 
 class Stalled(Exception):
@@ -20,6 +20,10 @@ class Stalled(Exception):
 
 class Chattering(Stalled):
     """The policy alternates ever faster under refinement. Another start would end the same way."""
+
+
+class OverBudget(Stalled):
+    """An attempt has used the work that it was given."""
 
 
 class Infeasible(Exception):
@@ -39,26 +43,35 @@ class Candidate:
 
 @dataclass
 class Effort:
-    """The work of a solve so far."""
+    """The work of a solve so far. `work` counts each iteration as many times as its mesh has intervals."""
 
     iterations: int = 0
+    work: int = 0
     history: list[dict[str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     last: Trajectory | None = None
     ceiling: float = math.inf
 
+    def count(self, intervals: int, iterations: int = 1) -> None:
+        self.iterations += iterations
+        self.work += iterations * intervals
+
     @contextmanager
-    def limited(self, iterations: float) -> Iterator[None]:
-        """Within this block solvers stall after so many more iterations. Unlike a time limit, this is repeatable."""
-        self.ceiling = self.iterations + iterations
+    def limited(self, work: float) -> Iterator[None]:
+        """Within this block solvers stall after so much more work. Unlike a time limit, this is repeatable."""
+        outer, self.ceiling = self.ceiling, min(self.ceiling, self.work + work)
         try:
             yield
         finally:
-            self.ceiling = math.inf
+            self.ceiling = outer
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work >= self.ceiling
 
     def check(self) -> None:
-        if self.iterations >= self.ceiling:
-            raise Stalled("it took too many iterations")
+        if self.is_spent:
+            raise OverBudget("it took too many iterations")
 
 
 class Solver(Protocol):

@@ -6,14 +6,13 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..collocation.calls import Compiled
 from ..collocation.mesh import graded
 from ..collocation.piecewise import Piecewise
-from ..collocation.problem import Trajectory
+from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.chart import chart
-from ..model.layout import VALUES
+from ..model.chart import Chart
 from .outcome import Stalled
 
 _MOST_STEPS = 2**18
@@ -21,11 +20,10 @@ _MOST_SWEEPS = 25
 
 
 @lru_cache(maxsize=8)
-def _step(groups: int, forward: bool) -> ca.Function:
+def _step(c: Chart, forward: bool) -> ca.Function:
     """One RK4 step of the states that run this way. The others move linearly to their given next values."""
-    c = chart(groups)
     following, h = ca.SX.sym("following", c.states.size), ca.SX.sym("h")
-    moving = (c.states.mask(*VALUES) != forward).astype(float).tolist()
+    moving = (c.states.mask(*c.values) != forward).astype(float).tolist()
 
     def slope(fraction: float, x: ca.SX) -> ca.SX:
         rates = c.stage.function(c.t + fraction * h, x, c.u, c.p)[0]
@@ -39,8 +37,8 @@ def _step(groups: int, forward: bool) -> ca.Function:
 
 
 @lru_cache(maxsize=32)
-def _sweep(groups: int, forward: bool, steps: int) -> Compiled:
-    step = _step(groups, forward)
+def _sweep(chart: Chart, forward: bool, steps: int) -> Compiled:
+    step = _step(chart, forward)
     counts = (1, steps, steps, 1, steps, 1)
     inputs = [ca.MX.sym("input", step.numel_in(i), count) for i, count in enumerate(counts)]
     return Compiled(ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)]))
@@ -52,8 +50,8 @@ def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) 
     rate = model.fastest_rate * min(model.groups, 2) + vaccination
     steps = min(_MOST_STEPS, 2 ** math.ceil(math.log2(max(32, model.horizon * rate))))
     times, h = np.linspace(0, model.horizon, steps + 1, retstep=True)
-    levers = np.clip(policy(times[:-1] + h / 2), *model.own_bounds)
-    forward, backward = (_sweep(model.groups, direction, steps) for direction in (True, False))
+    levers = model.own_box.clip(policy(times[:-1] + h / 2), times[:-1] + h / 2)
+    forward, backward = (_sweep(model.chart, direction, steps) for direction in (True, False))
 
     states = np.tile(np.nan_to_num(model.initial), (steps + 1, 1))
     damping, previous = 1.0, np.inf
@@ -71,7 +69,7 @@ def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) 
         states[:-1] += max(damping, 0.1) * change
         previous = size
     path = Piecewise.linear(times, states[:-1], states[1:])
-    return model.costed(Trajectory(path, Piecewise(times, levers[:, None]), model.own_bounds, math.nan))
+    return model.costed(Trajectory(path, Piecewise(times, levers[:, None]), model.own_box, math.nan))
 
 
 def first_mesh(model: Model, rough: Trajectory, breaks: Array, fineness: float = 1.0) -> Array:

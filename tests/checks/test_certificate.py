@@ -8,17 +8,22 @@ import pytest
 from support import paper_with, solved
 
 import smfe_ocp as smfe
+from smfe_ocp.api.solution import reading_of
 from smfe_ocp.checks.certificate import certify
+from smfe_ocp.collocation.trajectory import Measure
 from smfe_ocp.model import Model
 
 
 def failures(solution, **changes):
-    return {check.name for check in certify(solution._model, replace(solution._path, **changes), 1e-6).failures}
+    return {
+        check.name
+        for check in certify(reading_of(solution).model(), replace(reading_of(solution).path, **changes), 1e-6).failures
+    }
 
 
 def scaled(solution, part, name, factor):
-    polynomial = getattr(solution._path, part)
-    layout = solution._model.levers if part == "controls" else solution._model.states
+    polynomial = getattr(reading_of(solution).path, part)
+    layout = reading_of(solution).model().levers if part == "controls" else reading_of(solution).model().states
     return {part: replace(polynomial, coefficients=polynomial.coefficients * np.where(layout.mask(name), factor, 1))}
 
 
@@ -47,7 +52,7 @@ def test_a_wrong_price_of_the_budget():
 
 def test_an_unclipped_response_below_zero():
     feared = solved("feared-disease")
-    assert not certify(feared._model, feared._path, 1e-6, projected=False)["response"].passed
+    assert not certify(reading_of(feared).model(), reading_of(feared).path, 1e-6, projected=False)["response"].passed
 
 
 def test_a_wrong_objective():
@@ -60,12 +65,16 @@ def test_shares_off_the_simplex():
 
 def test_a_misplaced_multiplier_of_the_cap():
     capped = solved("hospital-cap")
-    assert {"cap_multiplier", "costate_equations"} <= failures(capped, limit_masses=capped._path.limit_masses[::-1])
+    times, masses = reading_of(capped).path.measures["prevalence"]
+    misplaced = {"prevalence": Measure(times, masses[::-1])}
+    assert {"cap_multiplier", "costate_equations"} <= failures(capped, measures=misplaced)
 
 
 def test_the_optimum_of_another_cost_is_an_equilibrium_but_not_optimal():
     model = Model(paper_with(weights__vaccination=0.33))
-    assert "minimum_principle" in {check.name for check in certify(model, model.costed(solved()._path), 1e-6).failures}
+    assert "minimum_principle" in {
+        check.name for check in certify(model, model.costed(reading_of(solved()).path), 1e-6).failures
+    }
 
 
 def test_a_two_interval_mesh():

@@ -15,7 +15,7 @@ def test_smooth_cases_coincide_on_one_grid(name):
     assert comparison.costate_gap < 1e-5 * comparison.direct.trajectory.filter(regex="phi|psi|chi").abs().max().max()
 
 
-@pytest.mark.parametrize("name", ["scarce-vaccine", "costly-vaccine"])
+@pytest.mark.parametrize("name", ["scarce-vaccine", "costly-vaccine", "hospital-cap"])
 def test_cases_with_active_bounds_agree(name):
     comparison = smfe.compare(name)
     assert comparison.agree
@@ -24,10 +24,10 @@ def test_cases_with_active_bounds_agree(name):
 
 
 def test_a_disagreement_says_why():
-    failed = smfe.compare("hospital-cap", starts=1)
+    failed = smfe.compare("paper", time_limit=1e-6)
     assert not failed.agree
     assert failed.objective_gap is None
-    assert failed.message.startswith("the indirect solver failed")
+    assert failed.message.startswith("the direct solver failed")
     different = smfe.Comparison(direct=solved("small-budget"), indirect=solved("small-budget").alternatives[0])
     assert not different.agree
     assert "different local optima" in different.message

@@ -72,7 +72,7 @@ def test_bad_input_exits_with_2(cli, arguments, message):
 
 
 def test_an_unwritable_folder_is_reported_before_the_solve(cli, monkeypatch):
-    monkeypatch.delattr("smfe_ocp.api.Job")
+    monkeypatch.delattr("smfe_ocp.api.running.Job")
     Path("file").touch()
     result = cli("solve", "--out", "file/run")
     assert result.exit_code == 2
@@ -92,7 +92,7 @@ def test_a_printed_scenario_can_be_solved(cli):
     [
         ("evaluate --policy noreg", "overview", 0),
         ("compare --policy light --starts 1", "comparison", 0),
-        ("compare hospital-cap --starts 1", "comparison", 3),
+        ("compare hospital-cap --starts 1", "comparison", 0),
         ("compare --set limits.prevalence=0.01 --policy light", "comparison", 3),
         ("sweep --vary limits.prevalence=0.01,0.2,none --jobs 1 --starts 1", "sweep", 3),
     ],

@@ -5,12 +5,17 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from smfe_ocp.base.runtime import Clock
 from smfe_ocp.collocation import ipopt, mesh
 from smfe_ocp.collocation.calls import Pointwise, sx_function
 from smfe_ocp.collocation.estimate import local_errors
+from smfe_ocp.collocation.newton.descent import Descent
+from smfe_ocp.collocation.newton.evaluation import Evaluation
+from smfe_ocp.collocation.newton.states import settled
 from smfe_ocp.collocation.piecewise import Piecewise
-from smfe_ocp.collocation.problem import Instance, Problem, Sharing, Trajectory
+from smfe_ocp.collocation.problem import Instance, Limit, Place, Problem, Sharing
 from smfe_ocp.collocation.scheme import ORDER
+from smfe_ocp.collocation.trajectory import Box, Trajectory
 from smfe_ocp.collocation.transcription import Transcription
 
 T, NONE = ca.SX.sym("t"), ca.SX(0, 1)
@@ -18,9 +23,11 @@ T, NONE = ca.SX.sym("t"), ca.SX(0, 1)
 
 def problem(x, u, rates, cost, limit=None):
     return Problem(
-        sx_function("stage", [T, x, u, NONE], [rates, cost, NONE]),
-        sx_function("terminal", [x, NONE, NONE], [0, NONE]),
-        None if limit is None else sx_function("limit", [T, x, NONE, NONE], [limit]),
+        sx_function("stage", [T, x, u, NONE], [rates, cost]),
+        sx_function("terminal", [T, x, NONE, NONE], [0, NONE]),
+        ()
+        if limit is None
+        else (Limit("cap", sx_function("limit", [T, x, u, NONE], [limit]), Place.POINTS_AND_NODES),),
     )
 
 
@@ -29,18 +36,35 @@ def task(problem, nodes, initial, final, bounds, scale=1.0, cost=1.0, sharing=No
     free = np.outer([lowest, np.inf], np.ones(len(initial)))
     scales = np.full(len(initial), scale), np.ones(bounds.shape[1])
     return Transcription(
-        problem, Instance(np.empty(0), initial, np.array(final, float), free, bounds, *scales, cost), nodes, sharing
+        problem,
+        Instance(np.empty(0), initial, np.array(final, float), free, Box(bounds), *scales, cost),
+        nodes,
+        sharing,
     )
+
+
+def first_guess(task):
+    ends, instance = task.nodes[[0, -1]], task.instance
+    states, controls = instance.initial[None, None], instance.box.widest.mean(axis=0)[None, None]
+    return task.unknowns(Trajectory(Piecewise(ends, states), Piecewise(ends, controls), instance.box, 0))
+
+
+def as_trajectory(task, unknowns, multipliers):
+    return task.trajectory(unknowns, Evaluation(task, unknowns).cost, multipliers)
 
 
 def solve(task):
-    ends, instance = task.nodes[[0, -1]], task.instance
-    states, controls = instance.initial[None, None], instance.control_bounds.mean(axis=0)[None, None]
-    result = ipopt.minimise(
-        task, Trajectory(Piecewise(ends, states), Piecewise(ends, controls), instance.control_bounds, 0), 1e-12
-    )
-    assert result.converged, result.status
-    return result.trajectory
+    result = ipopt.minimise(task, first_guess(task), np.zeros(task.structure.shape[0]), "cold", 1e-12)
+    assert result.failure is None
+    return as_trajectory(task, result.unknowns, result.multipliers)
+
+
+def descend(task):
+    start, clock = Evaluation(task, first_guess(task)), Clock(None)
+    descent = Descent(task, clock, lambda _: False, floor=1e-9)
+    last, failure = descent.run(settled(start, clock), np.zeros(len(start.limits)), 1e-3, 1e-11)
+    assert failure is None
+    return as_trajectory(task, last.evaluation.unknowns, last.multipliers)
 
 
 def regulator():
@@ -57,7 +81,8 @@ def test_the_order_of_convergence_is_the_schemes():
     assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(ORDER, abs=0.2)
 
 
-def test_costates_and_controls_are_right_at_both_ends():
+@pytest.mark.parametrize("solve", [solve, descend])
+def test_costates_and_controls_are_right_at_both_ends(solve):
     found = solve(task(regulator(), np.linspace(0, 2, 21), [1], [np.nan], [[-99], [99]]))
     t = np.linspace(0, 2, 33)
     np.testing.assert_allclose(found.costates(t)[:, 0], np.sinh(2 - t) / np.cosh(2), atol=1e-8)
@@ -77,7 +102,8 @@ def test_the_estimate_is_the_error_in_the_cost_of_the_returned_control():
     assert estimate == pytest.approx(played_out - found.cost, rel=1e-3)
 
 
-def test_betts_two_strain_tuberculosis():
+@pytest.mark.parametrize("solve", [solve, descend])
+def test_betts_two_strain_tuberculosis(solve):
     x, u = ca.SX.sym("x", 6), ca.SX.sym("u", 2)
     (S, Tr, L1, L2, I1, I2), (u1, u2), mu = ca.vertsplit(x), ca.vertsplit(u), 0.0143
     a, b = 13 * I1 / 30000, 0.029 * I2 / 30000
@@ -101,7 +127,7 @@ def test_bryson_and_denhams_state_limit():
     limited = problem(x, u, ca.vertcat(x[1], u), u**2 / 2, limit=x[0] - 1 / 9)
     found = solve(task(limited, np.linspace(0, 1, 13), [0, 1], [0, -1], [[-99], [99]]))
     assert found.cost == pytest.approx(4, rel=1e-6)
-    assert found.limit_masses.sum() == pytest.approx(36, rel=1e-3)
+    assert found.measures["cap"].masses.sum() == pytest.approx(36, rel=1e-3)
 
 
 def test_assembled_derivatives_equal_finite_differences_with_shared_controls():
@@ -109,7 +135,7 @@ def test_assembled_derivatives_equal_finite_differences_with_shared_controls():
     curved = problem(x, u, ca.sin(x) * u[0] * u[1] + T * u[2], ca.exp(u[0] * u[1] * x[0]), limit=x[0] * x[1])
     sharing = Sharing(leaders=(0, 0), periods=(0, 0, 1))
     own = task(curved, np.array([0, 0.3, 0.5, 1]), [1, 1], [np.nan] * 2, [[-1] * 3, [1] * 3], sharing=sharing)
-    nlp, rng = own.nlp, np.random.default_rng(0)
+    nlp, rng = own.structure.nlp, np.random.default_rng(0)
     point, step, weights = rng.random(nlp.shape[1]), 1e-6 * rng.normal(size=nlp.shape[1]), rng.normal(size=nlp.shape[0])
 
     def lagrangian_gradient(w):

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from support import paper_with
 
-from smfe_ocp.model import Model, equations
+from smfe_ocp.model import Model
+from smfe_ocp.model.corners import Corners
+from smfe_ocp.model.game import Game
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -14,6 +16,7 @@ def test_the_printed_costate_equations_and_first_order_conditions(seed):
     model = Model(paper_with(disease__waning_rate=0.03, weights__infected=0.17, prices__recovered=0.13))
     b, g, eta, Kp, KS, KI, KR, Kv, mS, mI, mR, mv = 0.5, 0.08, 0.03, 0.001, 0.1, 0.17, 0.1, 0.3, 0.1, 0.2, 0.13, 0.5
     x, policy, costate = rng.random(7), rng.random(4), rng.normal(size=7)
+    policy = 0.3 + 0.4 * policy  # so that the response is not clipped
     (pS, pI, pR, uS, uI, uR, _), (lS, lI, lR, v), (fS, fI, fR, sS, sI, sR, chi) = x, policy, costate
     du = uS - uI
     alpha = lS + b * lI * pI * du / 2
@@ -41,11 +44,9 @@ def test_the_printed_costate_equations_and_first_order_conditions(seed):
     ]
 
     c = model.chart
-    named = c.states.split(c.x)
-    Z = equations.exposure(named, c.policy, c.k)
-    rates = c.states.join(equations.rates(named, c.policy, equations.wish(named, c.policy, Z, c.k), Z, c.k))
-    H = sum(equations.running_costs(named, c.policy, c.k).values()) + ca.dot(c.costate, rates)
-    derivatives = ca.Function("d", [c.x, c.u, c.costate, c.p], [-ca.gradient(H, c.x), ca.gradient(H, c.u)])
-    by_state, by_policy = (value.full().ravel() for value in derivatives(x, policy, costate, model.parameters))
+    game = Game(c, c.states.split(c.x), Corners())
+    H = game.running_cost + ca.dot(c.costate, c.states.join(game.rates()))
+    derivatives = ca.Function("d", [c.t, c.x, c.u, c.costate, c.p], [-ca.gradient(H, c.x), ca.gradient(H, c.u)])
+    by_state, by_policy = (value.full().ravel() for value in derivatives(0, x, policy, costate, model.parameters))
     np.testing.assert_allclose(by_state, costate_rates, atol=1e-13)
     np.testing.assert_allclose(by_policy, conditions, atol=1e-13)

@@ -4,7 +4,7 @@ from support import paper_with
 
 import smfe_ocp as smfe
 from smfe_ocp.model import Model
-from smfe_ocp.model.hamiltonian import minimise
+from smfe_ocp.model.minimum import minimise
 
 
 def hamiltonian(model, state, policies, costate):
@@ -34,8 +34,9 @@ def test_the_minimiser_beats_brute_force(changes):
     model = Model(paper_with(**changes))
     states, policies, costates = random_points(model, 150, 3.0)
     best = minimise(model, np.zeros(150), states, policies, costates)
+    wishes = model.chart.observe(np.zeros(150), states, best.policy, model.parameters)[1]
     not_convex = on_kink = 0
-    for state, given, costate, policy, gain, wish in zip(states, policies, costates, *best, strict=True):
+    for state, given, costate, policy, gain, wish in zip(states, policies, costates, *best[:2], wishes, strict=True):
         at_best, at_given = hamiltonian(model, state, np.array([policy, given]), costate)
         assert at_given - at_best == pytest.approx(gain, abs=1e-11)
         for pair in ([0, 1], [2, 3]):

@@ -9,7 +9,7 @@ import pytest
 from support import REFERENCE, solved, strict_json
 
 import smfe_ocp as smfe
-from smfe_ocp.report.folder import figure_bytes
+from smfe_ocp.report.figures.style import figure_bytes
 
 NAMES = ["75+", "=1+1", "$x$", "a/b", "aînés", r"$\oops{$", "_hidden"]
 
@@ -77,7 +77,7 @@ def test_a_damaged_result_is_reported(tmp_path):
         smfe.load(tmp_path)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_group_names_stay_text(tmp_path):
     scenario = smfe.Scenario(horizon=5, groups=[{"name": name, "population": 1} for name in NAMES])
     solution = smfe.evaluate(scenario, "light")

@@ -9,6 +9,16 @@ from smfe_ocp.scenario.policy import read_policy
 PAPER = smfe.Scenario()
 
 
+def starts(policy, fraction=0.0):
+    """Shaped (pieces, levers, groups)."""
+    values = policy.levers.within(np.array([fraction]))
+    return values.reshape(len(values), 4, -1)
+
+
+def ends(policy):
+    return starts(policy, 1.0)
+
+
 def read(tmp_path, text, encoding="utf-8", scenario=PAPER, interpolate="linear"):
     path = tmp_path / "policy.csv"
     path.write_bytes(text.encode(encoding))
@@ -31,9 +41,9 @@ def read(tmp_path, text, encoding="utf-8", scenario=PAPER, interpolate="linear")
 @pytest.mark.filterwarnings("error")
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     policy = read(tmp_path, text, encoding)
-    assert policy.times.tolist() == [0, 35.5, 70]
-    np.testing.assert_allclose(policy.starts[..., 0], [[0.9, 0.6, 0.95, 0.025], [0.7, 0.6, 0.95, 0.01]])
-    np.testing.assert_allclose(policy.ends[-1, :, 0], [0.8, 0.6, 0.95, 0], atol=1e-15)
+    assert policy.levers.nodes.tolist() == [0, 35.5, 70]
+    np.testing.assert_allclose(starts(policy)[..., 0], [[0.9, 0.6, 0.95, 0.025], [0.7, 0.6, 0.95, 0.01]])
+    np.testing.assert_allclose(ends(policy)[-1, :, 0], [0.8, 0.6, 0.95, 0], atol=1e-15)
     assert "lambda_I, lambda_R" in policy.notes[0]
 
 
@@ -52,7 +62,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("t;v\n0;0,5\n1.000;0,5", "line 3, column t: '1.000' could be"),
         ("t,v,V\n0,0,0\n70,0,0", "duplicate column v"),
         ("t,w\n0,0\n70,0", "none of the lever columns"),
-        ("day,v\n0,0\n70,0", "column named t"),
+        ("when,v\n0,0\n70,0", "column named t"),
         ("t,v\n", "no rows"),
         ("", "empty"),
         pytest.param("t,v\n" + "".join(f"{t},0\n" for t in np.linspace(0, 70, 20_002)), "limit", id="too long"),
@@ -70,27 +80,27 @@ def test_unknown_columns_are_named(tmp_path):
 
 def test_hold_keeps_the_last_row_to_the_end(tmp_path):
     policy = read(tmp_path, "t,v\n0,0.1\n10,0.2", interpolate="hold")
-    assert policy.starts[:, 3, 0].tolist() == policy.ends[:, 3, 0].tolist() == [0.1, 0.2]
+    assert starts(policy)[:, 3, 0].tolist() == ends(policy)[:, 3, 0].tolist() == [0.1, 0.2]
 
 
 def test_a_frame_may_have_time_as_its_index():
     frame = pd.DataFrame({"t": [0, 100], "v": [0.0, 0.1]}).set_index("t")
-    assert read_policy(frame, PAPER).ends[0, 3, 0] == pytest.approx(0.07)
+    assert ends(read_policy(frame, PAPER))[0, 3, 0] == pytest.approx(0.07)
 
 
 def test_groups_have_their_own_rows_or_share_them(tmp_path):
     ages = smfe.Scenario.load("three-ages")
     text = "group,t,v\nsenior,0,0.3\nsenior,9,0\nYoung,0,0.1\nadult,0,0.2"
-    assert read(tmp_path, text, scenario=ages, interpolate="hold").starts[:, 3].tolist() == [
+    assert starts(read(tmp_path, text, scenario=ages, interpolate="hold"))[:, 3].tolist() == [
         [0.1, 0.2, 0.3],
         [0.1, 0.2, 0],
     ]
-    assert read(tmp_path, "t,v\n0,0.1\n70,0.1", scenario=ages).starts[0, 3].tolist() == [0.1] * 3
+    assert starts(read(tmp_path, "t,v\n0,0.1\n70,0.1", scenario=ages))[0, 3].tolist() == [0.1] * 3
     with pytest.raises(smfe.InputError, match="no rows for the group 'adult'"):
         read(tmp_path, "group,t,v\nyoung,0,0\nsenior,0,0", scenario=ages)
 
 
 def test_a_benchmark_outside_the_bounds_is_moved_and_says_so():
     policy = read_policy("noreg", paper_with(bounds__infected=[0, 0.7]))
-    assert policy.starts[0, :, 0].tolist() == [0.95, 0.7, 0.95, 0]
+    assert starts(policy)[0, :, 0].tolist() == [0.95, 0.7, 0.95, 0]
     assert "lambda_I moved" in policy.notes[0]

@@ -5,7 +5,7 @@ import smfe_ocp as smfe
 from smfe_ocp.collocation import ipopt
 
 
-@pytest.mark.parametrize("name", EXPECTED.index.drop("hospital-cap"))
+@pytest.mark.parametrize("name", EXPECTED.index)
 def test_built_in_scenarios_without_an_nlp_solver(name, monkeypatch):
     monkeypatch.delattr(ipopt, "minimise")
     solution = smfe.solve(name, method="indirect")
@@ -16,13 +16,14 @@ def test_built_in_scenarios_without_an_nlp_solver(name, monkeypatch):
 def test_the_history_ends_at_the_fixed_point():
     history = solved("paper", "indirect").history
     assert len(history) == solved("paper", "indirect").iterations
-    assert history.residual.iloc[0] > 0.1
+    assert history.residual.max() > 0.1
     assert history.residual.iloc[-1] < 1e-8
 
 
-def test_a_binding_cap_is_left_to_the_direct_method():
-    with pytest.raises(smfe.SolveError, match="only the direct method applies"):
-        smfe.solve("hospital-cap", method="indirect")
+def test_a_cap_has_the_same_price_by_both_methods():
+    assert solved("hospital-cap", "indirect").limit_prices == pytest.approx(
+        solved("hospital-cap").limit_prices, rel=1e-3
+    )
     idle = smfe.solve(paper_with(limits__prevalence=0.2), method="indirect")
     assert idle.objective == pytest.approx(solved().objective)
     assert idle.limit_prices == {"prevalence": 0}

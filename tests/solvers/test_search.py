@@ -4,7 +4,7 @@ import pytest
 from support import solved
 
 import smfe_ocp as smfe
-from smfe_ocp.solvers.direct import Direct
+from smfe_ocp.solvers.direct.solver import Direct
 from smfe_ocp.solvers.outcome import Stalled
 
 
@@ -52,7 +52,7 @@ def test_a_failure_after_steps_were_made_carries_a_whole_trajectory(monkeypatch)
         return polish(self, guess, nodes)
 
     monkeypatch.setattr(Direct, "polish", fails_on_steps)
-    monkeypatch.setattr("smfe_ocp.jobs._SPARE_STARTS", 0)
+    monkeypatch.setattr("smfe_ocp.solvers.job._SPARE_STARTS", 0)
     with pytest.raises(smfe.SolveError, match="made to fail") as caught:
         smfe.solve(smfe.Scenario(weights={"infected": 0}), starts=1)
     assert caught.value.solution.objective == pytest.approx(0.00050547, rel=1e-3)

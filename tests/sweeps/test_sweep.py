@@ -1,14 +1,16 @@
 import os
+import shutil
 import signal
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from support import paper_with, solved, start, wait_until
+from support import REFERENCE, paper_with, solved, start, wait_until
 
 import smfe_ocp as smfe
-from smfe_ocp.sweeps import run, workers
+from smfe_ocp.api.sweeps import workers
 
 GRID = {"budget": [1.0, 5.0], "bounds.vaccination": [[0, 1], [0, 0.03]]}
 
@@ -39,7 +41,7 @@ def test_a_list_of_scenarios_with_both_methods_and_a_failure():
 
 
 def test_invalid_values_are_refused_before_the_first_solve(monkeypatch, tmp_path):
-    monkeypatch.delattr(run, "run_case")
+    monkeypatch.delattr("smfe_ocp.api.sweep.run_case")
     with pytest.raises(
         smfe.InputError, match=r"add up to 1.*in the case initial\.infected = 0\.6, initial\.recovered = 0\.5"
     ):
@@ -77,7 +79,7 @@ def test_a_task_that_kills_its_worker_harms_no_other():
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_the_command_leaves_no_worker_and_resumes(tmp_path, how, status):
-    arguments = ("sweep", "--vary", "budget=0.9:1.5:30", "--jobs", 2, "--starts", 1, "--out", tmp_path)
+    arguments = ("sweep", "--vary", "budget=0.9:1.5:12", "--jobs", 2, "--starts", 1, "--out", tmp_path)
     journal, process = tmp_path / "cases.jsonl", start(*arguments)
     wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 2)
     children = psutil.Process(process.pid).children(recursive=True)
@@ -94,9 +96,9 @@ def test_the_command_leaves_no_worker_and_resumes(tmp_path, how, status):
     wait_until(lambda: all(map(gone, children)))
     saved = journal.read_text()
     resumed = start(*arguments)
-    assert "30 of 30" in resumed.communicate()[0]
+    assert "12 of 12" in resumed.communicate()[0]
     assert journal.read_text().startswith(saved)
-    assert journal.read_text().count("\n") == 31
+    assert journal.read_text().count("\n") == 13
 
 
 def test_on_a_dask_cluster():
@@ -106,3 +108,37 @@ def test_on_a_dask_cluster():
         table = smfe.sweep("paper", GRID, scheduler=cluster.scheduler_address, starts=1)
         assert cluster.scheduler.n_tasks == 4
     pd.testing.assert_frame_equal(table, smfe.sweep("paper", GRID, jobs=1, starts=1))
+
+
+def test_a_timed_out_sweep_resumes_with_a_higher_limit(tmp_path):
+    shutil.copytree(REFERENCE / "format-1/timed-out-sweep", tmp_path / "released")
+    sweep = partial(smfe.sweep, "paper", {"budget": [0.9, 1.0]}, jobs=1, starts=1)
+    assert not sweep(time_limit=1e-6, out=tmp_path / "own").ok.any()
+    for folder in ("released", "own"):
+        table = sweep(time_limit=100, out=tmp_path / folder)
+        assert (table.ok & table.search_complete).all()
+
+
+def test_a_damaged_line_costs_one_case(tmp_path):
+    sweep = partial(smfe.sweep, "short-horizon", {"budget": [0.3, 0.4, 0.5]}, jobs=1, starts=1, out=tmp_path)
+    whole, journal, counts = sweep(), tmp_path / "cases.jsonl", []
+    lines = journal.read_bytes().splitlines(keepends=True)
+    journal.write_bytes(b"".join([*lines[:2], b"\xff\0" + lines[2][9:], *lines[3:]]))
+    with pytest.warns(smfe.InputWarning, match="line 3"):
+        pd.testing.assert_frame_equal(sweep(progress=lambda done, _: counts.append(done)), whole)
+    assert counts == [2, 3]
+
+
+def test_a_huge_sweep_starts_without_building_every_case(tmp_path, monkeypatch):
+    built, fill = [], smfe.Scenario._fill
+    monkeypatch.setattr(smfe.Scenario, "_fill", lambda *arguments: built.append(fill(*arguments)))
+
+    def stop(done, _):
+        if done:
+            raise KeyboardInterrupt
+
+    grid = {"budget": np.linspace(0.5, 2, 400), "horizon": np.linspace(10, 70, 250)}
+    with pytest.raises(KeyboardInterrupt):
+        smfe.sweep("paper", grid, jobs=1, starts=1, out=tmp_path, progress=stop)
+    assert len(built) < 2000
+    assert (tmp_path / "cases.jsonl").read_text().count("\n") == 2

@@ -1,0 +1,1 @@
+"""The public calls, one a file, and the objects that they return."""

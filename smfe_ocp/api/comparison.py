@@ -1,0 +1,94 @@
+"""The comparison of the two methods' solutions, and of a user's policy with them."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..checks.audit import Audit
+from ..report import storage
+from ..report.summary import summarise_comparison
+from ..report.text.comparison import describe_comparison
+from ..report.text.layout import as_html
+from ..results.comparing import Comparing
+from .solution import Solution, reading_of, with_benchmarks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison:
+    """Both methods' solutions of one scenario. A gap is None if a solver failed."""
+
+    direct: Solution
+    indirect: Solution
+    audited: Solution | None = None
+    """The evaluation of the policy that was given for an audit."""
+    _audit: Audit | None = field(default=None, compare=False)
+
+    @property
+    def objective_gap(self) -> float | None:
+        """Relative to the direct objective."""
+        return comparing_of(self).objective_gap
+
+    @property
+    def policy_gap(self) -> float | None:
+        """The largest absolute difference of a lever."""
+        return comparing_of(self).largest_gaps()["policy"]
+
+    @property
+    def state_gap(self) -> float | None:
+        return comparing_of(self).largest_gaps()["state"]
+
+    @property
+    def costate_gap(self) -> float | None:
+        return comparing_of(self).largest_gaps()["costate"]
+
+    @property
+    def agree(self) -> bool:
+        """Whether both solutions are certified and their objectives are within twice the tolerance."""
+        return comparing_of(self).agree
+
+    @property
+    def message(self) -> str:
+        """Why the solvers agree or do not."""
+        return comparing_of(self).message
+
+    @property
+    def audit(self) -> dict[str, Any] | None:
+        """The audited policy's cost and gap to the optimum, its violations, curvature and other columns."""
+        return comparing_of(self).audit_summary()
+
+    def summary(self) -> dict[str, Any]:
+        """What `compare --json` prints."""
+        return summarise_comparison(self._with_benchmarks())
+
+    def plot(self) -> Figure:
+        from ..report.figures.comparison import comparison_figure
+
+        return comparison_figure(comparing_of(self))
+
+    def save(self, folder: str | os.PathLike[str], *, figure_format: str = "png") -> None:
+        """Write the summary and the figure, and each solution into a folder of its own."""
+        storage.save_comparison(self._with_benchmarks(), Path(folder).expanduser(), figure_format)
+
+    def _with_benchmarks(self) -> Comparing:
+        with_benchmarks(self.direct)
+        with_benchmarks(self.indirect, twin=self.direct)
+        return comparing_of(self)
+
+    def __repr__(self) -> str:
+        gap = "" if self.objective_gap is None else f", objective_gap={self.objective_gap:.1e}"
+        return f"Comparison(agree={self.agree}{gap})"
+
+    def _repr_html_(self) -> str:
+        return as_html(describe_comparison(comparing_of(self)))
+
+
+def comparing_of(comparison: Comparison) -> Comparing:
+    direct, indirect, audited = comparison.direct, comparison.indirect, comparison.audited
+    given = None if audited is None else reading_of(audited)
+    return Comparing(reading_of(direct), reading_of(indirect), given, comparison._audit)

@@ -1,0 +1,81 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..report.fit_folder import save_fit, summarise_fit
+from ..report.text.fit import describe_fit
+from ..report.text.layout import as_html
+from ..results.fits import FitRecord
+from ..scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """Maximum-likelihood estimates, with their intervals. Fits come from `fit` and `load`, and are immutable."""
+
+    _record: FitRecord
+
+    @property
+    def estimates(self) -> dict[str, dict[str, float | None]]:
+        """For each key its `value`, and the `low` and `high` ends of a 95% profile interval; an open end is None."""
+        return {key: dict(row) for key, row in self._record.estimates.items()}
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._record.log_likelihood
+
+    @property
+    def observations(self) -> int:
+        return self._record.observations
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """On keys that the data cannot tell apart, and estimates on a bound."""
+        return self._record.notes
+
+    @property
+    def scenario(self) -> Scenario:
+        """The given one, with the estimates."""
+        return self._record.scenario
+
+    @property
+    def onward(self) -> Scenario:
+        """The same disease, from the last date of the data and with the fitted shares of that day."""
+        return self._record.onward
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each count, with its `fitted` mean and the `low` and `high` ends of a 95% predictive band."""
+        return self._record.frame()
+
+    def summary(self) -> dict[str, Any]:
+        """What `fit --json` prints."""
+        return summarise_fit(self._record)
+
+    def plot(self) -> Figure:
+        from ..report.figures.fit import fit_figure
+
+        return fit_figure(self._record)
+
+    def save(self, folder: str | os.PathLike[str], *, figure_format: str = "png") -> None:
+        """Write the summary, the figure, the fitted counts, both scenarios, and what `load` needs."""
+        save_fit(self._record, Path(folder).expanduser(), figure_format)
+
+    def __str__(self) -> str:
+        return describe_fit(self._record)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{key}={row['value']:.6g}" for key, row in self._record.estimates.items())
+        return f"Fit({values}, log_likelihood={self.log_likelihood:.8g})"
+
+    def _repr_html_(self) -> str:
+        return as_html(str(self))

@@ -1,0 +1,110 @@
+"""Running a job within its time limit, and keeping its outcome as a record."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+from ..base.arrays import Array
+from ..base.isolation import Listener, ProcessLost, Work, run_stoppably
+from ..base.runtime import Clock, OutOfTime
+from ..checks.audit import Audit, audit
+from ..checks.examination import Examined
+from ..collocation.trajectory import Trajectory
+from ..report.text.solution import irregularity_notes
+from ..results.records import Record
+from ..scenario import Scenario
+from ..scenario.policy import Policy
+from ..solvers.job import Job, Outcome, Progress, nothing_found, out_of_time
+from ..solvers.optimiser import Memory
+from ..solvers.options import Options
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
+OnProgress: TypeAlias = Callable[[Progress], object] | None
+
+
+def as_scenario(source: ScenarioSource) -> Scenario:
+    return source if isinstance(source, Scenario) else Scenario.load(source)
+
+
+def _optimise(
+    scenario: Scenario,
+    options: Options,
+    memory: Memory,
+    guess: Trajectory | None,
+    mesh: Array | None,
+    clock: Clock,
+    listener: Listener,
+) -> Outcome:
+    return Job(scenario, options, clock, listener).optimise(memory, guess, mesh)
+
+
+def _evaluate(
+    scenario: Scenario, options: Options, policy: Policy, optima: Sequence[Examined], clock: Clock, listener: Listener
+) -> Outcome:
+    job = Job(scenario, options, clock, listener)
+    outcome = job.evaluate(policy.levers)
+    if optima and outcome.status == "converged" and outcome.with_costates:
+        listener(audit(job.model, outcome.with_costates, policy.schedules, optima))
+    return outcome
+
+
+class Run:
+    """One job. The caller holds the engine."""
+
+    def __init__(self, scenario: Scenario, options: Options, clock: Clock, progress: OnProgress = None) -> None:
+        self._scenario, self._options, self._clock, self._progress = scenario, options, clock, progress
+        self._best: Outcome | None = None
+        self._started = clock.elapsed
+        self.audit: Audit | None = None
+
+    def optimise(self, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Record:
+        return self._record(self._outcome(partial(_optimise, self._scenario, self._options, {}, guess, shared_mesh)))
+
+    def evaluate(self, policy: Policy, audit_against: Sequence[Examined] = ()) -> Record:
+        record = self._record(self._outcome(partial(_evaluate, self._scenario, self._options, policy, audit_against)))
+        return replace(record, method="evaluate", policy_name=policy.name, notes=policy.notes)
+
+    def best_so_far(self, reason: str) -> Record | None:
+        return None if self._best is None else self._record(replace(self._best, cut_short=reason))
+
+    def _listen(self, message: Any) -> None:
+        if isinstance(message, Outcome):
+            self._best = message
+        elif isinstance(message, Audit):
+            self.audit = message
+        elif self._progress:
+            self._progress(message)
+
+    def _outcome(self, work: Work[Outcome]) -> Outcome:
+        try:
+            return run_stoppably(work, self._clock, self._listen)
+        except OutOfTime:
+            reason, remedy = out_of_time(self._options), "Raise it, or loosen the tolerance"
+        except (ProcessLost, MemoryError) as error:
+            reason, remedy = str(error) or "the memory ran out", "Use fewer intervals or groups"
+        if self._best:
+            return replace(self._best, cut_short=reason)
+        return replace(nothing_found(self._scenario, self._options, f"{reason}. {remedy}"), cut_short=reason)
+
+    def _record(self, outcome: Outcome) -> Record:
+        notes = [*outcome.notes, *irregularity_notes(outcome.results[0].irregularities)]
+        if outcome.cut_short and outcome.status == "converged":
+            notes.append(
+                f"the search was cut short: {outcome.cut_short}. This optimum is certified, but a better one may exist"
+            )
+        return Record(
+            scenario=self._scenario,
+            method=self._options.method,
+            status=outcome.status,
+            message=outcome.message,
+            results=outcome.results,
+            iterations=outcome.iterations,
+            seconds=self._clock.elapsed - self._started,
+            notes=tuple(notes),
+            history=outcome.history,
+            cut_short=outcome.cut_short,
+        )

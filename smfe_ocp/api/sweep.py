@@ -1,0 +1,160 @@
+"""The sweep itself."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..base.errors import InputError, InputWarning
+from ..report.folder import check_format, csv_bytes, write_files
+from ..solvers.options import METHODS, Options, check_range
+from .errors import SolveError
+from .plot_sweep import sweep_figures
+from .running import ScenarioSource
+from .sweeps.cases import Cases
+from .sweeps.cluster import ClusterLost, on_cluster
+from .sweeps.journal import Heading, Journal, open_journal
+from .sweeps.rows import Row, as_table, failed_row, is_settled, run_case
+from .sweeps.workers import Results, in_processes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_JOBS = 1024
+
+
+class SweepLost(SolveError):
+    """The cluster is gone. `table` has the cases that were finished."""
+
+    def __init__(self, message: str, table: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.table = pd.DataFrame() if table is None else table
+
+
+def sweep(
+    scenario: ScenarioSource | Iterable[ScenarioSource],
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    method: str = "direct",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    figure_format: str = "png",
+    starts: int | None = None,
+    tolerance: float | None = None,
+    intervals: int | None = None,
+    time_limit: float | None = None,
+    damping: float | None = None,
+) -> pd.DataFrame:
+    """Solve every case of a grid, or every scenario of a list, and return one row a case.
+
+    A case that fails is a row whose `ok` is false and whose `message` says why.
+
+    Args:
+        scenario: One scenario or several. Several are numbered from 0 in the column `scenario`.
+        grid: Values for any scenario keys, as in `{"budget": [0.1, 0.5]}`. All combinations are solved.
+        method: A method of `solve`, or `both` to compare the direct and the indirect one.
+        jobs: Worker processes; by default one a core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        out: A folder for `sweep.csv` and a figure. Cases are saved as they finish, and the same call resumes,
+            with any time limit. It solves the cases again that failed, unless they are infeasible.
+        progress: Called with the number of finished cases and their total.
+        figure_format: `png` or `pdf`.
+
+    The other options are those of `solve`, and apply to each case.
+
+    Raises:
+        SolveError: The cluster was lost. The error has the finished cases as `table`.
+    """
+    if method not in (*METHODS, "both"):
+        raise InputError(f"method: must be one of {', '.join(METHODS)} or both, not {method!r}")
+    compared = method == "both"
+    options = Options("direct" if compared else method, starts, tolerance, intervals, time_limit, damping)
+    check_range("jobs", None if jobs == -1 else jobs, 1, _MOST_JOBS, whole=True)
+    check_format(figure_format)
+    cases = Cases(scenario, grid)
+    cases.check(options)
+    folder = None if out is None else Path(out).expanduser()
+    heading = {"identity": cases.identity(options, compared), "keys": cases.keys, "cases": len(cases)}
+
+    def is_the_same(found: Heading, content: bytes) -> bool:
+        if "identity" in found:
+            return found["identity"] == heading["identity"]
+        limits = _possible_time_limits(time_limit, content)
+        return any(
+            found.get("fingerprint") == cases.first_fingerprint(replace(options, time_limit=limit), compared)
+            for limit in limits
+        )
+
+    with open_journal(folder, heading, is_the_same) as journal:
+        journal.rows = {
+            case: row for case, row in journal.rows.items() if 0 <= case < len(cases) and is_settled(row, time_limit)
+        }
+        lost = None
+        try:
+            _solve_the_rest(
+                journal, cases, partial(_task, cases, options, compared), jobs, scheduler, progress, compared
+            )
+        except ClusterLost as error:
+            lost = error
+        table = as_table(journal.rows, len(cases))
+        if folder is not None and len(table):
+            write_files(folder, {"sweep.csv": csv_bytes(table), **sweep_figures(table, figure_format)})
+    if lost:
+        kept = (
+            f"They are kept in {folder}, where the same sweep resumes"
+            if folder
+            else "Save a sweep in a folder to be able to resume it"
+        )
+        raise SweepLost(f"{lost}, with {len(table)} of {len(cases)} cases finished. {kept}", table)
+    return table
+
+
+def _possible_time_limits(given: float | None, journal: bytes) -> list[float | None]:
+    """The first release kept its limit only in the fingerprint, and in the messages of the cases that ran out of it."""
+    named = [float(limit) for limit in dict.fromkeys(re.findall(rb"time limit of ([\d.]+(?:e[-+]\d+)?) s", journal))]
+    limits = [given, *named, *(int(limit) for limit in named if limit.is_integer()), None]
+    return list({repr(limit): limit for limit in limits}.values())
+
+
+def _task(cases: Cases, options: Options, compared: bool, case: int) -> Callable[[], Row]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # given once, by the check
+            return partial(run_case, cases.scenario(case), options, compared)
+    except InputError as error:  # of very many cases, not all were checked
+        return partial(failed_row, str(error), compared, "bad_input")
+
+
+def _solve_the_rest(
+    journal: Journal,
+    cases: Cases,
+    task: Callable[[int], Callable[[], Row]],
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+    compared: bool,
+) -> None:
+    from joblib import cpu_count
+
+    report = progress or (lambda done, total: None)
+    report(len(journal.rows), len(cases))
+    todo = [case for case in range(len(cases)) if case not in journal.rows]
+    results: Results = (
+        on_cluster(task, todo, scheduler)
+        if scheduler and todo
+        else in_processes(task, todo, cpu_count() if jobs in (None, -1) else jobs)
+    )
+    with closing(results):
+        for case, row in results:
+            if isinstance(row, BaseException):
+                row = failed_row(f"its worker was lost ({type(row).__name__})", compared)
+            journal.add(case, cases.labels(case) | row)
+            report(len(journal.rows), len(cases))

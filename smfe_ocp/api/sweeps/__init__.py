@@ -1,0 +1,1 @@
+"""Solving many scenarios, in parallel and resumably."""

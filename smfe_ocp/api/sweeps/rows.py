@@ -1,0 +1,99 @@
+"""One case, from its scenario to its row, and from rows to a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from ...scenario import Scenario, paper
+from ...solvers.options import Options
+from ..compare import compare
+from ..errors import SolveError
+from ..solution import Solution
+from ..solve import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+_SCALARS = ("final_budget", "peak_prevalence", "peak_time", "budget_price", "estimated_error")
+_NUMBERS = (
+    "objective",
+    *(f"cost_{part}" for part in (*paper.PARTS["costs"], *paper.PARTS["final_costs"])),
+    *_SCALARS,
+    "deficit_price",
+    "prevalence_price",
+)
+_GAPS = ("indirect_objective", "objective_gap", "policy_gap", "state_gap", "costate_gap")
+
+
+def failed_row(message: str, compared: bool, status: str = "not_converged") -> Row:
+    row = dict.fromkeys(_NUMBERS) | {"active_bounds": "", "local_optima": 0, "certificate": False, "status": status}
+    row |= dict.fromkeys(_GAPS) | {"agree": False} if compared else {}
+    return row | {"ok": False, "message": message, "search_complete": False, "curvature": ""}
+
+
+def is_row(row: Any, keys: list[str]) -> bool:
+    """Whether what was read from a file can be one."""
+    has_all = {*keys, *_NUMBERS, "status", "message"} <= row.keys() if isinstance(row, dict) else False
+    return (
+        has_all and isinstance(row["ok"], bool) and all(isinstance(row[name], int | float | None) for name in _NUMBERS)
+    )
+
+
+def is_settled(row: Row, time_limit: float | None) -> bool:
+    """Whether a resumed sweep keeps the row. A search that was cut short is repeated only with more time."""
+    if not row["ok"]:
+        return row["status"] == "infeasible"
+    had = row.get("time_limit")
+    return had is None or (time_limit is not None and time_limit <= had)
+
+
+def _row(solution: Solution, compared: bool) -> Row:
+    row = failed_row(solution.message, compared, solution.status)
+    if solution.status != "converged":
+        return row
+    row |= {name: getattr(solution, name) for name in ("objective", *_SCALARS)}
+    row |= {f"cost_{part}": cost for part, cost in solution.costs.items()}
+    row |= {f"{limit}_price": price for limit, price in solution.limit_prices.items()}
+    bounds = dict.fromkeys(f"{arc['lever']}:{arc['bound']}" for arc in solution.active_bounds)
+    return row | {
+        "active_bounds": " ".join(bounds),
+        "local_optima": len(solution.local_optima),
+        "certificate": solution.certificate.passed,
+        "ok": solution.certificate.passed,
+        "message": solution.message if solution.search_complete else solution.notes[-1],
+        "search_complete": solution.search_complete,
+        "curvature": solution.curvature.verdict if solution.curvature else "",
+    }
+
+
+def _compared_row(scenario: Scenario, settings: dict[str, Any]) -> Row:
+    both = compare(scenario, **{name: value for name, value in settings.items() if name not in ("method", "damping")})
+    row = _row(both.direct, compared=True) | {name: getattr(both, name) for name in (*_GAPS[1:], "agree", "message")}
+    row["indirect_objective"] = both.indirect.objective if both.indirect.status == "converged" else None
+    return row | {"ok": both.agree, "search_complete": both.direct.search_complete and both.indirect.search_complete}
+
+
+def run_case(scenario: Scenario, options: Options, compared: bool) -> Row:
+    try:
+        row = _compared_row(scenario, asdict(options)) if compared else _row(solve(scenario, **asdict(options)), False)
+    except SolveError as error:
+        return failed_row(str(error), compared, error.status)
+    except Exception as error:  # one case must not end a sweep, whatever goes wrong in it
+        return failed_row(f"{type(error).__name__}: {error}", compared)
+    return row if row["search_complete"] else row | {"time_limit": options.time_limit}
+
+
+def as_table(rows: Mapping[int, Row], cases: int | None) -> pd.DataFrame:
+    """`cases` is how many the whole sweep has, if that is known."""
+    import pandas as pd
+
+    # The first release had no search that could be cut short, and no curvature.
+    filled = (rows[case] | {"search_complete": rows[case]["ok"], "curvature": ""} | rows[case] for case in sorted(rows))
+    table = pd.DataFrame(list(filled)).drop(columns="time_limit", errors="ignore")
+    table = table.astype({name: float for name in (*_NUMBERS, *_GAPS) if name in table})
+    table.attrs["cases"] = cases
+    return table

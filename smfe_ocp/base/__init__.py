@@ -1,0 +1,1 @@
+"""What every layer may use: array types, limits on input, errors, and the clock."""

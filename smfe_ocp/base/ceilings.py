@@ -1,0 +1,25 @@
+"""The largest inputs that are accepted. Larger ones are refused before any work is done."""
+
+SCENARIO_BYTES = 1_000_000
+TABLE_BYTES = 50_000_000
+GROUPS = 64
+STATES = 24
+# Of all groups together, which is as many as the paper's model has with the most groups.
+STATES_BY_GROUPS = 3 * GROUPS
+NAMED_ENTRIES = 200  # in each of the tables of constants, transitions, costs and spending
+FORMULA_LENGTH = 1000
+FORMULA_DEPTH = 50
+INTERVALS = 20_000
+# Memory grows with the intervals times the square of the states of all groups.
+INTERVALS_BY_STATES_SQUARED = 4_500_000
+REVISION_PERIODS = 5_000
+# The horizon times the fastest rate: the number of time scales that a mesh may have to resolve.
+TIME_SCALES = 50_000
+MAGNITUDE = 1e30
+STARTS = 64
+SWEEP_CASES = 100_000
+TOLERANCES = (1e-10, 1e-1)
+
+
+def most_intervals(groups: int, states: int) -> int:
+    return min(INTERVALS, INTERVALS_BY_STATES_SQUARED // (groups * states) ** 2)

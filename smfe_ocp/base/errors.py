@@ -1,0 +1,23 @@
+"""Input that is refused, or doubted."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class InputError(ValueError):
+    """A scenario, policy, option or folder cannot be used. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """The input was accepted, but may not mean what was intended."""
+
+
+def warn(message: str) -> None:
+    """Give an InputWarning that points at the user's own line, however deep in the package it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)

@@ -1,0 +1,96 @@
+"""Running work in a process of its own, which can be stopped in the middle of compiled code."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, TypeVar
+
+from .runtime import Clock, TooHeavy
+
+T = TypeVar("T")
+Listener = Callable[[Any], object]
+Work = Callable[[Clock, Listener], T]
+
+# How long after the limit the process may still take to stop by itself, with a better account of where it was.
+_GRACE_SECONDS = 0.7
+_POLL_SECONDS = 0.05
+_BOOTSTRAP = (
+    "import pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
+)
+
+
+class ProcessLost(Exception):
+    """The process ended without an answer."""
+
+
+def run_stoppably(work: Work[T], clock: Clock, listener: Listener) -> T:
+    """Call `work(clock, listener)` here, or start it again in another process if it turns out too heavy."""
+    try:
+        return work(clock, listener)
+    except TooHeavy:
+        pass
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", _BOOTSTRAP], stdin=pipe, stdout=pipe) as process:
+        messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        request = pickle.dumps(sys.path), pickle.dumps((work, clock.limit, clock.elapsed))
+        relay = threading.Thread(target=_relay, args=(request, process.stdin, process.stdout, messages), daemon=True)
+        relay.start()
+        try:
+            return _await_result(messages, clock, listener)
+        finally:
+            process.kill()
+            relay.join()
+
+
+def _relay(
+    request: tuple[bytes, ...], sink: IO[bytes], source: IO[bytes], messages: queue.SimpleQueue[tuple[str, Any]]
+) -> None:
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        sink.writelines(request)
+        sink.flush()
+        while True:
+            messages.put(pickle.load(source))
+    with suppress(OSError):
+        sink.close()
+    messages.put(("error", ProcessLost("the solver's process was killed, most likely for lack of memory")))
+
+
+def _await_result(messages: queue.SimpleQueue[tuple[str, Any]], clock: Clock, listener: Listener) -> Any:
+    while True:
+        clock.check(_GRACE_SECONDS)
+        try:
+            kind, content = messages.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        if kind == "result":
+            return content
+        if kind == "error":
+            raise content
+        listener(content)
+
+
+def serve() -> None:
+    """The other process's side."""
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # nothing that a library prints may get between the messages
+
+    def send(kind: str, content: Any) -> None:
+        channel.write(pickle.dumps((kind, content)))
+        channel.flush()
+
+    def end_with_parent() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    work, limit, used = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    try:
+        send("result", work(Clock(limit, used=used, isolated=True), lambda message: send("message", message)))
+    except Exception as error:
+        send("error", error)

@@ -1,0 +1,115 @@
+"""The audit of a given policy: the minimum principle, the curvature, and whatever else its table holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import POINTS, SUPPORT
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ...model.columns import Columns
+from ...model.features import limit_prices
+from ...scenario.policy_rows import Schedule
+from ..curvature import Curvature, falling_direction, unknown
+from ..examination import Examined, second_order
+from ..second_variation import SecondVariation
+from .claims import check_claims
+from .precision import harmless_cause
+from .violations import find_violations
+
+# H may be above its minimum by this many tolerances, as a multiple of the mean running cost.
+_THRESHOLD = 100
+# A policy that costs this share more than an optimum is not excused, however it came about.
+_MOST_HARMLESS_GAP = 0.05
+_ON_CORNER = 1e-6
+_DIRECTION_SAMPLES = 201
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    """Plain data, as JSON holds it."""
+
+    times: list[float]
+    gaps: list[float]  # H at the policy minus its minimum, as a share of the optimum's mean running cost
+    threshold: float
+    arcs: list[dict[str, Any]]
+    costates: str  # whose were used
+    cause: str | None = None  # what explains the arcs, if they are no mistake
+    curvature: dict[str, Any] = field(default_factory=lambda: unknown("this audit was saved without it").to_dict())
+    direction: dict[str, list[float]] | None = None  # in which J falls from a saddle: `t`, and the mean of each lever
+    columns: dict[str, float] = field(default_factory=dict)
+    worst_column: dict[str, Any] | None = None
+    overlay: dict[str, list[float]] | None = None
+    has_opposite_costates: bool = False
+
+
+def _needs_multipliers(model: Model, optimum: Trajectory) -> bool:
+    """A policy alone does not determine those of a binding limit, or of a corner on which it rests."""
+    seen = model.observe_within(optimum, POINTS)
+    contacts = seen.wishes[
+        ..., model.responses.mask(*(name for name in model.responses.blocks if name.startswith("alpha")))
+    ]
+    kinks = np.abs(seen.kinks), np.abs(model.final_kinks(optimum.states.within(np.ones(1))))
+    return bool(
+        any(limit_prices(model, optimum).values())
+        or (model.people_react and (np.abs(contacts) < _ON_CORNER).any())
+        or (kinks[0] < _ON_CORNER * kinks[0].max(axis=(0, 1))).any()
+        or (kinks[1][-1] < _ON_CORNER * kinks[1].max(axis=(0, 1))).any()
+    )
+
+
+def _falling_direction(model: Model, saddle: Trajectory) -> dict[str, list[float]]:
+    times = np.linspace(0, model.horizon, _DIRECTION_SAMPLES)
+    change = falling_direction(SecondVariation(model, saddle))(times)
+    return {"t": times.tolist()} | {
+        name: (change[:, block] @ model.share).tolist() for name, block in model.levers.blocks.items()
+    }
+
+
+def audit(model: Model, given: Trajectory, schedules: Sequence[Schedule], optima: Sequence[Examined]) -> Audit:
+    """`given` is an equilibrium with the costates of its own policy. `optima` has the best first."""
+    close = [
+        each
+        for each in optima
+        if abs(given.cost - each.trajectory.cost) <= _MOST_HARMLESS_GAP * model.cost_scale(given.cost)
+    ]
+    causes = ((harmless_cause(model, schedules, given, each.trajectory), each) for each in close)
+    cause, twin = next(((cause, each) for cause, each in causes if cause), (None, None))
+    best, nearest = (
+        optima[0],
+        twin or min(close, key=lambda each: abs(given.cost - each.trajectory.cost), default=optima[0]),
+    )
+    borrows = _needs_multipliers(model, nearest.trajectory)
+    if borrows:
+        assert nearest.trajectory.costates is not None
+        costates = Piecewise.through(given.nodes, SUPPORT, nearest.trajectory.costates.on(given.nodes, SUPPORT))
+        given = replace(given, costates=costates, measures=nearest.trajectory.measures)
+    threshold = _THRESHOLD * best.tolerance
+    violations = find_violations(model, given, best.trajectory.cost, threshold)
+
+    curvature: Curvature | None = nearest.curvature
+    direction = None
+    if violations.arcs and not cause:
+        curvature = unknown("the policy does not meet the minimum principle")
+    elif not (violations.arcs or borrows):
+        curvature = second_order(model, given)[0]
+        direction = _falling_direction(model, given) if curvature.verdict == "saddle" else None
+    nearby = None if twin is None else Columns(model, twin.trajectory)
+    claims = check_claims(model, schedules, Columns(model, given), nearby, given.cost)
+    return Audit(
+        times=violations.times.tolist(),
+        gaps=violations.gaps.tolist(),
+        threshold=threshold,
+        arcs=violations.arcs,
+        costates="optimum" if borrows else "policy",
+        cause=cause if violations.arcs else None,
+        curvature=(curvature or unknown("the optimum has no verdict")).to_dict(),
+        direction=direction,
+        columns=claims.gaps,
+        worst_column=claims.worst,
+        overlay=claims.overlay,
+        has_opposite_costates=claims.has_opposite_costates,
+    )

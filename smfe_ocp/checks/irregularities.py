@@ -1,0 +1,78 @@
+"""Where an optimum is not one smooth, unique policy: chattering, singular arcs, and ties."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import runs
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.features import Arcs, of_group
+from ..scenario.schema import LEVERS
+from .curvature import FLAT
+from .second_variation import SecondVariation
+
+Arc = dict[str, Any]
+
+# A lever chatters if it jumps by this share of its scale, back and forth, at least so many times in a row.
+_JUMP, _LEAST_JUMPS = 0.1, 4
+_OFF_BOUND = 1e-3
+_SHORTEST_SINGULAR_ARC = 0.01  # of the horizon
+# A smooth change is free of cost if this share of it lies in the flat directions.
+_FREE_SHARE = 0.3
+
+
+def _arc(model: Model, kind: str, entry: int, start: float, end: float) -> Arc:
+    lever, group = divmod(entry, model.groups)
+    return {"kind": kind, "lever": LEVERS[lever], **of_group(model, group), "start": float(start), "end": float(end)}
+
+
+def _chattering(model: Model, trajectory: Trajectory) -> list[Arc]:
+    levels = trajectory.controls_within(np.array([0.5]))[:, 0] / model.lever_scale
+    found = []
+    for first, last in runs(trajectory.held_on(trajectory.nodes)):
+        changes = np.diff(levels[first:last], axis=0)
+        for entry, change in enumerate(changes.T):
+            jumps = np.flatnonzero(np.abs(change) > _JUMP)
+            if np.count_nonzero(np.diff(np.sign(change[jumps]))) + 1 >= _LEAST_JUMPS:
+                start, end = trajectory.nodes[first + 1 + jumps[[0, -1]]]
+                found.append(_arc(model, "chattering", entry, start, end) | {"switches": len(jumps)})
+    return found
+
+
+def _undetermined(model: Model, trajectory: Trajectory) -> list[tuple[int, Arc]]:
+    """The arcs on which a lever whose cost has no curvature is between its bounds."""
+    arcs = Arcs(model, trajectory)
+    between = ~model.at_bounds(arcs.seen.policy, arcs.times, _OFF_BOUND).any(axis=-1)
+    between &= ~trajectory.held_on(arcs.edges)[:, None]
+    return [
+        (entry, arc)
+        for entry in np.flatnonzero(model.weights == 0).tolist()
+        for arc in arcs.where(between[:, entry])
+        if arc["end"] - arc["start"] > _SHORTEST_SINGULAR_ARC * model.horizon
+    ]
+
+
+def _can_change_freely(variation: SecondVariation, entry: int, arc: Arc) -> bool:
+    """On a singular arc only fast changes cost next to nothing. If a slow one does too, the optimum is not unique."""
+    metric, times = variation.metric(), variation.task.times
+    factors = variation.factors(variation.touching, FLAT * metric)
+    position = (times - arc["start"]) / (arc["end"] - arc["start"])
+    for waves in range(3):
+        change = np.zeros(len(metric))
+        change[variation.levers[..., entry]] = np.cos(np.pi * waves * position) * (position > 0) * (position < 1)
+        kept = FLAT * variation.response(factors, -metric * change)
+        if kept @ (metric * change) > _FREE_SHARE * (change @ (metric * change)):
+            return True
+    return False
+
+
+def irregularities(variation: SecondVariation, is_flat: bool) -> list[Arc]:
+    model, trajectory = variation.model, variation.trajectory
+    found = _chattering(model, trajectory)
+    for entry, arc in _undetermined(model, trajectory) if is_flat else ():
+        if _can_change_freely(variation, entry, arc):
+            found.append(_arc(model, "not_unique", entry, arc["start"], arc["end"]))
+        elif model.limits.revision_interval is None:
+            found.append(_arc(model, "singular", entry, arc["start"], arc["end"]))
+    return found

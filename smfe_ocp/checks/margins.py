@@ -1,0 +1,37 @@
+"""The bounds and limits that a small change of the scenario would switch on or off."""
+
+import numpy as np
+
+from ..model import features
+from ..scenario.schema import LEVERS
+from .second_variation import SecondVariation
+
+# Shares of a lever's scale, of a cap, or of the usual money.
+_NEAR = 0.01
+# A limit is only just active if relaxing it by its own size would, at its price, save less than this share of J.
+_FAINT_PRICE = 0.05
+
+
+def _bounds(variation: SecondVariation) -> list[str]:
+    model, task, levers = variation.model, variation.task, variation.levers
+    unknowns, found = variation.posed.unknowns[levers], []
+    # How far the slope of H would take each lever if nothing held it.
+    charged = model.weights * model.lever_scale**2 * model.horizon / task.instance.cost_scale
+    wanted = unknowns - variation.slope[levers] / (variation.metric()[levers] * np.where(charged > 0, charged, 1.0))
+    for side, beyond in (("lower", task.lower[levers] - wanted), ("upper", wanted - task.upper[levers])):
+        furthest = np.where(task.lower[levers] < task.upper[levers], beyond, -np.inf).max(axis=(0, 1))
+        for entry in np.flatnonzero(np.abs(furthest) < _NEAR).tolist():
+            state = "only just" if furthest[entry] >= 0 else "almost"
+            found.append(f"the {side} bound on {LEVERS[entry // model.groups]} is {state} active")
+    return list(dict.fromkeys(found))
+
+
+def narrow_margins(variation: SecondVariation) -> list[str]:
+    model, path = variation.model, variation.trajectory
+    found, budget = _bounds(variation), model.final_budget(path)
+    for name, price in features.limit_prices(model, path).items():
+        size = model.caps.get(name, model.money)
+        room = (budget + (model.limits.deficit or 0.0) if name == "deficit" else size - model.peak(path, name)) / size
+        if room < _NEAR and price * size < _FAINT_PRICE * model.cost_scale(path.cost):
+            found.append(f"limits.{name} is {'only just' if room < 1e-5 else 'almost'} active")
+    return found

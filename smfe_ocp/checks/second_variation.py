@@ -1,0 +1,106 @@
+"""The second variation of J at a solution of the necessary conditions, on the directions that are left open."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array, Mask
+from ..collocation.newton.barrier import time_weights
+from ..collocation.newton.condensing import Condensed
+from ..collocation.newton.evaluation import Evaluation
+from ..collocation.newton.riccati import Factors
+from ..collocation.newton.states import StateEquations
+from ..collocation.piecewise import Piecewise
+from ..collocation.scheme import POINTS
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.posing import Posed, Terms, optimising_form
+from ..model.problems import CLEARANCE
+
+# A scaled lever or limit this close to its bound touches it.
+_TOUCHING = 1e-5
+# It is pressed against it if its multiplier, per unit of the horizon and of J, is above this.
+_PRESSED = 1e-5
+# Limits that hold are springs of this stiffness. The cost of an interval is about 1.
+STIFFNESS = 1e7
+# A node may move where a lever changes by this share of its scale.
+_JUMP = 0.02
+
+
+class Closed(NamedTuple):
+    """The unknowns that stay on their bounds, and the limits that stay met exactly."""
+
+    unknowns: Mask
+    rows: Mask
+
+
+class SecondVariation:
+    def __init__(self, model: Model, trajectory: Trajectory) -> None:
+        self.model, self.trajectory = model, trajectory
+        lifted = tuple(name.removeprefix(CLEARANCE) for name in trajectory.measures if name.startswith(CLEARANCE))
+        terms = Terms(model.cost_scale(trajectory.cost))
+        self.posed = Posed(model, optimising_form(model, lifted, terms), terms, trajectory, trajectory.nodes)
+        self.task, self.where = self.posed.task, self.posed.task.structure
+        self.evaluation = Evaluation(self.task, self.posed.unknowns)
+        self.slope = self.evaluation.lagrangian_gradient(self.posed.multipliers)
+        self._equations, self._spans = StateEquations(self.evaluation), time_weights(self.task)
+        self.levers = self.where.controls[..., : model.levers.size]
+        self._condensed: dict[bytes, Condensed] = {}
+
+    def _closed(self, least_pressure: float) -> Closed:
+        task, unknowns, equalities = self.task, self.posed.unknowns, self.where.equalities
+        pressure = self.slope / np.maximum(self._spans, 1e-300)
+        pressure[self.levers] /= self.model.lever_share
+        at_lower, at_upper = unknowns - task.lower < _TOUCHING, task.upper - unknowns < _TOUCHING
+        fixed = (
+            (task.lower == task.upper)
+            | (at_lower & (pressure > least_pressure))
+            | (at_upper & (-pressure > least_pressure))
+        )
+        touching = self.evaluation.limits > -_TOUCHING
+        rows = touching & (self.posed.multipliers[equalities:] > least_pressure)
+        # A response or a formula stays on its side of a corner.
+        lifts, clearances = self.posed.corner_unknowns, self.posed.corner_rows - equalities
+        fixed[lifts], rows[clearances] = at_lower[lifts], touching[clearances]
+        if len(self.where.shifts):
+            jumps = np.abs(unknowns[self.levers[1:, 0]] - unknowns[self.levers[:-1, -1]]).max(axis=1) > _JUMP
+            fixed[self.where.shifts[1:-1][~jumps]] = True
+        return Closed(fixed, rows)
+
+    @cached_property
+    def pressed(self) -> Closed:
+        """What is closed for certain. J can only be lower along directions that keep to this."""
+        return self._closed(_PRESSED)
+
+    @cached_property
+    def touching(self) -> Closed:
+        """What may be closed. Any direction that keeps to this can be taken both ways."""
+        return self._closed(-np.inf)
+
+    def metric(self, by_weights: bool = False) -> Array:
+        """Half of its square is 1 J for a change of a lever by its scale throughout, or of a jump's time by T.
+
+        `by_weights` makes that no more than what the lever's own weight charges.
+        """
+        model, metric = self.model, np.zeros(len(self._spans))
+        charged = model.weights * model.lever_scale**2 * model.horizon / self.task.instance.cost_scale
+        size = np.where(by_weights & (charged > 0), np.minimum(charged, 1.0), 1.0)
+        metric[self.levers] = self._spans[self.levers] * size * model.lever_share
+        metric[self.where.shifts] = len(self.levers) * (self.task.time_unit / model.horizon) ** 2
+        return metric
+
+    def factors(self, closed: Closed, diagonal: Array) -> Factors:
+        """Of the second variation with `diagonal` added."""
+        key = closed.unknowns.tobytes() + closed.rows.tobytes()
+        if key not in self._condensed:
+            curvature = self.evaluation.curvature(self.posed.multipliers, np.where(closed.rows, STIFFNESS, 0.0))
+            self._condensed[key] = Condensed(self._equations, curvature, closed.unknowns)
+        return Factors(self._condensed[key], diagonal)
+
+    def response(self, factors: Factors, gradient: Array) -> Array:
+        """The change that makes the second variation plus this linear term stationary."""
+        return factors.step(gradient, np.zeros(self.where.equalities))
+
+    def as_levers(self, direction: Array) -> Piecewise:
+        return Piecewise.through(self.task.nodes, POINTS, direction[self.levers] * self.model.lever_scale)

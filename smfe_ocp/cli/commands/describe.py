@@ -1,0 +1,24 @@
+"""smfe-ocp describe"""
+
+from .. import arguments as given
+from ..console import reporting, say
+
+EXAMPLES = ("describe hospital", "describe mine.toml --set disease.recovery_rate=1/14")
+
+
+def command(
+    scenario: given.ScenarioName = "paper", settings: given.Settings = None, as_json: given.AsJson = False
+) -> None:
+    """Print the model as it is understood: states, flows, equations, costs, limits and R0."""
+    with reporting(as_json):
+        from ...base.runtime import engine
+        from ...model import Model
+        from ...report.summary import strict, to_json
+        from ...report.text.model import describe_model, reproduction_numbers
+        from ...scenario.schema import PART_TABLES, plain
+
+        read = given.read_scenario(scenario, settings)
+        with engine():
+            model = Model(read)
+            tables = {name: plain(getattr(read, name)) for name in ("states", "transitions", *PART_TABLES, "limits")}
+            say(to_json(strict(tables | reproduction_numbers(model))) if as_json else describe_model(model))

@@ -1,0 +1,132 @@
+"""The stationary point of a condensed model, and whether it is a minimum.
+
+Each interval's own inputs are eliminated first. Then a sweep from the end eliminates one interval after the other.
+It is Riccati's, except that backward states swap roles with their costates, so that all runs the stable way. The
+signs of the pivots' eigenvalues add up to those of the whole system, and so tell whether the model is convex.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...base.arrays import Array
+from .blocks import (
+    backward_recurrence,
+    is_positive_definite,
+    negative_eigenvalues,
+    recurrence,
+    solved_and_inverted,
+    times,
+    transposed,
+)
+from .condensing import Condensed
+
+
+def own_hessians(model: Condensed, diagonal: Array) -> Array:
+    """The Hessians by each interval's own inputs, with `diagonal` added. An input that is not free has a 1."""
+    size = len(model.forward)
+    added = np.where(model.own_is_free, diagonal[model.layout.own], 1.0)
+    return model.hessians[:, size:, size:] + added[..., None] * np.eye(added.shape[1])
+
+
+class Factors:
+    """`diagonal` is added to the Hessian for the inputs and the statics. Raises LinAlgError if that is singular."""
+
+    def __init__(self, model: Condensed, diagonal: Array) -> None:
+        self._model, self._size = model, len(model.forward)
+        self._forward, self._backward = np.flatnonzero(model.forward), np.flatnonzero(~model.forward)
+        self._eliminate_inputs(diagonal)
+        self._eliminate_statics(diagonal)
+        self._sweep()
+
+    def _eliminate_inputs(self, diagonal: Array) -> None:
+        """This leaves a symmetric form in (the states at the left end, the costates at the right end)."""
+        model, size = self._model, self._size
+        self._own = own_hessians(model, diagonal)
+        self._coupling = np.concatenate(
+            [model.hessians[:, size:, :size], transposed(model.transfers[..., size:])], axis=-1
+        )
+        self._feedback, self._own_inverse = solved_and_inverted(self._own, self._coupling)
+        self._forms = -transposed(self._coupling) @ self._feedback
+        self._forms[:, :size, :size] += model.hessians[:, :size, :size]
+        self._forms[:, size:, :size] += model.transfers[..., :size]
+        self._forms[:, :size, size:] += transposed(model.transfers[..., :size])
+
+    def _eliminate_statics(self, diagonal: Array) -> None:
+        model, free = self._model, self._model.static_is_free
+        states = len(model.terminal) - len(free)
+        self._statics = model.terminal[states:, states:] * np.outer(free, free) + np.diag(
+            np.where(free, diagonal[model.where.statics], 1.0)
+        )
+        self._static_inverse = np.linalg.inv(self._statics)
+        self._static_coupling = model.terminal[states:, :states] * free[:, None]
+        self._final = np.zeros((self._size, self._size))
+        self._final[:states, :states] = (
+            model.terminal[:states, :states] - self._static_coupling.T @ self._static_inverse @ self._static_coupling
+        )
+
+    def _sweep(self) -> None:
+        """An interval's matrix has these blocks, of which the last two are kept and the others eliminated:
+
+        backward states (left), forward costates (right), backward costates (right), forward states (right),
+        backward costates (left), forward states (left).
+        """
+        size, forward, backward = self._size, self._forward, self._backward
+        ahead, behind = np.arange(len(forward)), np.arange(len(backward))
+        self._places = np.empty(2 * size, dtype=np.intp)  # of the form's rows in that matrix
+        self._places[backward], self._places[forward] = behind, 2 * size + len(backward) + ahead
+        self._places[size + forward], self._places[size + backward] = len(backward) + ahead, size + behind
+        matrices = np.zeros((len(self._forms), 3 * size, 3 * size))
+        matrices[:, self._places[:, None], self._places] = self._forms
+        for states, costates in ((size + len(backward) + ahead, len(backward) + ahead), (behind, 2 * size + behind)):
+            matrices[:, states, costates] = matrices[:, costates, states] = -1.0
+
+        self._pivots, links, kept = (
+            matrices[:, : 2 * size, : 2 * size],
+            matrices[:, : 2 * size, 2 * size :],
+            matrices[:, 2 * size :, 2 * size :],
+        )
+        solved = np.concatenate([-links, np.broadcast_to(np.eye(2 * size), self._pivots.shape)], axis=-1)
+        self._responses, self._inverses = solved[..., :size], solved[..., size:]
+        tail = np.zeros((size, size))
+        tail[len(backward) :, len(backward) :] = self._final[forward][:, forward]
+        for k in reversed(range(len(matrices))):
+            self._pivots[k, size:, size:] += tail
+            solved[k] = np.linalg.solve(self._pivots[k], solved[k])
+            tail = kept[k] + links[k].T.dot(self._responses[k])
+        if not np.isfinite(tail).all():
+            raise np.linalg.LinAlgError("the sweep is not finite")
+
+    @cached_property
+    def downward_directions(self) -> int:
+        """The number of independent changes of the controls in which the model curves downward."""
+        count = negative_eigenvalues(self._pivots) - len(self._pivots) * self._size
+        return count + sum(
+            0 if is_positive_definite(block) else negative_eigenvalues(block) for block in (self._own, self._statics)
+        )
+
+    def step(self, gradient: Array, residual: Array) -> Array:
+        """The change of the unknowns that removes the residual and makes the model with this gradient stationary."""
+        model, size, behind = self._model, self._size, len(self._backward)
+        sources = model.sources(gradient, residual)
+        own = times(self._own_inverse, sources.gradients[:, size:])
+        linear = np.zeros((len(own), 3 * size))
+        linear[:, self._places] = np.hstack([sources.gradients[:, :size], sources.offsets]) - times(
+            transposed(self._coupling), own
+        )
+        states = self._static_coupling.shape[1]
+        statics = self._static_inverse @ (sources.terminal[states:] * model.static_is_free)
+        at_end = np.append(sources.terminal[:states] - self._static_coupling.T @ statics, np.zeros(size - states))
+
+        carried, eliminated = self._responses[:, size:], linear[:, : 2 * size]
+        offsets = linear[:, 2 * size :] + times(transposed(self._responses), eliminated)
+        tails = backward_recurrence(transposed(carried), offsets, np.append(np.zeros(behind), at_end[self._forward]))
+        eliminated[:, size:] += tails[1:]
+        levels = -times(self._inverses, eliminated)
+        kept = recurrence(carried, levels[:, size:], np.zeros(size))
+        solution = np.hstack([levels + times(self._responses, kept[:-1]), kept[:-1]])[:, self._places]
+
+        nodes = np.vstack([solution[:, :size], np.zeros(size)])
+        nodes[-1, self._forward] = kept[-1, behind:]
+        statics = statics + self._static_inverse @ self._static_coupling @ nodes[-1, :states]
+        return model.expanded(nodes, -own - times(self._feedback, solution), -statics, sources)

@@ -1,0 +1,1 @@
+"""Estimating a scenario's numbers from counts, by maximum likelihood through the agents' equilibrium."""

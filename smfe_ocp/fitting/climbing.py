@@ -1,0 +1,85 @@
+"""Maximising a log-likelihood within bounds: Fisher's scoring, with a secant correction and Marquardt's damping."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array, Mask
+from ..solvers.outcome import Stalled
+from .surface import Point, Surface
+
+_MOST_STEPS = 120
+# No coordinate moves by more than this in a step, which is about a factor of 4.
+_LONGEST_STEP = 1.4
+# Damping is added to the information, in units of its diagonal.
+_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-9, 1e-3, 1e7
+# An unknown without any effect still gets this much information, so that it stays where it is.
+_LEAST_INFORMATION = 1e-6
+# The secant correction is used once a step promises less than this.
+_NEAR_THE_TOP = 2.0
+# Where no step is left that rises, a promise below this is put down to the error of the model's solution.
+_NOISE = 1e-3
+
+
+class Climbed(NamedTuple):
+    point: Point
+    converged: bool
+
+
+def scoring_step(
+    surface: Surface, point: Point, free: Mask, curvature: Array, damping: float = _LEAST_DAMPING
+) -> Array:
+    """Unknowns that would leave their range at once stay on its end."""
+    at_lower, at_upper = point.coordinates <= surface.lower, point.coordinates >= surface.upper
+    moving = free & ~(at_lower & (point.gradient < 0)) & ~(at_upper & (point.gradient > 0))
+    matrix = curvature + np.diag(
+        damping * np.diag(point.information) + _LEAST_INFORMATION * max(1.0, damping / _FIRST_DAMPING)
+    )
+    while True:
+        step = np.zeros(len(free))
+        step[moving] = np.linalg.solve(matrix[np.ix_(moving, moving)], point.gradient[moving])
+        if not (leaving := (at_lower & (step < 0)) | (at_upper & (step > 0))).any():
+            return step
+        moving &= ~leaving
+
+
+def _corrected(correction: Array, old: Point, new: Point) -> Array:
+    """What Fisher's information misses of the curvature, after a symmetric update of rank one."""
+    step = new.coordinates - old.coordinates
+    missed = old.gradient - new.gradient - ((old.information + new.information) / 2 + correction) @ step
+    if abs(missed @ step) <= 1e-4 * np.linalg.norm(missed) * np.linalg.norm(step):
+        return correction
+    return correction + np.outer(missed, missed) / (missed @ step)
+
+
+def _is_usable(curvature: Array, information: Array) -> bool:
+    """A correction may flatten the curvature, but not by much."""
+    return bool(np.linalg.eigvalsh(curvature - 0.05 * information)[0] > -_LEAST_INFORMATION / 2)
+
+
+def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climbed:
+    """Until a full step promises less than `tolerance`."""
+    damping, correction = _LEAST_DAMPING, np.zeros((len(free), len(free)))
+    try:
+        for _ in range(_MOST_STEPS):
+            if not _is_usable(point.information + correction, point.information):
+                correction[:] = 0.0
+            curvature = point.information + correction
+            if (promise := scoring_step(surface, point, free, curvature) @ point.gradient / 2) < tolerance:
+                return Climbed(point, True)
+            while True:
+                step = scoring_step(surface, point, free, curvature, damping)
+                if np.abs(step).max() <= _LONGEST_STEP:
+                    trial = surface.at(point.coordinates + step)
+                    if trial and trial.value > point.value:
+                        break
+                    if step @ point.gradient < tolerance / 10:
+                        return Climbed(point, bool(promise < _NOISE))
+                    damping = max(_FIRST_DAMPING, 3 * damping)
+                if (damping := 3 * damping) > _MOST_DAMPING:
+                    return Climbed(point, bool(promise < _NOISE))
+            correction = _corrected(correction, point, trial) if promise < _NEAR_THE_TOP else 0 * correction
+            point, damping = trial, max(_LEAST_DAMPING, damping / 30)
+    except (Stalled, np.linalg.LinAlgError) as error:  # from a derivative
+        surface.failure = str(error)
+    return Climbed(point, False)

@@ -1,0 +1,140 @@
+"""From counts to the best fit and its intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..collocation.mesh import find_junctions
+from ..solvers.outcome import Stalled
+from ..solvers.search.accuracy import assess
+from .climbing import Climbed, climb
+from .likelihoods import logarithmic
+from .profiles import BetterPoint, profile_end
+from .surface import Point, Surface
+from .unknowns import DISPERSION
+
+# Guesses are scattered this far around the user's, in the unknowns' coordinates, and the best few are climbed from.
+_SCATTER, _SCATTER_OF_SHARES = 1.6, 5.0
+_GUESSES_AN_UNKNOWN, _SCATTERED_STARTS = 6, 3
+_ROUGH_TOLERANCE, _TOLERANCE = 1e-3, 1e-9
+# Rough fits whose means differ by less than this, relatively, are one.
+_SAME_MEANS = 0.05
+# The mesh is refined until the equilibrium meets this tolerance.
+_ACCURACY, _MOST_REFINEMENTS = 3e-7, 4
+_MOST_RESTARTS = 5
+
+Report = Callable[[str, int, float | None], object]
+
+
+class Estimated(NamedTuple):
+    best: Point
+    ends: list[tuple[float | None, float | None]]  # of each unknown's interval, as coordinates
+    rivals: list[Point]  # other local maxima
+
+
+def _scattered(surface: Surface, guess: Array) -> list[Array]:
+    """An irrational rotation fills the box evenly and needs no seed."""
+    unknowns = surface.unknowns
+    reach = np.array(
+        [_SCATTER_OF_SHARES if "initial" in u.name else _SCATTER * (u.name != DISPERSION) for u in unknowns]
+    )
+    low, high = np.maximum(guess - reach, surface.lower), np.minimum(guess + reach, surface.upper)
+    primes = [n for n in range(2, 1000) if all(n % d for d in range(2, int(n**0.5) + 1))][: len(guess)]
+    count = _GUESSES_AN_UNKNOWN * np.count_nonzero(reach)
+    return [low + (high - low) * (i * np.sqrt(primes) % 1) for i in range(1, count + 1)]
+
+
+def _are_alike(one: Point, other: Point) -> bool:
+    return bool(np.abs(np.log1p(one.means) - np.log1p(other.means)).max() < _SAME_MEANS)
+
+
+def _rough_fits(surface: Surface, report: Report) -> list[Point]:
+    """The distinct maxima of a smoother stand-in for the likelihood, best first."""
+    rough = Surface(surface.predictor, surface.unknowns, surface.fixed, logarithmic)
+    guess = np.array([unknown.coordinate(unknown.guess) for unknown in surface.unknowns])
+    report("scattering guesses", 0, None)
+    own = rough.at(guess)
+    scattered = sorted(filter(None, map(rough.at, _scattered(surface, guess))), key=lambda point: -point.value)
+    if not (starts := [point for point in (own, *scattered[:_SCATTERED_STARTS]) if point]):
+        raise Stalled(f"the model has no answer at or around the guess ({rough.failure})")
+    found: list[Point] = []
+    free = np.array([unknown.name != DISPERSION for unknown in surface.unknowns])
+    for number, start in enumerate(starts, 1):
+        report("fitting roughly", number, None)
+        point = climb(rough, start, free, _ROUGH_TOLERANCE).point
+        found += [point] * (not any(_are_alike(point, other) for other in found))
+    return sorted(found, key=lambda point: -point.value)
+
+
+def _with_dispersion(surface: Surface, point: Point) -> Array:
+    """The coordinates, with the dispersion that suits these means best on a coarse grid."""
+    coordinates = point.coordinates.copy()
+    for i, unknown in enumerate(surface.unknowns):
+        if unknown.name == DISPERSION:
+            grid = np.linspace(surface.lower[i] + 1, surface.upper[i] - 4, 15)
+            coordinates[i] = max(
+                grid, key=lambda x: surface.likelihood(surface.counts, point.means, unknown.value(x)).value
+            )
+    return coordinates
+
+
+def _climbed_from(surface: Surface, coordinates: Array) -> Climbed | None:
+    start = surface.at(coordinates)
+    return None if start is None else climb(surface, start, np.ones(len(coordinates), dtype=bool), _TOLERANCE)
+
+
+def _refine_mesh(surface: Surface, point: Point) -> bool:
+    """Whether the mesh had to change. Nodes go to where a response meets its clip, and then everywhere."""
+    predictor, model, path = surface.predictor, point.prediction.model, point.prediction.path
+    excess = assess(model, path, _ACCURACY, optimal=False, of_cost=False).excess
+    if excess.max() <= 1:
+        return False
+
+    def regime(times: Array, intervals: np.ndarray) -> np.ndarray:
+        seen = model.observe(path, times, intervals)
+        return np.concatenate([seen.wishes < -1e-10, seen.wishes > 1 + 1e-10, seen.kinks > 0], axis=-1)
+
+    predictor.corners = np.append(predictor.corners, find_junctions(path.nodes, excess > 1, regime))
+    predictor.fineness *= float(np.clip(1.1 * excess.max() ** 0.2, 1.2, 2.0))
+    return True
+
+
+def _accurate_maximum(surface: Surface, climbed: Climbed | None) -> Point:
+    for _ in range(_MOST_REFINEMENTS):
+        if climbed and _refine_mesh(surface, climbed.point):
+            climbed = _climbed_from(surface, climbed.point.coordinates)
+        else:
+            break
+    if climbed is None or not climbed.converged:
+        raise Stalled("the likelihood's maximum was not reached" + f" ({surface.failure})" * bool(surface.failure))
+    return climbed.point
+
+
+def _ends(surface: Surface, best: Point, report: Report) -> list[tuple[float | None, float | None]]:
+    ends = []
+    for i, unknown in enumerate(surface.unknowns):
+        report(f"finding the interval of {unknown.name}", 0, best.value)
+        ends.append((profile_end(surface, best, i, -1), profile_end(surface, best, i, 1)))
+    return ends
+
+
+def estimate(surface: Surface, report: Report) -> Estimated:
+    """Raises Stalled if no maximum is reached."""
+    climbs: list[Climbed] = []
+    for number, rough in enumerate(_rough_fits(surface, report), 1):
+        report("fitting", number, max((each.point.value for each in climbs), default=None))
+        climbs += filter(None, [_climbed_from(surface, _with_dispersion(surface, rough))])
+    climbs.sort(key=lambda each: -each.point.value)
+    best = _accurate_maximum(surface, climbs[0] if climbs else None)
+    for _ in range(_MOST_RESTARTS):
+        try:
+            return Estimated(best, _ends(surface, best, report), _rivals(best, climbs))
+        except BetterPoint as better:
+            best = _accurate_maximum(surface, _climbed_from(surface, better.point.coordinates))
+    raise Stalled("each search for an interval found a better fit, so the likelihood is too rugged")
+
+
+def _rivals(best: Point, climbs: Sequence[Climbed]) -> list[Point]:
+    return [each.point for each in climbs if each.converged and not _are_alike(each.point, best)]

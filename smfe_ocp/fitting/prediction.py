@@ -1,0 +1,194 @@
+"""The counts that a scenario predicts, and their derivatives by its keys.
+
+The derivatives are those of the discrete equilibrium: the change that a key makes to the equations, by automatic
+differentiation, goes through their Jacobian.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..base.runtime import Clock
+from ..collocation.mesh import integrals, merged, times_in
+from ..collocation.newton.evaluation import Evaluation
+from ..collocation.newton.states import StateEquations, settled
+from ..collocation.piecewise import Piecewise
+from ..collocation.scheme import POINTS, WEIGHTS
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.posing import Posed
+from ..scenario import Scenario, paper
+from ..scenario.numeric_keys import Key
+from ..scenario.scenario import quietly_changed
+from ..solvers.equilibrium import Equilibrium
+from ..solvers.outcome import Stalled
+from ..solvers.rough import rough_equilibrium
+from ..solvers.settling import settle
+from .observations import Observed
+
+# An interval spans at most this many of the model's fastest time scales, divided by the predictor's fineness.
+_SCALES_AN_INTERVAL = 3.0
+_LEAST_INTERVALS, _MOST_INTERVALS = 8, 3000
+_WARM_ITERATIONS = 10
+# A key that moves the mesh or the policy has no symbol. It is nudged by this share, along the linearised equations.
+_NUDGE = 1e-6
+
+
+class _Setting(NamedTuple):
+    model: Model
+    solver: Equilibrium
+    breaks: Array
+
+
+class Predictor:
+    """`policy_of` gives the policy that was in force, which may depend on the scenario's keys."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        policy_of: Callable[[Scenario], Piecewise],
+        data: Sequence[Observed],
+        keys: Sequence[Key],
+        clock: Clock,
+    ) -> None:
+        self._scenario, self._policy_of, self.data, self.keys, self.clock = scenario, policy_of, data, keys, clock
+        self.fineness, self.corners = 1.0, np.empty(0)
+        base = Model(scenario)
+        self.has_symbol = [
+            "initial" in key.path or (base.is_plain_parameter(key) and key.path[0] != "recommended") for key in keys
+        ]
+        self._policy = policy_of(scenario) if all(self.has_symbol) else None
+        self._last: Trajectory | None = None
+
+    def setting(self, values: Sequence[float]) -> _Setting:
+        scenario = quietly_changed(
+            self._scenario, {key.name: value for key, value in zip(self.keys, values, strict=True)}
+        )
+        model, policy = Model(scenario), self._policy or self._policy_of(scenario)
+        return _Setting(model, Equilibrium(model, policy, self.clock), merged(model.breaks, policy.nodes))
+
+    def _mesh(self, setting: _Setting) -> Array:
+        """Its size goes in steps of √2, so that nearby values of the keys share one."""
+        model = setting.model
+        wanted = max(_LEAST_INTERVALS, model.horizon * model.fastest_rate / _SCALES_AN_INTERVAL)
+        if wanted > _MOST_INTERVALS:
+            raise Stalled("the rates are too fast for the horizon")
+        intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(wanted)) / 2))
+        return merged(merged(setting.breaks, self.corners), np.linspace(0, model.horizon, intervals + 1))
+
+    def __call__(self, values: Sequence[float]) -> "Prediction":
+        """Raises InputError if the values are not allowed, and Stalled if they have no equilibrium."""
+        setting = self.setting(values)
+        nodes, found = self._mesh(setting), None
+        if self._last is not None:
+            posed = setting.solver.posed(self._last, nodes)
+            found = settled(Evaluation(posed.task, posed.unknowns), self.clock, _WARM_ITERATIONS)
+        if found is None or not _is_plausible(posed, found):
+            posed = setting.solver.posed(rough_equilibrium(setting.model, setting.solver.policy), nodes)
+            found = settle(posed, self.clock)
+        prediction = Prediction(self, values, setting, posed, found)
+        self._last = prediction.path
+        return prediction
+
+
+def _is_plausible(posed: Posed, found: Evaluation) -> bool:
+    """From afar, Newton's method may find a solution of the discrete equations that is none of the model."""
+    states = posed.task.structure.states
+    return bool(((found.unknowns >= posed.task.lower) & (found.unknowns <= posed.task.upper))[states].all())
+
+
+class Prediction:
+    """`shares` has the predicted counts of all the data, as shares of the whole population."""
+
+    def __init__(
+        self, predictor: Predictor, values: Sequence[float], setting: _Setting, posed: Posed, found: Evaluation
+    ) -> None:
+        self._predictor, self._values, self._setting, self._posed, self._found = (
+            predictor,
+            values,
+            setting,
+            posed,
+            found,
+        )
+        self.model, self.solver = setting.model, setting.solver
+        self.path = posed.task.trajectory(found.unknowns, found.cost)
+        self.shares = self._counted(self.model, self.path)[0]
+
+    def _counted(self, model: Model, path: Trajectory, changes: Sequence[tuple[Piecewise, Array]] = ()) -> list[Array]:
+        """The shares, or their tangent for each of the `changes` of the states and of the parameters."""
+        parts = []
+        for each in self._predictor.data:
+            weights = model.share * (1 if each.group is None else np.arange(model.groups) == each.group)
+            function, times = model.chart.counted(each.states, each.starts is not None), each.times
+            if each.starts is not None:
+                edges = np.unique(np.concatenate([path.nodes[path.nodes < times[-1]], each.starts, times]))
+                times = times_in(edges, POINTS)
+            point = model.point(path, times)
+            inputs = [(states(times), np.append(model.parameters, numbers)) for states, numbers in changes]
+            inputs = inputs or [(0 * point[1], np.append(model.parameters, 0 * model.parameters))]
+            values = np.stack([function(*point, *more)[bool(changes)] @ weights for more in inputs], axis=-1)
+            if each.starts is not None:
+                cells = np.vstack([integrals(edges, WEIGHTS, values), np.zeros(len(inputs))])
+                values = np.add.reduceat(
+                    cells, np.searchsorted(edges, np.column_stack([each.starts, each.times]).ravel())
+                )[::2]
+            parts.append(values)
+        return list(np.vstack(parts).T)
+
+    def _directions(self, key: Key) -> tuple[Array, Array]:
+        """How the initial states and the parameters change with a key. The chart's offsets stay as they are."""
+        model = self.model
+        states, parameters = np.zeros(model.states.size), np.zeros(len(model.parameters))
+        if "initial" not in key.path:
+            block = model.chart.parameters[".".join(key.path)]
+            parameters[block] = key.applies if block.stop - block.start == model.groups else 1.0
+            return states, parameters
+        basic = {name: state for state, name in paper.BASIC_STATES.items()}
+        states[model.states[f"p_{basic[key.path[1]] if key.path[0] == 'initial' else key.path[1]}"]] = key.applies
+        states[model.states["p_S"]] -= key.applies
+        logarithms = model.states.mask(*model.chart.logarithmic)
+        states[logarithms] *= np.exp(-model.initial[logarithms])
+        return states, parameters
+
+    def _symbolic_change(self, key: Key, equations: StateEquations) -> tuple[Piecewise, Array]:
+        model, task, where = self.model, self._posed.task, self._posed.task.structure
+        initial, parameters = self._directions(key)
+        change = np.zeros(where.shape[1])
+        change[where.states[0, 0]] = initial / model.state_scale
+        residual = equations.of_initial_states(change[where.states[0, 0]])
+        if parameters.any():
+            point = model.point_within(self.path, POINTS)
+            rates = model.chart.rates_with_tangents(*point, 0 * point[1], np.append(model.parameters, parameters))[1]
+            residual[where.dynamics_rows] += np.diff(task.nodes)[:, None, None] * rates / model.state_scale
+        return task.trajectory(change + equations.step(residual), 0.0).states, parameters
+
+    def _nudged_slope(self, i: int, equations: StateEquations) -> Array:
+        old, size = self._setting, _NUDGE * (abs(self._values[i]) or 1.0)
+        for change in (size, -size):
+            with suppress(InputError):
+                new = self._predictor.setting([value + change * (j == i) for j, value in enumerate(self._values)])
+                if len(new.breaks) == len(old.breaks):
+                    posed = new.solver.posed(self.path, np.interp(self.path.nodes, old.breaks, new.breaks))
+                    where, unknowns = posed.task.structure, posed.unknowns
+                    moving = np.append(where.states, where.final)
+                    moving = moving[posed.task.lower[moving] < posed.task.upper[moving]]
+                    unknowns[moving] = self._found.unknowns[moving]
+                    unknowns += equations.step(Evaluation(posed.task, unknowns).residual - self._found.residual)
+                    return (self._counted(new.model, posed.task.trajectory(unknowns, 0.0))[0] - self.shares) / change
+        raise Stalled(f"{self._predictor.keys[i].name} cannot change without changing the form of the problem")
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Of the shares, with one column a key."""
+        predictor, equations = self._predictor, StateEquations(self._found)
+        symbolic = [i for i, flag in enumerate(predictor.has_symbol) if flag]
+        changes = [self._symbolic_change(predictor.keys[i], equations) for i in symbolic]
+        columns = dict(zip(symbolic, self._counted(self.model, self.path, changes), strict=False))
+        slopes = [columns[i] if i in columns else self._nudged_slope(i, equations) for i in range(len(predictor.keys))]
+        return np.array(slopes).reshape(len(slopes), len(self.shares)).T

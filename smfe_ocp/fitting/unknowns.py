@@ -1,0 +1,149 @@
+"""The numbers to estimate: their ranges, and the coordinates in which they are searched."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..base.errors import InputError
+from ..scenario import Scenario
+from ..scenario.numeric_keys import Key, numeric_key
+from ..scenario.scenario import statement_of
+from ..scenario.soundness import key_range
+from .observations import Observed
+
+POPULATION, REPORTING, DISPERSION = "population", "reporting", "dispersion"
+
+# Without a range of the user's, a number may grow to this multiple of its guess.
+_WIDEST = 1e4
+# Below this share of its guess, a number that may be zero is searched on a linear scale.
+_KNEE = 0.01
+_LEAST_SHARE, _LEAST_REPORTING = 1e-12, 1e-6
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """It is searched as asinh(value / knee), which is a logarithm far above the knee and linear around zero."""
+
+    name: str
+    guess: float
+    low: float
+    high: float
+    knee: float
+    key: Key | None = None  # None for the population, the reporting and the dispersion
+    far_ends: tuple[float, ...] = ()  # of the range, which only keep the search finite and mean nothing
+
+    def coordinate(self, value: float) -> float:
+        return math.asinh(value / self.knee)
+
+    def value(self, coordinate: float) -> float:
+        if not self.coordinate(self.low) < coordinate < self.coordinate(self.high):
+            return self.low if coordinate <= self.coordinate(self.low) else self.high
+        return self.knee * math.sinh(coordinate)
+
+    def slope(self, coordinate: float) -> float:
+        return self.knee * math.cosh(coordinate)
+
+
+DISPERSION_UNKNOWN = Unknown(DISPERSION, 10.0, 1e-2, 1e6, 1e-3)
+
+
+def people_of(scenario: Scenario) -> float | None:
+    """The groups' populations are counts unless they look like shares or percentages."""
+    total = sum(group.population for group in scenario.groups)
+    are_counts = all(group.population >= 1 for group in scenario.groups) and total > 101
+    return scenario.population or (total if are_counts else None)
+
+
+def least_people(scenario: Scenario, data: Sequence[Observed]) -> tuple[float, str]:
+    """The smallest population that the counts allow, and the count that says so."""
+    share, needs = statement_of(scenario).share, []
+    for each in data:
+        i, part = each.counts.argmax(), 1.0 if each.group is None else share[each.group]
+        needs.append((float(each.counts[i] / part), f"{each.places[i]}: the count {each.counts[i]:g}"))
+    return max(needs)
+
+
+def _of_key(scenario: Scenario, key: Key) -> Unknown:
+    table = key.path[0]
+    if key.path == ("initial", "susceptible") or table in ("limits", "bounds") or key.name == "horizon":
+        cause = (
+            "is the remainder; estimate another share"
+            if table == "initial"
+            else "is a setting of the plan, and cannot be estimated"
+        )
+        raise InputError(f"estimate {key.name}: {cause}")
+    if "initial" in key.path:
+        is_seed = key.path[-1] != "recovered"  # which matters by its order of magnitude, however small
+        guess = key.value or (1e-5 if is_seed else 0.05)
+        return Unknown(
+            key.name, guess, _LEAST_SHARE * is_seed, 1.0, _LEAST_SHARE if is_seed else _KNEE, key, (_LEAST_SHARE,)
+        )
+    is_rate = table == "transitions" or key.path[-1].endswith("_rate") or key.path[-1] == "vaccination"
+    size = abs(key.value) or (1 / scenario.horizon if is_rate else 1.0)
+    allowed = key_range(".".join(key.path))
+    low, high = max(allowed.lowest, -_WIDEST * size), min(allowed.highest, _WIDEST * size)
+    if key.path == ("population",):
+        low = size / _WIDEST
+    # Zero is where a rate or a cost has the least effect, and so a poor place to start.
+    guess = key.value or (0.0 if low < 0 else min(size, high) / 10)
+    return Unknown(
+        key.name, guess, low, high, size * (0.3 if low < 0 else _KNEE), key, tuple({low, high} - set(allowed[:2]))
+    )
+
+
+def _requests(estimate: Any) -> list[tuple[str, Any]]:
+    if isinstance(estimate, Mapping):
+        return [(str(key), span) for key, span in estimate.items()]
+    requests = []
+    for text in map(str, [estimate] if isinstance(estimate, str) or not isinstance(estimate, Iterable) else estimate):
+        found = re.fullmatch(r"(.+?)(?:=([^=]*))?", text.strip(), re.DOTALL)
+        requests.append((found[1], found[2] and found[2].split(":")) if found else (text, None))
+    return requests
+
+
+def _within(unknown: Unknown, span: Any) -> Unknown:
+    if span is None:
+        return unknown
+    try:
+        low, high = map(float, span)
+    except (TypeError, ValueError):
+        raise InputError(f"estimate {unknown.name}: expected KEY or KEY=LOW:HIGH, with two numbers") from None
+    least = unknown.low if unknown.low >= 0 else -math.inf
+    most = unknown.high if unknown.high == 1 else math.inf
+    if (
+        not (math.isfinite(low) and math.isfinite(high) and max(low, least) < min(high, most))
+        or (low < 0 <= least)
+        or high > most
+    ):
+        raise InputError(
+            f"estimate {unknown.name}: the range {low:g}:{high:g} must rise, and lie within what the key allows"
+        )
+    low = max(low, least)
+    middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
+    return replace(unknown, low=low, high=high, guess=unknown.guess if low < unknown.guess < high else middle)
+
+
+def unknowns(estimate: Any, scenario: Scenario, data: Sequence[Observed], reporting: float) -> list[Unknown]:
+    found: dict[str, Unknown] = {}
+    for spelled, span in _requests(estimate):
+        name = spelled.strip().lower()
+        if name == DISPERSION:
+            continue  # it is estimated whenever the likelihood has it
+        if name == REPORTING:
+            unknown = Unknown(
+                REPORTING, min(reporting, 0.5), _LEAST_REPORTING, 1.0, _LEAST_REPORTING, far_ends=(_LEAST_REPORTING,)
+            )
+        elif name == POPULATION:
+            least = max(1.0, least_people(scenario, data)[0])
+            guess = max(people_of(scenario) or 30 * least, 2 * least)
+            unknown = Unknown(POPULATION, guess, least, _WIDEST * guess, 1.0, far_ends=(_WIDEST * guess,))
+        else:
+            unknown = _of_key(scenario, numeric_key(scenario, spelled))
+        if unknown.name in found:
+            raise InputError(f"estimate {unknown.name}: is named twice")
+        found[unknown.name] = _within(unknown, span)
+    if not found:
+        raise InputError("estimate: needs at least one key, such as disease.transmission_rate")
+    return list(found.values())

@@ -1,0 +1,126 @@
+"""The model's corners: responses clipped to [0, 1], and `min` and `max` in formulas.
+
+Newton's method and the certificate each need them in another form, so the equations ask a Corners for them.
+"""
+
+from collections.abc import Mapping
+
+import casadi as ca
+
+# Rounding must not decide on which side of a corner the derivative is taken.
+_MARGIN = 1e-12
+
+
+def clipped(wish: ca.SX, reach: ca.SX | float = 0.0) -> ca.SX:
+    return ca.if_else(wish > 1 + _MARGIN + reach, 1, ca.if_else(wish < -_MARGIN - reach, 0, wish))
+
+
+def _rounded_ramp(argument: ca.SX, width: ca.SX) -> ca.SX:
+    return (argument + ca.sqrt(argument**2 + width**2 + 1e-60)) / 2
+
+
+class Corners:
+    """Exact corners, but for the responses that are `given`. `kinks` collects the argument of each ramp."""
+
+    def __init__(self, given: Mapping[str, ca.SX] | None = None) -> None:
+        self._given = given or {}
+        self.kinks = ca.SX(0, 1)
+
+    def response(self, name: str, wish: ca.SX) -> ca.SX:
+        return self._given[name] if name in self._given else self._response(name, wish)
+
+    def ramp(self, argument: ca.SX) -> ca.SX:
+        """max(0, argument)."""
+        first = self.kinks.numel()
+        self.kinks = ca.vertcat(self.kinks, argument)
+        return self._ramp(argument, slice(first, self.kinks.numel()))
+
+    def _response(self, name: str, wish: ca.SX) -> ca.SX:
+        return clipped(wish)
+
+    def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
+        return ca.if_else(argument > 0, argument, 0)
+
+
+class Unclipped(Corners):
+    """People do as they wish, as in the paper."""
+
+    def _response(self, name: str, wish: ca.SX) -> ca.SX:
+        return wish
+
+
+class Rounded(Corners):
+    """Corners that are rounded over `smoothing` if that is positive; kinks over that share of their `sizes`.
+
+    Otherwise the responses are clipped at `reach` beyond [0, 1].
+    """
+
+    def __init__(self, sizes: ca.SX, smoothing: ca.SX, reach: ca.SX) -> None:
+        super().__init__()
+        self._sizes, self._smoothing, self._reach = sizes, smoothing, reach
+
+    def _response(self, name: str, wish: ca.SX) -> ca.SX:
+        if name.startswith("alpha"):  # which is often exactly 1 without being clipped, so that corner stays sharp
+            rounded = _rounded_ramp(ca.if_else(wish > 1 + _MARGIN, 1, wish), self._smoothing)
+        else:
+            rounded = _rounded_ramp(wish, self._smoothing) - _rounded_ramp(wish - 1, self._smoothing)
+        return ca.if_else(self._smoothing > 0, rounded, clipped(wish, self._reach))
+
+    def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
+        return _rounded_ramp(argument, self._smoothing * self._sizes[entries])
+
+
+class Lifted(Rounded):
+    """Corners with unknowns of their own, for an optimum that may rest on one.
+
+    max(0, w) is w + lift, where lift ≥ 0, the `clearance` w + lift ≥ 0, and their product is zero. The product is
+    left to a penalty, which is zero at a solution and so biases nothing. `lifts` has the corners that are lifted:
+    `below.` or `above.` and a response's name, or `kinks`.
+    """
+
+    def __init__(self, sizes: ca.SX, smoothing: ca.SX, reach: ca.SX, lifts: Mapping[str, ca.SX]) -> None:
+        super().__init__(sizes, smoothing, reach)
+        self._lifts = lifts
+        self.clearances = {name: ca.SX.zeros(lift.numel()) for name, lift in lifts.items()}
+
+    def _response(self, name: str, wish: ca.SX) -> ca.SX:
+        below, above = f"below.{name}", f"above.{name}"
+        if below not in self._lifts and above not in self._lifts:
+            return super()._response(name, wish)
+        response = wish + self._lifts.get(below, 0) - self._lifts.get(above, 0)
+        self.clearances |= {key: room for key, room in ((below, response), (above, 1 - response)) if key in self._lifts}
+        return response
+
+    def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
+        if "kinks" not in self._lifts:
+            return super()._ramp(argument, entries)
+        self.clearances["kinks"][entries] = argument / self._sizes[entries] + self._lifts["kinks"][entries]
+        return self._sizes[entries] * self.clearances["kinks"][entries]
+
+
+class WithSlopes(Corners):
+    """Exact values with slopes that the caller chooses, since on a corner any from 0 to 1 may be the right one.
+
+    Differentiate first, and pass the result through `resolved`.
+    """
+
+    def __init__(self, response_slopes: Mapping[str, ca.SX], kink_slopes: ca.SX) -> None:
+        super().__init__()
+        self._response_slopes, self._kink_slopes = response_slopes, kink_slopes
+        self._offsets: list[tuple[ca.SX, ca.SX]] = []
+
+    def _line(self, argument: ca.SX, value: ca.SX, slope: ca.SX) -> ca.SX:
+        offset = ca.SX.sym("offset", argument.numel())
+        self._offsets.append((offset, value - slope * argument))
+        return offset + slope * argument
+
+    def _response(self, name: str, wish: ca.SX) -> ca.SX:
+        return self._line(wish, clipped(wish), self._response_slopes[name])
+
+    def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
+        return self._line(argument, ca.fmax(argument, 0), self._kink_slopes[entries])
+
+    def resolved(self, expressions: list[ca.SX]) -> list[ca.SX]:
+        for offset, value in reversed(self._offsets):  # a later corner may contain an earlier one
+            expressions = ca.substitute(expressions, [offset], [value])
+        return expressions

@@ -1,0 +1,248 @@
+"""Minimising H at many points at once.
+
+For one population and a piecewise quadratic H, one exact step is all. Otherwise the blocks' exact steps are repeated
+for as long as H itself falls, after a search on a lattice wherever the expansion could mislead.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, Indices
+from ...collocation.trajectory import Trajectory
+from ...scenario.schema import LEVER_COLUMNS
+from ..model import Model
+from .blocks import Expansion, Family, expansion
+from .quadratic import Quadratic, Regime, exact_minimum, is_tractable, reachable_regimes
+
+_MOST_SWEEPS = 30
+# Sweeps end when one adds less than this share to the gain.
+_SETTLED = 1e-3
+# Points along each side of the lattice, for one to four levers.
+_LATTICE = (17, 7, 5, 4)
+_STEP_LENGTHS = 0.25 ** np.arange(10)
+# A change of H by less than this share of its terms is rounding.
+_ROUNDING = 1e-13
+_BISECTIONS = 50
+
+
+class Minimum(NamedTuple):
+    policy: Array
+    gain: Array  # H at the given policy minus H here; under a revision limit, its mean over the period
+    dose_price: Array  # the multiplier of the limit on doses
+
+
+class Periods(NamedTuple):
+    """Each point's period and its weight in the mean over that period, and what limits add to the slope of H."""
+
+    number: Indices
+    weights: Array
+    pressure: Array
+    stationary_only: bool
+
+
+def _expansion(model: Model) -> Expansion:
+    return expansion(model.chart, tuple(LEVER_COLUMNS[lever] for lever in model.limits.uniform))
+
+
+def minimiser_kind(model: Model) -> str:
+    """How far the minimum can be trusted to be the lowest in the box."""
+    if model.limits.revision_interval is not None:
+        return "stationary over each period"
+    usual = (Regime.FREE, Regime.BELOW, Regime.ON_LOWER_KINK)
+    for family in _expansion(model).families:
+        if _needs_lattice(family) or not is_tractable(len(family.levers), (usual,) * family.responses.shape[1]):
+            return "search"
+    return "exact" if model.groups == 1 else "exact for each group"
+
+
+def _needs_lattice(family: Family) -> bool:
+    return family.moves_other_responses or not family.is_quadratic
+
+
+def _parabola(slope: Array, curvature: Array) -> Array:
+    """The step to the bottom of a parabola, or downhill without end if it has none."""
+    convex = curvature > 1e-250
+    return np.where(convex, -slope / np.where(convex, curvature, 1.0), -np.sign(slope) * 1e100)
+
+
+class _Descent:
+    """The policy at a row of points, as it moves toward the minimum."""
+
+    def __init__(
+        self, model: Model, times: Array, states: Array, policy: Array, costates: Array, periods: Periods | None
+    ) -> None:
+        self._model, self._periods, self._expansion = model, periods, _expansion(model)
+        self._times, self._states, self._costates = times, states, costates
+        self._bounds = np.broadcast_to(model.box.at(times), (2, *policy.shape))
+        self._added_slope = periods.pressure if periods else np.zeros_like(policy)
+        self.policy, self.gain, self.dose_price = policy.copy(), np.zeros(len(times)), np.zeros(len(times))
+
+    def _mean(self, values: Array) -> Array:
+        if self._periods is None:
+            return values
+        number, weights = self._periods.number, self._periods.weights
+        starts = np.flatnonzero(np.diff(number, prepend=-1))
+        return np.add.reduceat(values * weights.reshape(-1, *(1,) * (values.ndim - 1)), starts)[number]
+
+    def _hamiltonian(self, policy: Array) -> tuple[Array, Array]:
+        """H, and the size of its terms. Where it is not defined it counts as infinite."""
+        rates, cost = self._model.chart.stage(self._times, self._states, policy, self._model.parameters)
+        terms = np.hstack([cost, rates * self._costates, self._added_slope * policy])
+        value = self._mean(terms.sum(axis=1))
+        return np.where(np.isnan(value), np.inf, value), self._mean(np.abs(terms).sum(axis=1))
+
+    def _quadratics(self) -> list[Quadratic]:
+        return self._expansion(self._times, self._states, self.policy, self._costates, self._model.parameters)
+
+    def _room(self, family: Family) -> Array:
+        return self._bounds[..., family.entries] - self.policy[:, family.entries]
+
+    def _price_doses(self, limit: float, quadratics: list[Quadratic]) -> None:
+        """Find the price at which the best rates of vaccination just keep the limit, and add it to H.
+
+        The gain against H with any price, plus the price of the unused doses, bounds the gain within the limit.
+        """
+        load, _, by_lever = self._model.chart.load("doses")(
+            self._times, self._states, self.policy, self._model.parameters
+        )
+        family, quadratic = next(
+            pair for pair in zip(self._expansion.families, quadratics, strict=True) if "v" in pair[0].levers
+        )
+        v = family.levers.index("v")
+        slope, curvature, use = (
+            quadratic.gradient[..., v],
+            quadratic.hessian[..., v, v],
+            by_lever @ family.moves[:, v].T,
+        )
+        (lower, upper), unused = self._room(family)[..., v], limit - load[:, 0]
+        cheapest = np.zeros(len(unused))
+        dearest = np.maximum(
+            0.0, (-slope - np.maximum(curvature, 0) * lower) / np.where(use > 1e-100, use, np.inf)
+        ).max(axis=1)
+
+        def too_many(price: Array) -> Array:
+            steps = np.clip(_parabola(slope + price[:, None] * use, curvature), lower, upper)
+            return (use * steps).sum(axis=1) > unused
+
+        dearest *= too_many(cheapest)
+        for _ in range(_BISECTIONS):
+            middle = (cheapest + dearest) / 2
+            above = too_many(middle)
+            cheapest, dearest = np.where(above, middle, cheapest), np.where(above, dearest, middle)
+        self.dose_price, self._added_slope = dearest, dearest[:, None] * by_lever
+        self.gain += dearest * np.abs(unused)
+
+    def _block_steps(self, family: Family, quadratic: Quadratic) -> tuple[Array, Array, bool]:
+        """Each block's best step, the change of H that its expansion promises, and whether that is exact."""
+        steps, (lower, upper) = len(family.levers), self._room(family)
+        gradient = quadratic.gradient.copy()
+        gradient[..., :steps] += np.tensordot(self._added_slope, family.moves, axes=(1, 2))
+        quadratic = quadratic._replace(gradient=gradient)
+        regimes = reachable_regimes(quadratic, lower, upper)
+        if self._periods is None and is_tractable(steps, regimes):
+            return *exact_minimum(quadratic, lower, upper, regimes), family.is_quadratic
+        quadratic = quadratic.with_fixed_regimes()
+        quadratic = quadratic._replace(gradient=self._mean(quadratic.gradient), hessian=self._mean(quadratic.hessian))
+        if self._periods and self._periods.stationary_only:
+            # A convex model with the same slope has its minimum here exactly if this is a stationary point.
+            bend = np.abs(quadratic.hessian).sum(axis=-1)
+            step = np.clip(_parabola(quadratic.gradient, bend), lower, upper)
+            return step, (step * (quadratic.gradient + bend * step / 2)).sum(axis=-1), True
+        return *exact_minimum(quadratic, lower, upper, ()), False
+
+    def _keep_best(self, candidates: list[Array], enough: Array | None = None) -> Array:
+        """Move to the candidate with the lowest H, and return the fall. Stops early once `enough` is reached."""
+        start, size = self._hamiltonian(self.policy)
+        lowest = start
+        for i, candidate in enumerate(candidates):
+            value = self._hamiltonian(candidate)[0]
+            if enough is not None and not i:  # so small a step is taken on trust
+                value = np.where(enough < _ROUNDING * size, start - 2 * enough, value)
+            self.policy = np.where((value < lowest)[:, None], candidate, self.policy)
+            lowest = np.minimum(lowest, value)
+            if enough is not None and np.maximum(enough - (start - lowest), 0).sum() <= _SETTLED * enough.sum():
+                break
+        self.gain += start - lowest
+        return start - lowest
+
+    def _search_lattice(self, family: Family) -> None:
+        side = np.linspace(0, 1, _LATTICE[len(family.levers) - 1])
+        axes = [side**3 if lever == "v" else side for lever in family.levers]  # its upper bound is often far away
+        lower, upper = self._bounds
+        for moves in family.moves:
+            moved = moves.any(axis=0)
+            fractions = (np.array(point) @ moves for point in product(*axes))
+            self._keep_best([np.where(moved, lower + (upper - lower) * each, self.policy) for each in fractions])
+
+    def _sweep(self, quadratics: list[Quadratic]) -> tuple[Array, bool]:
+        """Move by the blocks' steps. Returns the fall of H, and whether nothing can be left."""
+        families = self._expansion.families
+        found = [self._block_steps(*pair) for pair in zip(families, quadratics, strict=True)]
+        steps = np.concatenate(
+            [np.einsum("pbs,bse->pbe", step, f.moves) for f, (step, *_) in zip(families, found, strict=True)], axis=1
+        )
+        changes = np.hstack([change for _, change, _ in found])
+        promised, joint = -changes.sum(axis=1), steps.sum(axis=1)
+        if all(exact for *_, exact in found) and (self._model.groups == 1 or self._periods):
+            self.policy, self.gain = self.policy + joint, self.gain + promised
+            return promised, True
+        single = steps[np.arange(len(steps)), changes.argmin(axis=1)]
+        trials = [joint, single, *(length * joint for length in _STEP_LENGTHS[1:]), single / 4]
+        return self._keep_best([self.policy + trial for trial in trials], enough=promised / 2), False
+
+    def run(self) -> None:
+        quadratics = self._quadratics()
+        if self._model.limits.doses is not None and self._periods is None:
+            self._price_doses(self._model.limits.doses, quadratics)
+        if not (self._periods and self._periods.stationary_only):
+            for family, quadratic in zip(self._expansion.families, quadratics, strict=True):
+                regimes = reachable_regimes(quadratic, *self._room(family)) if family.responses.shape[1] > 2 else ()
+                if _needs_lattice(family) or not is_tractable(len(family.levers), regimes):
+                    self._search_lattice(family)
+                    quadratics = self._quadratics()
+        for _ in range(_MOST_SWEEPS):
+            fall, finished = self._sweep(quadratics)
+            if finished or not fall.sum() > _SETTLED * self.gain.sum():
+                break
+            quadratics = self._quadratics()
+        self.policy = np.clip(self.policy, *self._bounds)
+
+
+def minimise(
+    model: Model, times: Array, states: Array, policy: Array, costates: Array, periods: Periods | None = None
+) -> Minimum:
+    """Minimise H at each of the points, which may have any shape, starting from `policy`."""
+    rows = (values.reshape(times.size, -1) for values in (states, policy, costates))
+    descent = _Descent(model, times.ravel(), next(rows), next(rows), next(rows), periods)
+    with np.errstate(all="ignore"):  # a formula need not be defined in all of the box
+        descent.run()
+    shape = times.shape
+    return Minimum(descent.policy.reshape(*shape, -1), descent.gain.reshape(shape), descent.dose_price.reshape(shape))
+
+
+def _dose_pressure(model: Model, trajectory: Trajectory) -> Array:
+    """What the multiplier of the limit on doses adds to the slope of each period's mean H."""
+    pressure = np.zeros((len(model.revisions) - 1, model.levers.size))
+    for name, (times, masses) in trajectory.measures.items():
+        if name.startswith("doses"):
+            by_lever = model.chart.load("doses")(*model.point(trajectory, times), model.parameters)[2]
+            np.add.at(pressure, np.searchsorted(model.revisions, times) - 1, by_lever * masses / model.caps["doses"])
+    return pressure / np.diff(model.revisions)[:, None]
+
+
+def minimise_along(
+    model: Model, trajectory: Trajectory, fractions: Array, weights: Array, far: bool = False
+) -> Minimum:
+    """Minimise H at the points of a quadrature rule in every interval.
+
+    Under a revision limit H is integrated over each period. An optimum need then only be a stationary point of
+    that integral, since no change can be confined to an instant. Distant minima count only if `far` is set.
+    """
+    assert trajectory.costates is not None
+    nodes, periods = trajectory.nodes, None
+    if (index := model.periods(nodes)) is not None:
+        share, number = np.diff(nodes) / np.diff(model.revisions)[index], np.repeat(index, len(fractions))
+        periods = Periods(number, np.outer(share, weights).ravel(), _dose_pressure(model, trajectory)[number], not far)
+    return minimise(model, *model.point_within(trajectory, fractions), trajectory.costates.within(fractions), periods)

@@ -1,0 +1,79 @@
+"""The symbols of a blueprint, and its formulas in terms of them."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+
+from ..scenario.formula import Algebra
+from ..scenario.scope import Scope
+from ..scenario.statement import Blueprint
+from .carriers import carriers
+from .corners import Corners
+from .layout import POLICY, Layout
+
+_SYMBOLIC: Algebra = {
+    "number": ca.SX,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "negative": operator.neg,
+    "min": ca.fmin,
+    "max": ca.fmax,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "and": ca.logic_and,
+    "or": ca.logic_or,
+    "if": ca.if_else,
+    "by_group": lambda flags: ca.SX(ca.DM([float(flag) for flag in flags])),
+    **{name: getattr(ca, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
+
+
+class Symbols:
+    """Time t, states x, their costates, levers u and parameters p. Each named block has one entry a group."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint, self.groups = blueprint, blueprint.groups
+        self.carriers = carriers(blueprint)
+        self.shares = tuple(f"p_{state}" for state in blueprint.states)
+        self.values = tuple(f"u_{state}" for state in blueprint.states)
+        responses = [f"alpha_{state}" for state in blueprint.left_by("infection")]
+        responses += [f"nu_{state}" for state in blueprint.left_by("vaccination") if blueprint.hesitant]
+        numbers = [key for key, texts in blueprint.definitions if None in texts and not key.startswith("bounds.")]
+        numbers += [f"{kind}.{state}" for kind in ("offset", "decay", "reachable") for state in self.carriers]
+        # `reaction` is 1, unless an equilibrium is approached from that of people who do not react.
+        scalars = dict.fromkeys(("horizon", "budget", "discount_rate", "budget_noise", "reaction"), 1)
+
+        self.states = Layout(dict.fromkeys(self.shares + self.values, self.groups) | {"B": 1})
+        self.levers = Layout(dict.fromkeys(POLICY, self.groups))
+        self.responses = Layout(dict.fromkeys(responses, self.groups))
+        self.parameters = Layout(
+            dict.fromkeys([*numbers, "share"], self.groups) | {"contacts": self.groups**2} | scalars
+        )
+        self.t = ca.SX.sym("t")
+        self.x, self.costate = ca.SX.sym("x", self.states.size), ca.SX.sym("costate", self.states.size)
+        self.u, self.p = ca.SX.sym("u", self.levers.size), ca.SX.sym("p", self.parameters.size)
+        self.policy, self.numbers = self.levers.split(self.u), self.parameters.split(self.p)
+        self.discount = ca.exp(-self.numbers["discount_rate"] * self.t)
+
+    def total(self, values: ca.SX) -> ca.SX:
+        """The sum over the groups, each weighted by its share of the population."""
+        return values if values.numel() == 1 else ca.dot(self.numbers["share"], values)
+
+    def by_group(self, value: ca.SX) -> ca.SX:
+        return value + ca.SX.zeros(self.groups)
+
+    def scope(self, known: Mapping[str, Any], corners: Corners) -> Scope:
+        algebra = {**_SYMBOLIC, "total": self.total}
+        with_corners = algebra | {
+            "max": lambda first, second: second + corners.ramp(first - second),
+            "min": lambda first, second: first - corners.ramp(first - second),
+        }
+        known = {"t": self.t, "horizon": self.numbers["horizon"], **known}
+        return Scope(self.blueprint, self.numbers, known, algebra, with_corners)

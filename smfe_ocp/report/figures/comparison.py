@@ -1,0 +1,93 @@
+"""The figure of a comparison, with the audit of a policy if there is one."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ...checks.audit import Audit
+from ...model.layout import POLICY
+from ...results.comparing import Comparing
+from ...results.reading import Reading
+from .series import SYMBOLS, Series
+from .style import COLOURS, REFERENCE, TimeAxis, label, literal, panels
+
+
+def _on_log_axis(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
+    axes.semilogy(x, np.clip(y, 1e-17, 1e100), **style)
+
+
+def _nothing(axes: Axes, why: str) -> None:
+    axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
+
+
+def _policies(guidelines: Axes, vaccination: Axes, comparing: Comparing, axis: TimeAxis, mean: str) -> None:
+    for reading, dashes, width in ((comparing.direct, "-", 1.2), (comparing.indirect, ":", 3.0)):
+        series, name = Series(reading), reading.record.method + " (failed)" * (not reading.converged)
+        for lever, colour in zip(POLICY, COLOURS, strict=False):
+            axes = vaccination if lever == "v" else guidelines
+            axes.plot(
+                series.x, series.means[lever], dashes, color=colour, linewidth=width, label=f"{SYMBOLS[lever]} {name}"
+            )
+    axis.label(guidelines, "Guidelines" + mean, "Contact level", 3)
+    axis.label(vaccination, "Vaccination" + mean, axis.rate, 2)
+
+
+def _gaps(axes: Axes, comparing: Comparing, axis: TimeAxis) -> None:
+    if comparing.both_converged:
+        times, by_kind = comparing.gaps()
+        for kind, values in by_kind.items():
+            _on_log_axis(axes, axis(times), values, label=kind.title())
+    else:
+        _nothing(axes, "None, as a solver failed")
+    axis.label(axes, "Gaps between the methods", "Largest absolute difference", 3)
+
+
+def _history(axes: Axes, indirect: Reading) -> None:
+    if residuals := [entry["residual"] for entry in indirect.record.history]:
+        _on_log_axis(axes, np.arange(1, len(residuals) + 1), residuals, color="black")
+    else:
+        _nothing(axes, "It ended before its first iteration")
+    label(axes, "Indirect solver, over all starts and meshes", "Iteration", "Distance to the minimiser of H")
+
+
+def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean: str) -> None:
+    difference, principle, *others = grid
+    axis, optimum = audited.axis, best.columns(audited.times)
+    for lever in POLICY:
+        difference.plot(
+            audited.x, (audited.columns[lever] - optimum[lever]) @ audited.model.share, label=SYMBOLS[lever]
+        )
+    axis.label(difference, "Audited policy minus the optimum" + mean, "Difference", 4)
+    _on_log_axis(principle, axis(np.array(audit.times)), audit.gaps, color="black", label="H above its minimum")
+    principle.axhline(audit.threshold, linestyle="--", label="Threshold", **REFERENCE)
+    axis.label(principle, "Minimum principle at the audited policy", "Multiple of the mean running cost", 2)
+    if audit.overlay and audit.worst_column:
+        axes, worst, x = others.pop(0), audit.worst_column, axis(np.array(audit.overlay["times"]))
+        flipped = audit.has_opposite_costates and worst["name"].startswith(("phi", "psi", "chi"))
+        axes.plot(x, audit.overlay["true"], color="black", label="Under the file's policy")
+        axes.plot(
+            x, audit.overlay["claimed"], "--", color=COLOURS[1], label="In the file" + ", sign reversed" * flipped
+        )
+        name = literal(worst["name"]) + (f" of {literal(worst['group'])}" if "group" in worst else "")
+        axis.label(axes, f"The column that is furthest off: {name}", literal(worst["name"]), 2)
+    if audit.direction:
+        for lever in POLICY:
+            others[0].plot(axis(np.array(audit.direction["t"])), audit.direction[lever], label=SYMBOLS[lever])
+        axis.label(others[0], "A saddle: J falls this way and the opposite way", "Change of the lever" + mean, 4)
+
+
+def comparison_figure(comparing: Comparing) -> Figure:
+    scenario, audit = comparing.direct.scenario, comparing.audit
+    axis, mean = TimeAxis(scenario), ", mean over groups" * bool(scenario.groups)
+    title = "Direct and indirect solutions " + ("agree" if comparing.agree else "DO NOT AGREE")
+    count = 4 + (2 + bool(audit.overlay) + bool(audit.direction) if audit else 0)
+    with panels(count, 2, (9, 3.4), title) as (figure, (guidelines, vaccination, gaps, history, *others)):
+        _policies(guidelines, vaccination, comparing, axis, mean)
+        _gaps(gaps, comparing, axis)
+        _history(history, comparing.indirect)
+        if audit and comparing.audited and comparing.best:
+            _audit(others, audit, Series(comparing.audited), comparing.best, mean)
+    return figure

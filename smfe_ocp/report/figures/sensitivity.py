@@ -1,0 +1,36 @@
+"""The tornado figure of sensitivities."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...results.sensitivities import SensitivityRecord
+from .style import COLOURS, REFERENCE, label, literal, panels
+
+_MOST_BARS, _SWING = 12, 0.01
+_TITLES = {
+    "objective": ("Cost J", "Change (% of J)"),
+    "peak_prevalence": ("Peak prevalence", "Change (% of the peak)"),
+    "final_budget": ("Final budget", "Change (money units)"),
+}
+
+
+def tornado(record: SensitivityRecord) -> Figure:
+    title = f"What {_SWING:.0%} more or less of a key does to the optimum" + " (see the notes)" * bool(record.notes)
+    with panels(len(_TITLES), 1, (8, 3.1), title) as (figure, grid):
+        for axes, (output, (heading, unit)) in zip(grid, _TITLES.items(), strict=True):
+            changes = [(key, change) for key, change in record.changes(output).items() if change][:_MOST_BARS]
+            scale = 1.0 if output == "final_budget" else 100 / (abs(record.outputs[output]) or 1.0)
+            lengths, places = _SWING * scale * np.array([change for _, change in changes]), -np.arange(len(changes))
+            bars = [
+                axes.barh(places, sign * lengths, color=colour) for sign, colour in ((1, COLOURS[1]), (-1, COLOURS[0]))
+            ]
+            axes.set_yticks(places, [literal(key, longest=50) for key, _ in changes])
+            axes.axvline(0.0, **REFERENCE)
+            axes.margins(x=0.03)
+            label(axes, heading, unit, "")
+            if not changes:
+                axes.text(0.5, 0.5, "No key changes it", ha="center", transform=axes.transAxes, backgroundcolor="white")
+            elif not figure.legends:
+                labels = [f"{_SWING:.0%} more", f"{_SWING:.0%} less"]
+                figure.legend([each[0] for each in bars], labels, loc="outside lower center", ncols=2)
+    return figure

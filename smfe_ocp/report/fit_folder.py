@@ -1,0 +1,73 @@
+"""The summary of a fit, and its folder."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError
+from ..results.archive import check_version
+from ..results.fits import FitRecord
+from ..results.records import FORMAT_VERSION
+from ..scenario.scenario import restored
+from .folder import check_folder, check_format, csv_bytes, figure_names, write_files
+from .summary import strict, to_json
+
+FIT = "fit.json"
+_FILES = ("summary.json", "fitted.csv", "scenario.toml", "onward.toml", *figure_names("fit"))
+_SCENARIOS = ("scenario", "onward")
+
+
+def summarise_fit(record: FitRecord) -> dict[str, Any]:
+    summary = {"format_version": FORMAT_VERSION, "status": "converged", "estimates": dict(record.estimates)}
+    summary |= {name: getattr(record, name) for name in ("log_likelihood", "observations", "likelihood", "reporting")}
+    summary |= {"policy": record.policy_name, "onward_start_date": record.onward.start_date}
+    return strict(summary | {name: getattr(record, name) for name in ("notes", "warnings", "assumptions")})
+
+
+def failed_fit_summary(message: str) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "not_converged",
+        "message": message,
+        "estimates": None,
+        "log_likelihood": None,
+    }
+
+
+def check_fit_folder(folder: Path) -> None:
+    check_folder(folder, FIT, _FILES)
+
+
+def fit_figures(record: FitRecord, figure_format: str) -> dict[str, bytes]:
+    from .figures.fit import fit_figure
+    from .figures.style import figure_bytes
+
+    return {f"fit.{figure_format}": figure_bytes(fit_figure(record), figure_format)}
+
+
+def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
+    check_format(figure_format)
+    check_fit_folder(folder)
+    contents = {field.name: getattr(record, field.name) for field in fields(record)}
+    contents |= {name: contents[name].to_dict() for name in _SCENARIOS} | {"format_version": FORMAT_VERSION}
+    files = {
+        FIT: json.dumps(contents).encode(),
+        "fitted.csv": csv_bytes(record.frame()),
+        **{f"{name}.toml": getattr(record, name).to_toml().encode() for name in _SCENARIOS},
+        **fit_figures(record, figure_format),
+        "summary.json": to_json(summarise_fit(record)).encode() + b"\n",
+    }
+    write_files(folder, files, stale=_FILES)
+
+
+def load_fit(folder: Path) -> FitRecord:
+    try:
+        saved = json.loads((folder / FIT).read_bytes())
+        check_version(saved.pop("format_version"), folder / FIT)
+        saved |= {name: restored(saved[name]) for name in _SCENARIOS}
+        return FitRecord(**{name: tuple(value) if isinstance(value, list) else value for name, value in saved.items()})  # type: ignore[arg-type]
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{folder / FIT}: is damaged") from None

@@ -1,0 +1,66 @@
+"""A scenario's dotted keys, in words."""
+
+_WHOLE = {
+    "budget": "initial budget",
+    "limits.prevalence": "cap on prevalence",
+    "limits.deficit": "largest deficit allowed",
+    "limits.doses": "limit on doses",
+    "limits.revision_interval": "time between revisions",
+    "limits.uniform": "levers that are uniform",
+    "mixing.contacts": "contact matrix",
+    "scenario": "position of the scenario in the list",
+}
+_BY_TABLE = {
+    "initial": "initial share {state}",
+    "recommended": "recommended {lever}",
+    "weights": "weight of {lever}",
+    "prices": "price of {lever}",
+    "bounds": "bounds on {lever}",
+    "costs": "cost term {name}",
+    "spending": "spending on {name}",
+    "final_costs": "final cost {name}",
+    "constants": "constant {name}",
+}
+_GROUP_KEYS = (
+    "disease",
+    "initial",
+    "recommended",
+    "weights",
+    "prices",
+    "bounds",
+    "constants",
+    "states",
+    "severity",
+    "population",
+)
+
+
+def _words(key: str) -> str:
+    table, _, name = key.partition(".")
+    table, first, rest = table.lower(), *name.partition(".")[::2]
+    if key.lower() in _WHOLE:
+        return _WHOLE[key.lower()]
+    if table == "groups":
+        steps = name.split(".")
+        split = max(
+            (i for i, step in enumerate(steps) if i and step.lower() in _GROUP_KEYS[:-2] and i < len(steps) - 1),
+            default=len(steps) - 1,
+        )
+        return f"{_words('.'.join(steps[split:]))}, group {'.'.join(steps[:split])}"
+    if table == "transitions":
+        return f"rate from {first} to {rest}"
+    if table == "states":
+        return f"{rest.replace('_', ' ')} of state {first}"
+    if table == "limits":
+        return f"cap on state {rest}"
+    lever = f"the guideline for the {first}" if first in ("susceptible", "infected", "recovered") else first
+    if table == "bounds" and rest:
+        return f"{rest} bound on {lever}"
+    if table in _BY_TABLE:
+        return _BY_TABLE[table].format(lever=lever, state=name, name=name).replace("recommended the", "recommended")
+    return (name or key).replace("_", " ")
+
+
+def in_words(key: str) -> str:
+    words = _words(key)
+    return words[:1].upper() + words[1:]

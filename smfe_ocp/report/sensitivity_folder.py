@@ -1,0 +1,55 @@
+"""The folder of saved sensitivities."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError
+from ..results.archive import check_version
+from ..results.records import FORMAT_VERSION
+from ..results.sensitivities import OUTPUTS, SensitivityRecord
+from ..scenario import Scenario
+from .folder import check_folder, csv_bytes, figure_names, write_files
+from .summary import strict, to_json
+
+SENSITIVITIES = "sensitivities.json"
+_FILES = ("sensitivities.csv", *figure_names("tornado"))
+
+
+def summarise_sensitivities(record: SensitivityRecord) -> dict[str, Any]:
+    summary = {"format_version": FORMAT_VERSION, "status": "converged", **record.outputs}
+    return strict(summary | {"sensitivities": dict(record.derivatives), "notes": record.notes})
+
+
+def check_sensitivity_folder(folder: Path) -> None:
+    check_folder(folder, SENSITIVITIES, _FILES)
+
+
+def sensitivity_figures(record: SensitivityRecord, figure_format: str) -> dict[str, bytes]:
+    from .figures.sensitivity import tornado
+    from .figures.style import figure_bytes
+
+    return {f"tornado.{figure_format}": figure_bytes(tornado(record), figure_format)}
+
+
+def save_sensitivities(record: SensitivityRecord, scenario: Scenario, folder: Path, figure_format: str) -> None:
+    check_sensitivity_folder(folder)
+    files = {
+        SENSITIVITIES: to_json(summarise_sensitivities(record) | {"scenario": scenario.to_dict()}).encode() + b"\n",
+        "sensitivities.csv": csv_bytes(record.frame().reset_index()),
+        **sensitivity_figures(record, figure_format),
+    }
+    write_files(folder, files, stale=_FILES)
+
+
+def load_sensitivities(folder: Path) -> SensitivityRecord:
+    try:
+        saved = json.loads((folder / SENSITIVITIES).read_bytes())
+        version = int(saved["format_version"])
+        record = SensitivityRecord(
+            {name: saved[name] for name in OUTPUTS}, saved["sensitivities"], tuple(saved["notes"])
+        )
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"{folder / SENSITIVITIES}: is damaged") from None
+    check_version(version, folder / SENSITIVITIES)
+    return record

@@ -1,0 +1,1 @@
+"""Results in words, for a reader at a terminal."""

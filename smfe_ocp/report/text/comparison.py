@@ -1,0 +1,132 @@
+"""A comparison and its audit in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...model.layout import POLICY
+from ...results.comparing import Comparing
+from ...results.reading import Reading
+from .layout import fields, number, paragraphs, spans, table
+from .solution import certificate_verdict, curvature_verdict
+
+_CAUSES = {"rounding": "the rounding of the table's numbers", "time_step": "the table's coarse time step"}
+_MOST_VIOLATIONS = 5
+# The falling direction is described by the levers that move by at least this share of the most.
+_NOTABLE = 0.25
+
+
+def _column(reading: Reading) -> list[str]:
+    record = reading.record
+    return [
+        record.method,
+        record.status.replace("_", " ") + ", cut short" * (reading.converged and bool(record.cut_short)),
+        number(reading.objective if reading.converged else None, ".10g"),
+        "passed" if reading.certificate.passed and reading.converged else "FAILED",
+        reading.result.curvature.verdict.replace("_", " ") if reading.converged and reading.result.curvature else "-",
+        str(len(reading.path.nodes) - 1),
+        str(record.iterations),
+        f"{record.seconds:.2f}",
+    ]
+
+
+def _principle(audit: Mapping[str, Any]) -> str:
+    if imprecision := audit["imprecision"]:
+        share = sum(arc["share_of_objective"] for arc in imprecision["arcs"])
+        cause = _CAUSES[imprecision["cause"]]
+        return f"holds but for {cause}, which leaves H above its minimum by {share:.1e} of J in all"
+    worst = sorted(audit["violations"], key=lambda arc: -arc.get("share_of_objective", 0.0))[:_MOST_VIOLATIONS]
+    lines = [
+        f"violated {spans([arc])}: H is above its minimum by up to {arc['largest_gap']:.2g} times the mean running cost"
+        + (
+            f", and {arc['lever']} off by up to {arc['lever_gap']:.2g}"
+            if "lever_gap" in arc
+            else f", most by {arc['lever']}"
+        )
+        for arc in sorted(worst, key=lambda arc: arc["start"])
+    ]
+    if more := len(audit["violations"]) - len(worst):
+        lines.append(f"and on {more} more arcs, by less")
+    return "\n".join(lines) or "holds at all times"
+
+
+def _direction(curvature: Mapping[str, Any], scale: Mapping[str, float]) -> str:
+    if not (direction := curvature.get("direction")):
+        return ""
+    extremes = {lever: int(np.abs(direction[lever]).argmax()) for lever in POLICY}
+    sizes = {lever: abs(direction[lever][i]) / scale[lever] for lever, i in extremes.items()}
+    moves = [
+        f"{'raising' if direction[lever][i] > 0 else 'lowering'} {lever} around t = {direction['t'][i]:.3g}"
+        for lever, i in extremes.items()
+        if sizes[lever] >= _NOTABLE * max(sizes.values())
+    ]
+    return f"J falls by {' and '.join(moves)}, and by the opposite; the figure shows the direction"
+
+
+def _columns(audit: Mapping[str, Any]) -> str:
+    if not (worst := audit["worst_column"]):
+        return ""
+    name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
+    if worst["cause"] == "error":
+        lines = [
+            f"{name} is WRONG for this policy: it departs at t = {worst['departs']:.4g}, and is off by "
+            f"{worst['gap']:.1%} of its size at t = {worst['largest_at']:.4g}"
+        ]
+        others = sorted(
+            (column for column in audit["columns"] if column != worst["name"]), key=lambda c: -audit["columns"][c]
+        )
+        notable = [
+            f"{column} {audit['columns'][column]:.1%}"
+            for column in others
+            if audit["columns"][column] > worst["gap"] / 20
+        ]
+        lines += [f"also off: {', '.join(notable)}"] * bool(notable)
+    else:
+        cause = f", as {_CAUSES[worst['cause']]} can explain" if worst["cause"] else ""
+        lines = [
+            f"all {len(audit['columns'])} fit this policy; the furthest off is {name}, "
+            f"by {worst['gap']:.1e} of its size{cause}"
+        ]
+    if audit["costate_sign"] == "opposite":
+        lines.append(
+            "the costates have the opposite sign throughout: the other convention, in which H is maximised. "
+            "They were compared with it reversed"
+        )
+    return "\n".join(lines)
+
+
+def _audit(audit: Mapping[str, Any], audited: Reading) -> str:
+    model = audited.model()
+    scale = {lever: model.lever_scale[block][0] for lever, block in model.levers.blocks.items()}
+    return fields(
+        [
+            ("Audited policy", str(audited.record.policy_name)),
+            ("Cost J", f"{audit['objective']:.8g}, a relative gap of {audit['gap']:.2e} to the optimum"),
+            ("Minimum principle", _principle(audit)),
+            (
+                "Curvature",
+                ""
+                if audit["violations"]
+                else f"{curvature_verdict(audit['curvature'])}\n{_direction(audit['curvature'], scale)}",
+            ),
+            ("Other columns", _columns(audit)),
+            ("Certificate", certificate_verdict(audited)),
+            ("Note", "\n".join(audited.record.notes)),
+        ]
+    )
+
+
+def describe_comparison(comparing: Comparing) -> str:
+    labels = ["Method", "Status", "Cost J", "Certificate", "Curvature", "Intervals", "Iterations", "Seconds"]
+    gaps = [
+        ("Objective gap", number(comparing.objective_gap, ".1e") + " (relative)"),
+        *((f"{kind.title()} gap", number(gap, ".1e")) for kind, gap in comparing.largest_gaps().items()),
+        ("Agree", f"{'yes' if comparing.agree else 'NO'}: {comparing.message}"),
+    ]
+    audit = comparing.audit_summary()
+    return paragraphs(
+        table(list(zip(labels, _column(comparing.direct), _column(comparing.indirect), strict=True))),
+        fields(gaps),
+        _audit(audit, comparing.audited) if audit and comparing.audited else None,
+    )

@@ -1,0 +1,204 @@
+"""A scenario's model in words and equations, as it was understood."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...model import Model
+from ...model.reproduction import reproduction_number
+from ...scenario.formula import parse
+from ...scenario.names import ALIASES, KEY_TABLES
+from ...scenario.numeric import Sample
+from ...scenario.schema import LEVER_COLUMNS, LEVERS, PART_TABLES
+from ...scenario.statement import Flow
+from .layout import fields, paragraphs, table
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _factor(value: float | str) -> str:
+    """As it can stand in a product."""
+    is_sum = isinstance(value, str) and parse(value).operator in ("+", "-", "negative", "if")
+    return f"({value})" if is_sum else _shown(value)
+
+
+def _sum(terms: Iterable[str]) -> str:
+    return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+def reproduction_numbers(model: Model) -> dict[str, float]:
+    statement = model.statement
+    untouched = {state: np.full(model.groups, float(state == "S")) for state in statement.initial}
+    at_start = Sample(statement, np.zeros(1))
+    recommended = np.clip(at_start.levers("recommended.{}"), *at_start.bounds())[0] * ~model.levers.mask("v")
+    return {
+        "R0": reproduction_number(model, untouched, model.levers.pack({"v": 0.0}, fill=1.0)),
+        "R_at_start": reproduction_number(model, statement.initial, recommended),
+    }
+
+
+class _Equations:
+    def __init__(self, model: Model) -> None:
+        self._scenario, self._blueprint, self._groups = model.scenario, model.statement.blueprint, model.groups
+
+    def _rate(self, flow: Flow) -> str:
+        return _factor(self._scenario.transitions[flow.source][flow.target])
+
+    def _guideline(self, state: str) -> str:
+        guideline = self._scenario.states[state].guideline
+        return LEVER_COLUMNS[guideline] if guideline else "1"
+
+    def _change(self, flow: Flow) -> str:
+        entry = self._scenario.states[flow.target].entry_cost
+        return f"({_sum([f'u_{flow.target}', *[_factor(entry)] * bool(entry), f'-u_{flow.source}'])})"
+
+    def _slopes(self, state: str, cause: str) -> str:
+        """Σ_f (∂q_ef/∂cause) Δ_ef."""
+        flows = [flow for flow in self._blueprint.flows_by(cause) if flow.source == state]
+        terms = [
+            self._change(f) if self._rate(f) == cause else f"d({self._rate(f)})/d{cause} * {self._change(f)}"
+            for f in flows
+        ]
+        return terms[0] if len(terms) == 1 else f"({_sum(terms)})"
+
+    def forward(self) -> list[str]:
+        flows = self._blueprint.flows
+        return [
+            f"p_{state}' = "
+            + _sum(
+                f"{'-' * (flow.source == state)}{self._rate(flow)} * p_{flow.source}" for flow in flows if state in flow
+            )
+            for state in self._blueprint.states
+        ]
+
+    def backward(self) -> list[str]:
+        lines = []
+        for name, state in self._scenario.states.items():
+            terms = [_factor(state.cost)] * bool(state.cost)
+            terms += [f"({self._guideline(name)} - alpha_{name})^2"] * (name in self._blueprint.left_by("infection"))
+            hesitates = self._blueprint.hesitant and name in self._blueprint.left_by("vaccination")
+            terms += [f"v * disease.vaccine_hesitancy * nu_{name}^2 / 2"] * hesitates
+            terms += [
+                f"{self._rate(flow)} * {self._change(flow)}" for flow in self._blueprint.flows if flow.source == name
+            ]
+            lines.append(f"-u_{name}' = {_sum(terms)}")
+        return lines
+
+    def responses(self) -> list[str]:
+        shed = _sum(
+            " * ".join(
+                f
+                for f in (_factor(self._scenario.states[state].infectiousness), self._guideline(state), f"p_{state}")
+                if f != "1"
+            )
+            for state in self._blueprint.infectious
+        )
+        lines = [f"Z = {shed}" + ", summed over the groups that are met" * (self._groups > 1)]
+        for state in self._blueprint.left_by("infection"):
+            lines.append(f"out of {state}: infection = beta * alpha_{state} * Z")
+            caution = f"beta * Z * {self._slopes(state, 'infection')} / 2"
+            lines.append(f"alpha_{state} = clip({self._guideline(state)} - {caution}, 0, 1)")
+        for state in self._blueprint.left_by("vaccination"):
+            lines.append(f"out of {state}: vaccination = v" + f" * nu_{state}" * self._blueprint.hesitant)
+            if self._blueprint.hesitant:
+                lines.append(
+                    f"nu_{state} = clip(-{self._slopes(state, 'vaccination')} / disease.vaccine_hesitancy, 0, 1)"
+                )
+        return lines
+
+
+def _states(model: Model) -> str:
+    rows = [["State", "Guideline", "Infectiousness", "Cost", "Entry cost", "Initial share"]]
+    for name, state in model.scenario.states.items():
+        numbers = state.infectiousness, state.cost, state.entry_cost, float(model.statement.initial[name] @ model.share)
+        rows.append([name, state.guideline or "none", *map(_shown, numbers)])
+    return table(rows)
+
+
+def _levers(model: Model) -> str:
+    scenario, rows = model.scenario, [["Lever", "Symbol", "Recommended", "Weight", "Price", "Bounds"]]
+    for lever in LEVERS:
+        values = (_shown(getattr(getattr(scenario, name), lever)) for name in KEY_TABLES[1:])
+        rows.append(
+            [lever, LEVER_COLUMNS[lever], *values, f"[{', '.join(map(_shown, getattr(scenario.bounds, lever)))}]"]
+        )
+    return table(rows)
+
+
+def _groups(model: Model) -> str:
+    rows = [["Group", "Population", "Severity", "Its own keys"]]
+    for group, share in zip(model.scenario.to_dict().get("groups", ()), model.share, strict=False):
+        own = (
+            f"{name}.{key} = {_shown(value)}"
+            for name, keys in group.items()
+            if isinstance(keys, dict)
+            for key, value in keys.items()
+        )
+        rows.append([group["name"], f"{share:.1%}", _shown(group["severity"]), ", ".join(own)])
+    return table(rows) if len(rows) > 1 else ""
+
+
+def _numbers(model: Model) -> list[tuple[str, str]]:
+    scenario, symbols = model.scenario, {key.removeprefix("disease."): f"{alias} = " for alias, key in ALIASES.items()}
+    disease = (f"{symbols.get(key, '')}disease.{key} = {_shown(value)}" for key, value in scenario.disease)
+    weights = (f"weights.{key} = {_shown(getattr(scenario.weights, key))}" for key in ("prevalence", "deficit"))
+    start = f", from {scenario.start_date}" * bool(scenario.start_date)
+    return [
+        ("Horizon", f"{scenario.horizon:g}, in the unit {scenario.time_unit}{start}"),
+        ("Budget", f"{scenario.budget:g}" + f", with noise {scenario.budget_noise:g}" * bool(scenario.budget_noise)),
+        ("Discount rate", _shown(scenario.discount_rate or "")),
+        ("Numbers", "\n".join([*disease, *weights])),
+        ("Constants", ", ".join(f"{name} = {value:g}" for name, value in scenario.constants.items())),
+        ("Steps in time", ", ".join(f"t = {time:g}" for time in np.setdiff1d(model.breaks, model.revisions))),
+    ]
+
+
+def _limits(model: Model) -> str:
+    limits = model.limits
+    loads = {"prevalence": "total(prevalence)", "doses": "total(doses)"}
+    lines = [f"{loads.get(name) or f'total(p_{name[7:]})'} <= {cap:g} at all times" for name, cap in model.caps.items()]
+    lines += [f"B(T) >= {0.0 - (limits.deficit or 0.0):g}"] * (limits.deficit is not None)
+    lines += [f"the policy changes only every {_shown(limits.revision_interval)}"] * bool(limits.revision_interval)
+    lines += [f"the same for all groups: {', '.join(limits.uniform)}"] * bool(limits.uniform)
+    return "\n".join(lines) or "none"
+
+
+def describe_model(model: Model) -> str:
+    scenario, equations, numbers = model.scenario, _Equations(model), reproduction_numbers(model)
+    flows = (
+        f"{source} -> {target} at the rate {_shown(rate)}"
+        for source, rates in scenario.transitions.items()
+        for target, rate in rates.items()
+    )
+    parts = [
+        "\n".join(f"{name}: {_shown(part)}" for name, part in getattr(scenario, key).items()) for key in PART_TABLES
+    ]
+    return paragraphs(
+        fields(_numbers(model)),
+        _states(model),
+        fields([("Flows", "\n".join(flows) or "none")]),
+        fields(
+            [
+                ("KFP, forward", "\n".join(equations.forward())),
+                ("HJB, backward", "\n".join(equations.backward())),
+                ("Responses", "\n".join(equations.responses())),
+            ]
+        ),
+        _levers(model),
+        _groups(model),
+        fields(
+            [*zip(("Running costs", "Spending", "Final costs"), parts, strict=True), ("Hard limits", _limits(model))]
+        ),
+        fields(
+            [
+                ("R0", f"{numbers['R0']:.6g} (everyone in S, with unrestricted contact, at t = 0)"),
+                (
+                    "R at the start",
+                    f"{numbers['R_at_start']:.6g} (the initial shares, following the recommended guidelines)",
+                ),
+            ]
+        ),
+    )

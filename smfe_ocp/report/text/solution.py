@@ -1,0 +1,127 @@
+"""A solution in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...results.reading import Reading
+from ..summary import summarise
+from .layout import arc_lines, fields, paragraphs, table
+
+_IRREGULARITIES = {
+    "chattering": (
+        "the best policy chatters: the lever {lever} jumps back and forth {when}. Faster switching would gain less "
+        "than the tolerance; limits.revision_interval rules it out"
+    ),
+    "singular": (
+        "a singular arc: the lever {lever} stays between its bounds {when}, though its cost has no curvature. Its "
+        "mean matters there, and fast changes hardly do"
+    ),
+    "not_unique": "the optimum is not unique: other courses of the lever {lever} {when} cost the same",
+}
+
+
+def irregularity_notes(arcs: Sequence[Mapping[str, Any]]) -> list[str]:
+    lines = (arc_lines([arc for arc in arcs if arc["kind"] == kind], words) for kind, words in _IRREGULARITIES.items())
+    return "\n".join(filter(None, lines)).splitlines()
+
+
+def _amounts(amounts: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {amount:.4g}" for name, amount in amounts.items())
+
+
+def certificate_verdict(reading: Reading) -> str:
+    certificate = reading.certificate
+    if not certificate.passed:
+        return "FAILED: " + reading.record.message.removeprefix("the certificate failed: ")
+    proves = (
+        "necessary conditions, not global optimality"
+        if reading.is_optimum
+        else "an equilibrium; optimality is not judged"
+    )
+    searched = "\nthe minimum of H was found by a search of the box, not exactly" * (certificate.minimiser == "search")
+    return f"passed all {len(certificate.checks)} checks ({proves}){searched}"
+
+
+def curvature_verdict(curvature: Mapping[str, Any] | None) -> str:
+    return "" if not curvature else f"{curvature['verdict'].replace('_', ' ')}: {curvature['reason']}"
+
+
+def _benchmarks(summary: Mapping[str, Any]) -> str:
+    rows = [["Policy", "Cost J", "Peak", "Final budget", ""]]
+    for name, result in {
+        "optimum" if summary["certificate"]["passed"] else "uncertified": summary,
+        **summary["benchmarks"],
+    }.items():
+        if result is None:
+            rows.append([name, "-", "-", "-", "could not be evaluated"])
+            continue
+        remarks = ["breaks a hard limit"] * (not result.get("meets_limits", True))
+        remarks += ["moved into the bounds"] * result.get("moved_into_bounds", False)
+        numbers = (f"{result['objective']:.8g}", f"{result['peak_prevalence']:.2%}", f"{result['final_budget']:.6g}")
+        rows.append([name, *numbers, ", ".join(remarks)])
+    return table(rows)
+
+
+def _groups(groups: Sequence[Mapping[str, Any]]) -> str:
+    rows = [["Group", "Population", "Peak", "Vaccinated", "v at t = 0"]]
+    for group in groups:
+        shares = (f"{group[key]:.1%}" for key in ("population", "peak_prevalence", "vaccinated"))
+        rows.append([group["name"], *shares, f"{group['first_vaccination_rate']:.4g}"])
+    return table(rows)
+
+
+def _states(states: Sequence[Mapping[str, Any]]) -> str:
+    return table(
+        [
+            ["State", "Peak share", "Final share"],
+            *([s["name"], f"{s['peak']:.4g}", f"{s['final']:.4g}"] for s in states),
+        ]
+    )
+
+
+def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    error = (
+        "" if summary["estimated_error"] is None else f" (estimated relative error {summary['estimated_error']:.0e})"
+    )
+    peak_date = f", on {summary['peak_date']}" if "peak_date" in summary else ""
+    chance = (
+        f" (planned; the chance of a deficit is {summary['deficit_probability']:.1%})"
+        if "deficit_probability" in summary
+        else ""
+    )
+    others = ", ".join(f"{objective:.4g}" for objective in summary["local_optima"][1:])
+    prices = (
+        f"{price:.6g} off J per unit that the {name} limit is relaxed"
+        for name, price in summary["limit_prices"].items()
+    )
+    return [
+        ("Period", f"{summary['start_date']} to {summary['end_date']}" if "start_date" in summary else ""),
+        ("Cost J", f"{reading.objective:.8g}{error}"),
+        ("  made of", _amounts(reading.result.costs)),
+        ("Peak prevalence", f"{summary['peak_prevalence']:.6g} at t = {summary['peak_time']:.5g}{peak_date}"),
+        ("Final budget", f"{summary['final_budget']:.6g}{chance}"),
+        ("  spent on", _amounts(summary["spending"])),
+        ("Budget price", f"{summary['budget_price']:.6g} off J per extra unit of budget"),
+        ("Limit prices", "\n".join(prices)),
+        ("Active bounds", arc_lines(summary["active_bounds"], "{lever} at its {bound} bound {when}") or "none"),
+        ("People's response", arc_lines(summary["clipped_response"], "{response} clipped at {value:g} {when}")),
+        ("Other optima", others and f"J = {others}"),
+        ("Certificate", certificate_verdict(reading)),
+        ("Curvature", curvature_verdict(summary["curvature"])),
+    ]
+
+
+def describe_solution(reading: Reading) -> str:
+    summary, record = summarise(reading), reading.record
+    subject = f"Policy {record.policy_name}" if record.method == "evaluate" else f"Method {record.method}"
+    work = f"{summary['intervals']} intervals, {record.iterations} iterations, {record.seconds:.2f} s"
+    heading, notes = f"{subject}: {record.status.replace('_', ' ')} ({work})", ("Note", "\n".join(record.notes))
+    if not reading.converged:
+        return f"{heading}\n{fields([('Reason', record.message), notes])}"
+    return paragraphs(
+        heading,
+        fields([*_fields(reading, summary), notes]),
+        _states(summary["states"]) if "states" in summary else None,
+        _groups(summary["groups"]) if summary["groups"] else None,
+        _benchmarks(summary) if summary["benchmarks"] else None,
+    )

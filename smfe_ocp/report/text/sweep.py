@@ -1,0 +1,34 @@
+"""A sweep in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .layout import table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS, _MOST_FAILURES = 30, 5
+_SHOWN = ("objective", "peak_prevalence", "final_budget", "local_optima", "agree", "status")
+
+
+def _cell(value: Any) -> str:
+    return format(value, ".6g").replace("nan", "-") if isinstance(value, float) else str(value)
+
+
+def describe_sweep(cases: pd.DataFrame, keys: Sequence[str]) -> str:
+    columns = [*keys, *(name for name in _SHOWN if name in cases)]
+    failed = cases[~cases["ok"]]
+    lines = [table([columns, *([*map(_cell, row)] for row in cases[columns].head(_MOST_ROWS).itertuples(index=False))])]
+    if len(cases) > _MOST_ROWS:
+        lines.append(f"... and {len(cases) - _MOST_ROWS} more rows; --out or --json gives all")
+    lines.append(f"\n{len(cases) - len(failed)} of {len(cases)} cases solved and certified")
+    if cut_short := int((cases["ok"] & ~cases["search_complete"]).sum()):
+        lines.append(
+            f"In {cut_short} of them the search was cut short, so a better optimum may exist (search_complete)"
+        )
+    for row in failed.head(_MOST_FAILURES).to_dict("records"):
+        lines.append(f"Failed at {', '.join(f'{key}={_cell(row[key])}' for key in keys)}: {row['message']}")
+    return "\n".join(lines)

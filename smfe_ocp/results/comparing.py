@@ -1,0 +1,97 @@
+"""What can be read from two methods' solutions of one scenario, and from the audit of a policy."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..checks.audit import Audit
+from ..collocation.mesh import times_in
+from ..model.layout import POLICY, costate_name
+from .reading import Reading
+
+KINDS = ("policy", "state", "costate")
+_SAMPLES = np.linspace(0.05, 0.95, 7)
+
+
+def _above(reading: Reading, reference: Reading) -> float:
+    return (reading.objective - reference.objective) / reference.feature(
+        lambda model, _: model.cost_scale(reference.objective)
+    )
+
+
+@dataclass(frozen=True)
+class Comparing:
+    direct: Reading
+    indirect: Reading
+    audited: Reading | None = None
+    audit: Audit | None = None
+
+    @property
+    def both_converged(self) -> bool:
+        return self.direct.converged and self.indirect.converged
+
+    @property
+    def best(self) -> Reading | None:
+        converged = [each for each in (self.direct, self.indirect) if each.converged]
+        return min(converged, key=lambda each: (not each.certificate.passed, each.objective), default=None)
+
+    @property
+    def objective_gap(self) -> float | None:
+        return abs(_above(self.indirect, self.direct)) if self.both_converged else None
+
+    @property
+    def agree(self) -> bool:
+        gap, certified = self.objective_gap, self.direct.certificate.passed and self.indirect.certificate.passed
+        return gap is not None and gap <= 2 * self.direct.result.tolerance and certified
+
+    @property
+    def message(self) -> str:
+        if self.agree:
+            return "both methods found the same optimum"
+        problems = [
+            f"the {each.record.method} solver failed: {each.record.message}"
+            for each in (self.direct, self.indirect)
+            if not (each.converged and each.certificate.passed)
+        ]
+        return "; ".join(problems) or (
+            f"they found different local optima: direct {self.direct.objective:.8g}, indirect "
+            f"{self.indirect.objective:.8g}. The lower one is the better policy; more starts may settle it"
+        )
+
+    def gaps(self) -> tuple[Array, dict[str, Array]]:
+        """Times, and the largest difference of each of the KINDS at each of them."""
+        nodes, states = self.direct.path.nodes, list(self.direct.model().states.blocks)
+        times = np.concatenate([[0.0], times_in(nodes, _SAMPLES).ravel(), nodes[-1:]])
+        one, other = self.direct.columns(times), self.indirect.columns(times)
+        names = zip(KINDS, (POLICY, states, map(costate_name, states)), strict=True)
+        return times, {kind: np.hstack([np.abs(one[n] - other[n]) for n in each]).max(axis=1) for kind, each in names}
+
+    def largest_gaps(self) -> dict[str, float | None]:
+        if not self.both_converged:
+            return dict.fromkeys(KINDS)
+        return {kind: float(values.max()) for kind, values in self.gaps()[1].items()}
+
+    def audit_summary(self) -> dict[str, Any] | None:
+        audit, best = self.audit, self.best
+        if self.audited is None or audit is None or best is None:
+            return None
+        summary = {
+            "objective": self.audited.objective,
+            "optimum": best.objective,
+            "gap": _above(self.audited, best),
+            "meets_limits": self.audited.certificate.passed,
+            "violations": [] if audit.cause else audit.arcs,
+            "threshold": audit.threshold,
+            "costates_from": audit.costates,
+            "imprecision": audit.cause and {"cause": audit.cause, "arcs": audit.arcs},
+            "curvature": audit.curvature | ({"direction": audit.direction} if audit.direction else {}),
+            "columns": audit.columns,
+            "worst_column": audit.worst_column,
+            "costate_sign": "opposite" if audit.has_opposite_costates else "same",
+        }
+        return deepcopy(summary)

@@ -1,0 +1,128 @@
+"""What can be read from a record: its numbers, arcs and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from ..base.arrays import Array, Indices
+from ..base.runtime import engine
+from ..collocation.trajectory import Trajectory
+from ..model import Model, features, rows
+from ..model.columns import Columns
+from ..scenario.calendar import calendar_of
+from .records import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+
+def _once(method: Callable[[Reading], T]) -> Callable[[Reading], T]:
+    """Like cached_property, whose own lock on Python 3.11 could deadlock with the engine's."""
+
+    @wraps(method)
+    def remembered(self: Reading) -> T:
+        if method.__name__ not in self.known:
+            with engine(), np.errstate(all="ignore"):  # a failed iterate may hold anything
+                self.known[method.__name__] = method(self)
+        return self.known[method.__name__]
+
+    return remembered
+
+
+class Reading:
+    """Of the first of a record's results."""
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.scenario, self.result = record, record.scenario, record.results[0]
+        self.path, self.certificate = self.result.trajectory, self.result.certificate
+        self.objective = sum(self.result.costs.values())
+        self.converged = record.status == "converged"
+        self.known: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reading, (self.record,)  # without CasADi's objects
+
+    @property
+    def is_optimum(self) -> bool:
+        return self.path.costates is not None
+
+    @property
+    def has_iterate(self) -> bool:
+        """A solver that was stopped early may have left none."""
+        return not np.isnan(self.path.controls.coefficients).all()
+
+    @property
+    def alternatives(self) -> list[Reading]:
+        record, message = self.record, "the necessary conditions hold"
+        return [
+            Reading(
+                replace(
+                    record,
+                    results=(other,),
+                    notes=(),
+                    message=message if other.certificate else "the certificate failed",
+                )
+            )
+            for other in record.results[1:]
+        ]
+
+    @property
+    def local_optima(self) -> tuple[float, ...]:
+        return tuple(sum(result.costs.values()) for result in self.record.results) if self.is_optimum else ()
+
+    @_once
+    def model(self) -> Model:
+        return Model(self.scenario)
+
+    def feature(
+        self, function: Callable[Concatenate[Model, Trajectory, P], T], *arguments: P.args, **options: P.kwargs
+    ) -> T:
+        with engine(), np.errstate(all="ignore"):
+            return function(self.model(), self.path, *arguments, **options)
+
+    @_once
+    def peak(self) -> tuple[float, float]:
+        """Its time and its value."""
+        return features.peak(self.model(), self.path)
+
+    def limit_prices(self) -> dict[str, float]:
+        return self.feature(features.limit_prices) if self.is_optimum else {}
+
+    @_once
+    def figure_times(self) -> tuple[Array, Indices]:
+        return rows.figure_times(self.model(), self.path, exact=self.record.method == "evaluate")
+
+    @_once
+    def table_times(self) -> tuple[Array, Indices]:
+        tolerance = self.result.tolerance if self.converged else None
+        return rows.table_times(self.model(), self.path, self.record.method == "evaluate", tolerance)
+
+    @_once
+    def _columns(self) -> Columns:
+        # In a certified trajectory, normalising moves the shares by less than their error.
+        return Columns(self.model(), self.path, self.record.method != "algorithm1", normalised=self.certificate.passed)
+
+    def columns(self, times: Array, intervals: Indices | None = None) -> dict[str, Array]:
+        with engine(), np.errstate(all="ignore"):
+            return self._columns()(times, intervals)
+
+    def frame(self, times: Array, intervals: Indices | None = None) -> pd.DataFrame:
+        import pandas as pd
+
+        groups = max(1, len(self.scenario.groups))
+        data: dict[str, Any] = {"t": np.tile(times, groups)}
+        if calendar := calendar_of(self.scenario):
+            data["date"] = calendar.moments(data["t"])
+        if self.scenario.groups:
+            data["group"] = [group.name for group in self.scenario.groups for _ in times]
+        for name, values in self.columns(times, intervals).items():
+            data[name] = np.broadcast_to(values, (len(times), groups)).T.ravel()
+        return pd.DataFrame(data)

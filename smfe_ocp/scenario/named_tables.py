@@ -1,0 +1,116 @@
+"""Validating the tables whose keys the user chooses: states, transitions, constants, caps, costs and spending."""
+
+import difflib
+import keyword
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from ..base import ceilings
+from ..base.errors import InputError
+from ..tables.text import name_key
+from . import paper
+from .formula import parse
+from .names import vocabulary
+from .schema import AMOUNT, ANY, CAP, Named, label
+
+T = TypeVar("T")
+
+_LONGEST_NAME = 100
+
+
+def refusal(key: str, cause: str, value: Any) -> InputError:
+    """A formula's error shows the formula already."""
+    shown = (
+        "" if isinstance(value, dict) or cause.startswith(("at character", "the formula")) else f" (got {value!r:.60})"
+    )
+    return InputError(f"{key}: {cause}{shown}")
+
+
+def _checked(key: str, check: Callable[[Any], T], value: Any) -> T:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise refusal(key, str(error), value) from None
+
+
+def _name(table: str, spelling: str, usual: Mapping[str, Any]) -> str:
+    """The spelling of `usual` if it has this name, else the user's own."""
+    if len(spelling) > _LONGEST_NAME:
+        raise InputError(f"{table}.{spelling[:20]}…: the name is longer than the limit of {_LONGEST_NAME} characters")
+    own = _checked(f"{table}, a name", label, spelling)
+    return next((name for name in usual if name_key(name) == name_key(own)), own)
+
+
+def _check_count(table: str, count: int) -> None:
+    if count > ceilings.NAMED_ENTRIES:
+        raise InputError(f"{table}: has {count} entries, above the limit of {ceilings.NAMED_ENTRIES}")
+
+
+def states_in_force(given: Mapping[str, Any], groups: int) -> dict[str, dict[str, Any]]:
+    states = dict(paper.STATES)
+    for spelling, keys in given.items():
+        name = _name("states", spelling, paper.STATES)
+        states[name] = states.get(name, {}) | keys
+    if len(states) > (most := min(ceilings.STATES, ceilings.STATES_BY_GROUPS // groups)):
+        with_groups = f" for {groups} groups" * (most < ceilings.STATES)
+        raise InputError(f"states: there are {len(states)}, above the limit of {most}{with_groups}")
+    return states
+
+
+def state_name(spelling: str, states: tuple[str, ...], key: str) -> str:
+    for name in states:
+        if name_key(name) == name_key(spelling):
+            return name
+    nearest = difflib.get_close_matches(spelling, states, n=1)
+    hint = f"did you mean {nearest[0]}?" if nearest else "add it under [states]"
+    raise InputError(f"{key}: {spelling} is an unknown state; {hint} (the states are {', '.join(states)})")
+
+
+def transitions(given: Mapping[str, Mapping[str, Any]], states: tuple[str, ...]) -> Named[Named[float | str]]:
+    _check_count("transitions", sum(map(len, given.values())))
+    flows: dict[str, dict[str, float | str]] = {}
+    for first, rates in given.items():
+        for second, rate in rates.items():
+            key = f"transitions.{first}.{second}"
+            source, target = state_name(first, states, key), state_name(second, states, key)
+            if source == target:
+                raise InputError(f"{key}: a flow must lead to another state")
+            flows.setdefault(source, {})[target] = _checked(key, AMOUNT.number_or_formula, rate)
+    return Named({source: Named(rates) for source, rates in flows.items()})
+
+
+def caps(given: Mapping[str, Any], states: tuple[str, ...]) -> Named[float]:
+    keys = {spelling: f"limits.states.{spelling}" for spelling in given}
+    return Named({state_name(name, states, key): _checked(key, CAP.number, given[name]) for name, key in keys.items()})
+
+
+def parts(table: str, given: Mapping[str, Any]) -> Named[float | str]:
+    """The paper's terms, with those of the same name replaced and the others added."""
+    _check_count(table, len(given))
+    own = {
+        _name(table, name, paper.PARTS[table]): _checked(f"{table}.{name}", ANY.number_or_formula, part)
+        for name, part in given.items()
+    }
+    return Named({**paper.PARTS[table], **own})
+
+
+def _constant(value: Any) -> float:
+    value = ANY.number_or_formula(value)
+    if isinstance(value, str) and parse(value).operator != "number":
+        raise ValueError('must be a number, or a formula of numbers alone such as "1/14"')
+    return parse(value).leaf if isinstance(value, str) else value
+
+
+def constants(
+    given: Mapping[str, Any], states: tuple[str, ...], place: str = "", inherited: Mapping[str, float] | None = None
+) -> Named[float]:
+    _check_count(f"{place}constants", len(given))
+    values = dict(inherited or {})
+    for spelling, value in given.items():
+        name, key = _name("constants", spelling, values), f"{place}constants.{spelling}"
+        if not name.isidentifier() or keyword.iskeyword(name):
+            raise InputError(f"{key}: cannot be used in a formula; a name has letters, digits and _, and is no keyword")
+        if name in vocabulary(states, ()).kinds:
+            raise InputError(f"{key}: formulas already have this name; choose another")
+        values[name] = _checked(key, _constant, value)
+    return Named(values)

@@ -1,0 +1,80 @@
+"""The names that formulas use, and where each is allowed."""
+
+import difflib
+from collections.abc import Iterable
+from enum import Enum
+from functools import lru_cache
+
+from ..tables.text import name_key
+from .schema import GUIDELINES, LEVER_COLUMNS, TABLES
+
+KEY_TABLES = ("disease", "recommended", "weights", "prices")
+ALIASES = {"beta": "disease.transmission_rate", "gamma": "disease.recovery_rate", "eta": "disease.waning_rate"}
+
+
+class Kind(Enum):
+    TIME = "the time"
+    CONSTANT = "a constant"
+    KEY = "another key"
+    SHARE = "a share"
+    FLOW = "infection or vaccination"
+    LEVER = "a lever"
+    CONTACT = "a response"
+    ACCEPTANCE = "the acceptance of a vaccine"
+    DOSES = "the doses"
+    BUDGET = "the final budget"
+
+
+_OF_TIME = {Kind.TIME, Kind.CONSTANT}
+_OF_SHARES = {*_OF_TIME, Kind.KEY, Kind.SHARE}
+_OF_POLICY = {*_OF_SHARES, Kind.LEVER, Kind.CONTACT, Kind.ACCEPTANCE, Kind.DOSES}
+_ALLOWED = {
+    "states": {*_OF_TIME, Kind.KEY},
+    "transitions": {*_OF_SHARES, Kind.FLOW},
+    "costs": _OF_POLICY,
+    "spending": _OF_POLICY,
+    "final_costs": {*_OF_SHARES, Kind.BUDGET},
+}
+
+
+def allowed_in(key: str) -> set[Kind]:
+    return _ALLOWED.get(key.split(".")[0], _OF_TIME)
+
+
+class Vocabulary:
+    """Every name of a model with these states and constants."""
+
+    def __init__(self, states: tuple[str, ...], constants: tuple[str, ...]) -> None:
+        keys = [f"{table}.{key}" for table in KEY_TABLES for key in TABLES[table].model_fields]
+        by_kind: dict[Kind, Iterable[str]] = {
+            Kind.TIME: ["t"],
+            Kind.CONSTANT: ["horizon", "pi", *constants],
+            Kind.KEY: [*keys, *ALIASES, "severity"],
+            Kind.SHARE: ["prevalence", *(f"p_{state}" for state in states), *(f"following.{g}" for g in GUIDELINES)],
+            Kind.FLOW: ["infection", "vaccination"],
+            Kind.LEVER: LEVER_COLUMNS.values(),
+            Kind.CONTACT: [f"alpha_{state}" for state in states],
+            Kind.ACCEPTANCE: [f"nu_{state}" for state in states],
+            Kind.DOSES: ["doses"],
+            Kind.BUDGET: ["B"],
+        }
+        self.kinds = {name: kind for kind, names in by_kind.items() for name in names}
+        # Letter case does not count, except that T must not be taken for t, nor V for v.
+        self._loosely = {name_key(name): name for name in self.kinds if len(name) > 1 or name in constants}
+        self._loosely |= {f"constants.{name_key(name)}": name for name in constants}
+
+    def find(self, spelling: str) -> str | None:
+        return spelling if spelling in self.kinds else self._loosely.get(name_key(spelling))
+
+    def kind(self, spelling: str) -> Kind | None:
+        return self.kinds.get(self.find(spelling) or "")
+
+    def nearest(self, spelling: str, allowed: set[Kind]) -> str | None:
+        names = [name for name, kind in self.kinds.items() if kind in allowed]
+        usual = {"T": "horizon", "time": "t"}.get(spelling, f"p_{spelling}")
+        same_ending = [name for name in names if name.rsplit(".", 1)[-1] == spelling]
+        found = [usual] if usual in names else same_ending or difflib.get_close_matches(spelling, names, n=1)
+        return " or ".join(found) or None
+
+
+vocabulary = lru_cache(maxsize=64)(Vocabulary)

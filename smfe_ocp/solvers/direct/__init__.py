@@ -1,0 +1,1 @@
+"""The direct method: a collocation NLP, solved by IPOPT."""

@@ -1,0 +1,1 @@
+"""The indirect method: the conditions of Pontryagin, solved without an NLP solver."""

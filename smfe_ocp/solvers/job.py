@@ -1,0 +1,245 @@
+"""Running a solver to the end, and saying what it found or why it found nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.isolation import Listener
+from ..base.runtime import Clock, OutOfTime
+from ..checks.certificate import Certificate, Check, certify
+from ..checks.curvature import unknown
+from ..checks.examination import Examined
+from ..collocation.mesh import merged
+from ..collocation.piecewise import Piecewise
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.model import lever_box
+from ..scenario import Scenario
+from ..scenario.scenario import statement_of
+from . import algorithm1
+from .direct.solver import Direct
+from .equilibrium import Equilibrium
+from .indirect.solver import Indirect
+from .optimiser import Memory
+from .options import TOLERANCE, Options
+from .outcome import Effort, Infeasible, OverBudget, Stalled
+from .rough import rough_equilibrium
+from .search.feasibility import Verdict, check_initial_shares, feasible_start
+from .search.finishing import examined, is_inaccurate
+from .search.search import Mesh, Search
+from .search.starts import USUAL_STARTS, starting_policies, stretched
+
+_SPARE_STARTS = 4
+# The work (see Effort) after which a search ends with what it has: a base, and more for each start and given interval.
+_BASE_WORK, _WORK_A_START, _WORK_AN_INTERVAL = 400_000, 20_000, 1_500
+# Deriving a model's equations takes about as long as a step on a mesh of this size.
+_INTERVALS_OF_SET_UP = 25
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solve stands. `objective` is the best J so far, and `estimated_error` its relative error if known."""
+
+    phase: str
+    start: int
+    objective: float | None
+    estimated_error: float | None
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """`results` has the optima, best first, or the evaluation, or else the last iterate."""
+
+    status: str
+    message: str
+    results: tuple[Examined, ...]
+    notes: tuple[str, ...] = ()
+    iterations: int = 0
+    history: tuple[Mapping[str, float], ...] = ()
+    cut_short: str | None = None  # why the search did not run to its end
+    with_costates: Trajectory | None = None  # an evaluation's trajectory, with the costates of its policy
+
+
+def tolerance_of(options: Options) -> float:
+    return float(options.tolerance or (algorithm1.TOLERANCE if options.method == "algorithm1" else TOLERANCE))
+
+
+def out_of_time(options: Options) -> str:
+    return f"the time limit of {options.time_limit:g} s ran out"
+
+
+def nothing_found(scenario: Scenario, options: Options, message: str, status: str = "not_converged") -> Outcome:
+    """A failure without an iterate. It takes no time to make, and all its numbers are NaN."""
+    blueprint, ends = statement_of(scenario).blueprint, np.array([0.0, scenario.horizon])
+    box = lever_box(scenario, with_limits=False)
+    states, levers = (
+        Piecewise(ends, np.full((1, 1, size), np.nan))
+        for size in (2 * blueprint.groups * len(blueprint.states) + 1, box.widest.shape[1])
+    )
+    costs, certificate = (
+        dict.fromkeys([*scenario.costs, *scenario.final_costs], math.nan),
+        Certificate((Check("dynamics", math.inf, 0.0),)),
+    )
+    result = Examined(Trajectory(states, levers, box, math.nan), costs, tolerance_of(options), None, certificate)
+    return Outcome(status=status, message=message, results=(result,))
+
+
+class Job:
+    """One solve or evaluation. The listener gets each Progress, and an Outcome whenever there is a better one."""
+
+    def __init__(self, scenario: Scenario, options: Options, clock: Clock, listener: Listener) -> None:
+        blueprint = statement_of(scenario).blueprint
+        clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
+        self.model, self.options, self.clock, self._listener = Model(scenario), options, clock, listener
+        self.tolerance, self.effort = tolerance_of(options), Effort()
+
+    def optimise(self, memory: Memory, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Outcome:
+        """`shared_mesh` is another method's. It is kept as far as it serves."""
+        if self.options.method == "algorithm1":
+            return self._algorithm1()
+        model, starts = self.model, self.options.starts or USUAL_STARTS
+        solver = (Direct if self.options.method == "direct" else Indirect)(model, self.tolerance, self.clock, memory)
+        self.effort, nodes = solver.effort, self._uniform_mesh(model.breaks)
+        mesh = Mesh(nodes, True) if nodes is not None else None if shared_mesh is None else Mesh(shared_mesh, False)
+        self._search, verdict = Search(solver, mesh, self._report), Verdict()
+        self.effort.ceiling = (
+            _BASE_WORK + _WORK_A_START * starts + _WORK_AN_INTERVAL * (len(mesh.nodes) if mesh else len(model.breaks))
+        )
+        try:
+            self._report("checking the limits")
+            check_initial_shares(model)
+            verdict = feasible_start(solver)
+            policies = starting_policies(model, 0, starts) if guess is None or starts > 1 else []
+            spares = starting_policies(model, starts, starts + _SPARE_STARTS)
+            if verdict.start is not None:
+                (policies if starts > 1 else spares).insert(0, verdict.start)
+            self._search.run(policies, spares, guess and self._warm_start(guess), starts >= USUAL_STARTS)
+        except Infeasible as failure:
+            return self._failure(str(failure), failure.last, "infeasible")
+        except OutOfTime:
+            return self._cut_short(out_of_time(self.options), "Raise it, or loosen the tolerance")
+        except Stalled as failure:
+            if verdict.suspicion and not self._search.optima:
+                return self._failure(str(verdict.suspicion), verdict.suspicion.last, "infeasible")
+            if isinstance(failure, OverBudget) and self.effort.is_spent:
+                return self._cut_short(
+                    "the search used up its budget of iterations", "Try a looser tolerance or the other method"
+                )
+            return self._failure(f"{failure}. {self._remedy()}, more starts, or the other method", failure.last)
+        return self._optima()
+
+    def evaluate(self, policy: Piecewise) -> Outcome:
+        solver = Equilibrium(self.model, policy, self.clock)
+        self.effort, breaks = solver.effort, merged(self.model.breaks, policy.nodes)
+        nodes = self._uniform_mesh(breaks)
+        self._listener(Progress("finding the equilibrium", 1, None, None, self.clock.elapsed))
+        try:
+            result = examined(self.model, solver, solver.solve(breaks, nodes, self.tolerance), False, nodes is None)
+        except OutOfTime:
+            return nothing_found(
+                self.model.scenario, self.options, f"{out_of_time(self.options)}. Raise it, or loosen the tolerance"
+            )
+        except Stalled as failure:
+            last = failure.last or self.effort.last
+            return self._failure(f"{failure}. {self._remedy()}", last and replace(last, costates=None))
+        outcome = replace(
+            self._outcome("the equilibrium was found", (result,), optimal=False), with_costates=self.effort.last
+        )
+        if nodes is None and is_inaccurate(result.certificate, optimal=False):
+            return replace(
+                outcome, status="not_converged", message=f"{_failed(result.certificate)}. Try a looser tolerance"
+            )
+        return outcome
+
+    def _report(self, phase: str, trajectory: Trajectory | None = None, error: float | None = None) -> None:
+        optima, cost = self._search.optima, None if trajectory is None else trajectory.cost
+        if optima and (cost is None or error is None or optima[0].trajectory.cost < cost):
+            cost, error = optima[0].trajectory.cost, optima[0].error
+        if phase == "found":
+            self._listener(self._optima())
+        self._listener(Progress(phase, self._search.started, cost, error, self.clock.elapsed))
+
+    def _remedy(self) -> str:
+        return "Use more intervals, or the default refinement" if self.options.intervals else "Try a looser tolerance"
+
+    def _uniform_mesh(self, breaks: Array) -> Array | None:
+        intervals = self.options.intervals
+        if intervals is None:
+            return None
+        self.clock.check_size(intervals, self.model.states.size)
+        return merged(breaks, np.linspace(0, self.model.horizon, intervals + 1))
+
+    def _warm_start(self, guess: Trajectory) -> Trajectory:
+        """One population's policy is given to every group. Costates serve only in the same model."""
+        model = self.model
+        policy = np.repeat(
+            guess.controls.coefficients, model.levers.size // guess.controls.coefficients.shape[-1], axis=-1
+        )
+        costates = guess.costates if guess.states.coefficients.shape[-1] == model.states.size else None
+        controls = stretched(Piecewise(guess.nodes, policy), model.horizon)
+        return replace(guess, controls=controls, costates=costates and stretched(costates, model.horizon))
+
+    def _outcome(self, message: str, results: tuple[Examined, ...], optimal: bool = True) -> Outcome:
+        """On a mesh that the user chose, an inaccurate answer is returned with its failed certificate."""
+        if not (certificate := results[0].certificate).passed:
+            inaccurate = is_inaccurate(certificate, optimal)
+            message = f"{_failed(certificate)}. " + (
+                "Use more intervals, or the default refinement" if inaccurate else "The policy breaks a hard limit"
+            )
+        effort = self.effort
+        return Outcome(
+            status="converged",
+            message=message,
+            results=results,
+            notes=tuple(effort.notes),
+            iterations=effort.iterations,
+            history=tuple(effort.history),
+        )
+
+    def _optima(self) -> Outcome:
+        return self._outcome("the necessary conditions hold", tuple(self._search.optima))
+
+    def _cut_short(self, reason: str, remedy: str) -> Outcome:
+        outcome = self._optima() if self._search.optima else self._failure(f"{reason}. {remedy}", None)
+        return replace(outcome, cut_short=reason)
+
+    def _failure(self, message: str, last: Trajectory | None, status: str = "not_converged") -> Outcome:
+        try:
+            last = last or self.effort.last or rough_equilibrium(self.model, starting_policies(self.model, 0, 1)[0])
+        except Stalled:
+            return nothing_found(self.model.scenario, self.options, message, status)
+        with np.errstate(all="ignore"):
+            last = self.model.costed(last)
+            result = Examined(
+                last, self.model.costs(last), self.tolerance, None, certify(self.model, last, self.tolerance)
+            )
+        return replace(self._outcome(message, (result,)), status=status, message=message)
+
+    def _algorithm1(self) -> Outcome:
+        model, damping = self.model, self.options.damping or algorithm1.DAMPING
+        solver = algorithm1.Algorithm1(model, int(self.options.intervals or algorithm1.STEPS), damping, self.clock)
+        self.effort = solver.effort
+        self._listener(Progress("iterating", 1, None, None, self.clock.elapsed))
+        trajectory, costs, failure = solver.run(self.tolerance)
+        default = ", the default: as printed, without damping, Algorithm 1 cycles on the paper's own case"
+        self.effort.notes.append(f"damping {damping:g}" + default * (self.options.damping is None))
+        certificate = certify(model, trajectory, self.tolerance, projected=False)
+        curvature = unknown("Algorithm 1 is too inexact for this test; use the method direct or indirect")
+        outcome = self._outcome(
+            "the necessary conditions hold",
+            (Examined(trajectory, costs, self.tolerance, None, certificate, curvature),),
+        )
+        if failure:
+            remedy = "Use the method direct or indirect" + ", or a smaller damping" * ("admissible" not in failure)
+            return replace(outcome, status="not_converged", message=f"{failure} (damping {damping:g}). {remedy}")
+        return outcome
+
+
+def _failed(certificate: Certificate) -> str:
+    return f"the certificate failed: {', '.join(map(str, certificate.failures))}"

@@ -1,0 +1,170 @@
+"""What both optimising methods share: posing the problem on a mesh, and again until the answer fits the posing."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.runtime import Clock
+from ..collocation.newton.descent import Descent
+from ..collocation.newton.steps import Round
+from ..collocation.scheme import POINTS
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.posing import Posed, Terms, corners_in_play, optimising_form
+from .outcome import Effort, OverBudget, Stalled
+from .settling import settle
+
+# While only the basin matters: the width over which corners are rounded, and the barrier's first and last height.
+_EXPLORING_SMOOTHING, _COLD_HEIGHT, _EXPLORING_PRECISION = 0.02, 3e-3, 1e-5
+# The barrier's first height for a guess that solves a similar problem.
+_WARM_HEIGHT = 1e-5
+_MOST_ROUNDS = 200
+# The fines for exceeding a limit, tried in turn until the relative excess is this small.
+_FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
+# The penalty that enforces lifted corners, in units of the mean running cost.
+_FIRST_PENALTY, _PENALTY_GROWTH, _LAST_PENALTY = 30.0, 30.0, 1e7
+_MOST_POSINGS = 8
+# An interior-point method stays off the bounds. Scaled controls this close to one are put on it.
+_ON_BOUND = 1e-7
+
+IsKnown = Callable[[Array], bool]
+
+
+class Solved(NamedTuple):
+    unknowns: Array
+    multipliers: Array
+    failure: str | None
+
+
+# What each problem that was posed came to, with the iterations and the history that it took.
+Memory = dict[bytes, tuple[Solved, int, list[dict[str, float]]]]
+
+
+class Optimiser(ABC):
+    """`aim` is one of those of `Terms`."""
+
+    def __init__(self, model: Model, tolerance: float, clock: Clock, memory: Memory, aim: str = "cost") -> None:
+        self.model, self.tolerance, self.clock, self.memory, self._aim = model, tolerance, clock, memory, aim
+        self.effort = Effort()
+        self.precision = float(np.clip(1e-3 * tolerance, 1e-12, 1e-9))
+        self._penalty = _FIRST_PENALTY
+
+    @abstractmethod
+    def minimise(self, posed: Posed, is_warm: bool) -> Solved:
+        """To full precision. `is_warm` says that the guess solves a similar problem."""
+
+    def on_round(self, posed: Posed, now: Round) -> None:  # noqa: B027
+        """For a method that keeps a history."""
+
+    def explore(self, guess: Trajectory, nodes: Array, is_known: IsKnown) -> Trajectory | None:
+        """Descend from a distant guess, with rounded corners. None if its policy comes close to one that `is_known`."""
+        guess = replace(guess, costates=None, measures={})
+        # Exceeding a limit is only fined at first, since from far outside it no step would be worth its risk.
+        for fine in _FINES if self._aim != "excess" else (1.0,):
+            terms = Terms(
+                self._expected(guess), _EXPLORING_SMOOTHING, steadying=_EXPLORING_PRECISION, fine=fine, aim=self._aim
+            )
+            posed = self._posed((), terms, guess, nodes)
+            solved = self._remembered(posed, partial(self.descend, posed, _COLD_HEIGHT, _EXPLORING_PRECISION, is_known))
+            if is_known(posed.policy(solved.unknowns)):
+                return None
+            guess = self._found(posed, solved)
+            if self._aim == "excess" or posed.violation(solved.unknowns) < _WITHIN_LIMITS:
+                return guess
+        raise Stalled("no policy near this start keeps the hard limits")
+
+    def polish(self, guess: Trajectory, nodes: Array) -> Trajectory:
+        """Solve, and solve again for as long as the answer shows that the problem was posed too simply."""
+        model = self.model
+        lifted = set(corners_in_play(model, model.observe_within(guess, POINTS), margin=1.0))
+        for _ in range(_MOST_POSINGS):
+            expected = self._expected(guess)
+            terms = Terms(
+                expected,
+                unclipped=True,
+                penalty=self._penalty,
+                steadying=100 * self.precision,
+                fine=float(self._aim == "excess"),
+                aim=self._aim,
+            )
+            posed = self._posed(tuple(lifted), terms, guess, nodes)
+            solved = self._remembered(posed, partial(self.minimise, posed, guess.costates is not None))
+            found = posed.trajectory(self._on_bounds(posed, solved.unknowns), solved.multipliers)
+            if crossed := set(corners_in_play(model, model.observe_within(found, POINTS), margin=0.0)) - lifted:
+                lifted |= crossed
+                if solved.failure:
+                    continue
+            guess = self._found(posed, solved, found)
+            nodes = guess.nodes
+            if crossed:
+                continue
+            if posed.mismatch(solved.unknowns, found) > 10 * self.precision and self._penalty < _LAST_PENALTY:
+                self._penalty *= _PENALTY_GROWTH
+            elif expected < 100 * self._expected(guess):
+                break
+        return guess
+
+    def descend(self, posed: Posed, height: float, precision: float, is_known: IsKnown | None = None) -> Solved:
+        """By Newton's method on Pontryagin's conditions."""
+        task, last_round = posed.task, self.effort.iterations + _MOST_ROUNDS
+
+        def on_round(now: Round) -> bool:
+            self.effort.count(len(task.nodes))
+            self.on_round(posed, now)
+            joined = is_known is not None and is_known(posed.policy(now.evaluation.unknowns))
+            return joined or self.effort.is_spent or self.effort.iterations >= last_round
+
+        floor = (self.model.cost_floor if self._aim == "cost" else 0.01) / task.cost_unit
+        limits = np.maximum(posed.multipliers[task.structure.equalities :], 0.0)
+        with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
+            start = settle(posed, self.clock)
+            last, failure = Descent(task, self.clock, on_round, floor).run(start, limits, height, precision)
+        if self.effort.iterations >= last_round:
+            failure = f"the iteration did not settle in {_MOST_ROUNDS} rounds"
+        return Solved(last.evaluation.unknowns, last.multipliers, failure)
+
+    def descend_fully(self, posed: Posed, is_warm: bool) -> Solved:
+        return self.descend(posed, _WARM_HEIGHT if is_warm else _COLD_HEIGHT, self.precision / 100)
+
+    def _expected(self, guess: Trajectory) -> float:
+        return self.model.cost_scale(guess.cost) if self._aim == "cost" else 1.0
+
+    def _posed(self, lifted: tuple[str, ...], terms: Terms, guess: Trajectory, nodes: Array) -> Posed:
+        self.clock.check()
+        self.effort.check()
+        self.clock.check_size(len(nodes), self.model.states.size)
+        return Posed(self.model, optimising_form(self.model, lifted, terms), terms, guess, nodes)
+
+    def _remembered(self, posed: Posed, solve: Callable[[], Solved]) -> Solved:
+        """No problem is solved twice, also when the job has moved to another process. Its work counts each time."""
+        effort, arrays = self.effort, (posed.unknowns, posed.multipliers, posed.task.parameters, posed.task.upper)
+        key = hashlib.sha256(b"".join([type(self).__name__.encode(), *(array.tobytes() for array in arrays)])).digest()
+        if key in self.memory:
+            solved, iterations, history = self.memory[key]
+            effort.count(len(posed.task.nodes), iterations)
+            effort.history += history
+            return solved
+        iterations, rows = effort.iterations, len(effort.history)
+        solved = solve()
+        self.clock.check()
+        self.memory[key] = solved, effort.iterations - iterations, effort.history[rows:]
+        return solved
+
+    def _on_bounds(self, posed: Posed, unknowns: Array) -> Array:
+        unknowns, controls = unknowns.copy(), posed.task.structure.controls
+        for bound in (posed.task.lower[controls], posed.task.upper[controls]):
+            near = np.abs(unknowns[controls] - bound) < min(_ON_BOUND, 100 * self.precision)
+            unknowns[controls] = np.where(near, bound, unknowns[controls])
+        return unknowns
+
+    def _found(self, posed: Posed, solved: Solved, found: Trajectory | None = None) -> Trajectory:
+        self.effort.last = found or posed.trajectory(solved.unknowns, solved.multipliers)
+        if solved.failure:
+            raise OverBudget("it took too many iterations") if self.effort.is_spent else Stalled(solved.failure)
+        return self.effort.last

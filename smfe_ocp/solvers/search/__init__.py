@@ -1,0 +1,1 @@
+"""What the methods share: starts, refinement, and the search among local optima."""

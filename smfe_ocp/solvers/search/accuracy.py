@@ -1,0 +1,93 @@
+"""How accurate a trajectory is, and the mesh that would make it accurate enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Array, Indices, Mask
+from ...collocation.estimate import local_errors
+from ...collocation.jumps import roughness
+from ...collocation.mesh import NARROWEST, find_junctions, integrals, subdivided
+from ...collocation.scheme import DEGREE, PROBE_WEIGHTS, PROBES
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ...model.minimum import minimise, minimise_along
+from ...model.model import Observation
+
+# What each kind of error may be, in multiples of the tolerance.
+_COST, _STATE, _CAP = 0.5, 2.0, 2.0
+# An error of a lever costs only its square. It may be this multiple of the tolerance's root, and is not pursued in
+# intervals below this share of the horizon.
+_LEVER, _LEVER_RESOLUTION = 0.02, 0.02
+# A change of a lever by this share of its scale, within one narrow interval, is a jump.
+JUMP = 0.15
+
+
+@dataclass(frozen=True)
+class Assessment:
+    error: float  # the estimated relative error of the cost
+    excess: Array  # each interval's largest error, as a multiple of what it may be
+    cap_peaks: Array  # the times at which a cap is overshot
+    jumping: Mask  # the narrow, inaccurate intervals in which the policy still jumps
+    switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
+
+    @property
+    def met(self) -> bool:
+        return bool(self.excess.max() <= 1)
+
+
+def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool, of_cost: bool = True) -> Assessment:
+    """The cost's error is its discretisation error plus, for an optimum, what minimising H would still gain."""
+    nodes, widths = trajectory.nodes, np.diff(trajectory.nodes)
+    errors = local_errors(model.chart.stage, model.parameters, trajectory)
+    excess = (errors.states / model.state_scale).max(axis=1) / (_STATE * tolerance)
+    shares, cap_peaks, switches = np.abs(errors.cost), np.empty(0), False
+    if optimal:
+        best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
+        if model.limits.revision_interval is None:
+            off = np.abs(best.policy - trajectory.controls_within(PROBES)) / model.lever_scale
+            switches = off[~trajectory.held_on(nodes)].max(initial=0.0) > 0.02
+            smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
+            excess = np.maximum(
+                excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5)
+            )
+        else:
+            switches = True
+        shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain)
+        for name, cap in model.caps.items():
+            times, peaks = model.peaks(trajectory, name)
+            overshoot = (peaks / cap - 1) / (_CAP * tolerance)
+            excess = np.maximum(excess, overshoot)
+            cap_peaks = np.append(
+                cap_peaks, times[(overshoot > 1) & (name != "doses" or model.periods(nodes) is not None)]
+            )
+    shares = shares / model.cost_scale(trajectory.cost)
+    if of_cost and shares.sum() > _COST * tolerance:
+        # The smallest shares are left alone, as many as fit into half of the allowance.
+        ordered = np.sort(shares)
+        kept = np.searchsorted(np.cumsum(ordered), _COST * tolerance / 2)
+        excess = np.maximum(excess, 1.01 * shares / ordered[kept])
+    rough = (roughness(trajectory.controls) / model.lever_scale).max(axis=1) > JUMP
+    jumping = rough & (excess > 1) & (widths < _LEVER_RESOLUTION * model.horizon)
+    return Assessment(float(shares.sum()), np.nan_to_num(excess, nan=1e30), cap_peaks, jumping, bool(switches))
+
+
+def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, optimal: bool) -> Array:
+    """Cut the inaccurate intervals, first of all where a bound or the agents' clip starts or stops acting."""
+    nodes = trajectory.nodes
+
+    def regime(times: Array, intervals: Indices) -> Mask:
+        at, states, policy = model.point(trajectory, times, intervals)
+        flags = []
+        if optimal and trajectory.costates is not None and model.limits.revision_interval is None:
+            policy, _, price = minimise(model, at, states, policy, trajectory.costates(times, intervals))
+            flags += [model.at_bounds(policy, at, 1e-12).reshape(*times.shape, -1), price[..., None] > 0]
+        seen = Observation(policy, *model.chart.observe(at, states, policy, model.parameters))
+        flags += [seen.wishes < -1e-10, seen.wishes < 1e-10, seen.wishes > 1 + 1e-10, seen.kinks > 0]
+        return np.concatenate(flags, axis=-1)
+
+    marked = (assessment.excess > 1) & (np.diff(nodes) > 10 * NARROWEST * model.horizon)
+    pieces = np.ceil(1.1 * np.minimum(assessment.excess, 1e4) ** (1 / (DEGREE + 1)))
+    pieces = np.where(marked, np.maximum(pieces, 2), 1).astype(np.intp)
+    junctions = find_junctions(nodes, marked, regime)
+    return subdivided(nodes, pieces, np.append(junctions, assessment.cap_peaks))

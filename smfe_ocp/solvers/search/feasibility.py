@@ -1,0 +1,171 @@
+"""Whether the hard limits can be met at all, and if not, how nearly."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...collocation.mesh import halved, merged
+from ...collocation.piecewise import Piecewise
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ..optimiser import Optimiser
+from ..outcome import Infeasible, Stalled
+from ..rough import first_mesh, rough_equilibrium
+from .starts import constant_policy, starting_policies
+
+# A rough trajectory shows that a limit can be met if it keeps this share of it.
+_ROUGH_MARGIN = 0.99
+# The least violation is solved for on meshes that are halved, at most so often, until it changes by less than a share.
+_MOST_HALVINGS, _SETTLED = 3, 2e-6
+# The certificate allows a limit to be exceeded by this share.
+_ALLOWED = 1e-5
+# Advice leaves this much room, so that a solve has something to choose from.
+_ROOM = 1e-4
+_SEARCH_TOLERANCE = 1e-5
+# The strictest policy vaccinates at no more than this multiple of the usual rate.
+_HARD_VACCINATION = 12
+
+
+class Verdict(NamedTuple):
+    """A policy that meets the limits, if one is needed, and what to say if the solve fails after all."""
+
+    start: Piecewise | None = None
+    suspicion: Infeasible | None = None
+
+
+class _Least(NamedTuple):
+    trajectory: Trajectory
+    value: float
+    error: float
+
+
+def _rounded_up(value: float) -> str:
+    if value <= 0:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return f"{math.ceil(value / unit) * unit:.4g}"
+
+
+def _excess(model: Model, trajectory: Trajectory) -> float:
+    return max((model.peak(trajectory, name) / cap - 1 for name, cap in model.caps.items()), default=-1.0)
+
+
+def _shortfall(model: Model, trajectory: Trajectory) -> float:
+    return -(model.final_budget(trajectory) + (model.limits.deficit or 0.0)) / model.money
+
+
+def check_initial_shares(model: Model) -> None:
+    initial, blueprint = model.statement.initial, model.statement.blueprint
+    for name, cap in model.caps.items():
+        states = blueprint.infectious if name == "prevalence" else [s for s in initial if name == f"states.{s}"]
+        if (share := sum(float(initial[state] @ model.share) for state in states)) > cap * (1 + 1e-12):
+            where = "infected" if name == "prevalence" else "in that state"
+            raise Infeasible(
+                f"limits.{name} = {cap:g} cannot be met: {share:.6g} of the population is {where} at the start, so no "
+                "cap below that can hold"
+            )
+
+
+def _least(
+    solver: Optimiser, policies: list[Piecewise], violation: Callable[[Model, Trajectory], float]
+) -> _Least | None:
+    """The least violation that descent finds from any of the policies. It stops at the first that has none."""
+    model, found = solver.model, []
+    for policy in policies:
+        with suppress(Stalled):
+            rough = rough_equilibrium(model, policy)
+            explored = solver.explore(rough, first_mesh(model, rough, model.breaks, 1.5), lambda _: False)
+            found += [explored] if explored else []
+        if found and violation(model, found[-1]) < _ROUGH_MARGIN - 1:
+            return _Least(found[-1], violation(model, found[-1]), 0.0)
+    if not found:
+        return None
+    best = min(found, key=lambda trajectory: violation(model, trajectory))
+    least = _Least(best, violation(model, best), math.inf)
+    with suppress(Stalled):
+        for _ in range(_MOST_HALVINGS):
+            peaks = [times[loads.argmax()] for times, loads in (model.peaks(best, name) for name in model.caps)]
+            best = solver.polish(best, merged(halved(best.nodes), np.array(peaks)))
+            least = _Least(best, violation(model, best), abs(violation(model, best) - least.value))
+            if least.error < _SETTLED * (1 + abs(least.value)) or least.value + least.error < 0:
+                break
+    return least if math.isfinite(least.error) else None
+
+
+def _verdict(least: _Least, message: str) -> Verdict:
+    failure = Infeasible(message, replace(least.trajectory, costates=None, measures={}))
+    if least.value - least.error > _ALLOWED:
+        raise failure
+    return Verdict(least.trajectory.controls, failure if least.value > 0 else None)
+
+
+def _cap_advice(model: Model, least: _Least) -> str:
+    peaks = {name: model.peak(least.trajectory, name) for name in model.caps}
+    broken = [name for name, cap in model.caps.items() if peaks[name] > cap] or list(peaks)
+    limits = " and ".join(f"limits.{name} = {model.caps[name]:g}" for name in broken)
+    advised = " and ".join(
+        _rounded_up(peaks[name] + model.caps[name] * least.error + _ROOM * peaks[name]) for name in broken
+    )
+    remedy = "Raise the cap to that" if len(broken) == 1 else "Raise the caps to those"
+    remedy += " and drop limits.deficit, which was left out of this" * (model.limits.deficit is not None)
+    return (
+        f"{limits} cannot be met within the bounds: the lowest peak found is {advised}. {remedy}, or widen the bounds"
+    )
+
+
+def _deficit_advice(model: Model, least: _Least) -> str:
+    needed = -model.final_budget(least.trajectory) + (least.error + _ROOM) * model.money
+    together = " together with " + " and ".join(f"limits.{name} = {cap:g}" for name, cap in model.caps.items())
+    return (
+        f"limits.deficit = {model.limits.deficit:g} cannot be met{together if model.caps else ' within the bounds'}: "
+        f"the least deficit found is {_rounded_up(needed)}. Allow that much, raise the budget, or widen the bounds"
+    )
+
+
+def feasible_start(solver: Optimiser) -> Verdict:
+    """Raises Infeasible if the least violation is clearly too large."""
+    model, deficit = solver.model, solver.model.limits.deficit
+    if not model.caps and deficit is None:
+        return Verdict()
+    (lower, upper), vaccine = model.bounds, model.levers.mask("v")
+    fastest = min(
+        _HARD_VACCINATION * model.lever_scale[vaccine][0], _ROUGH_MARGIN**2 * model.caps.get("doses", math.inf)
+    )
+    strictest = constant_policy(model, np.where(vaccine, np.minimum(upper, fastest), lower))
+    cheapest = constant_policy(model, np.where(vaccine, lower, upper))
+    recommended, verdict = starting_policies(model, 0, 1)[0], Verdict()
+    for policy in (recommended, cheapest, strictest):
+        with suppress(Stalled):
+            rough = rough_equilibrium(model, policy, agreement=1e-3)
+            if _keeps_the_caps(model, rough):
+                spent = -rough.final[model.states["B"]].item()
+                if deficit is None or spent <= _ROUGH_MARGIN * (model.scenario.budget + deficit):
+                    return Verdict(None if policy is recommended else policy)
+                verdict = Verdict(policy)
+
+    def solver_for(aim: str) -> Optimiser:
+        other = type(solver)(model, _SEARCH_TOLERANCE, solver.clock, solver.memory, aim)
+        other.effort = solver.effort
+        return other
+
+    if verdict.start is None:
+        if (least := _least(solver_for("excess"), [strictest, recommended], _excess)) is None:
+            return Verdict()
+        verdict = _verdict(least, _cap_advice(model, least))
+    if deficit is None or verdict.start is None or verdict.suspicion:
+        return verdict
+    least = _least(solver_for("spending"), [cheapest, recommended, verdict.start], _shortfall)
+    return verdict if least is None else _verdict(least, _deficit_advice(model, least))
+
+
+def _keeps_the_caps(model: Model, rough: Trajectory) -> bool:
+    """Whether every cap holds, with a margin unless the load is highest at the start."""
+    for name, cap in model.caps.items():
+        times, loads = model.peaks(rough, name)
+        if loads.max() > cap * (1 + 1e-9 if times[loads.argmax()] < 1e-9 * model.horizon else _ROUGH_MARGIN):
+            return False
+    return True

@@ -1,0 +1,46 @@
+"""From a refined candidate to an examined one."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from ...checks.certificate import Certificate, is_about_a_limit
+from ...checks.curvature import falling_direction
+from ...checks.examination import Examined, examine
+from ...checks.second_variation import SecondVariation
+from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import POINTS
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ..outcome import Candidate, Solver, Stalled
+from .refinement import refined
+
+_TIGHTER = (0.1, 0.01)
+# How far the levers step off a saddle, against their scale.
+_OFF_THE_SADDLE = 0.05
+
+
+def is_inaccurate(certificate: Certificate, optimal: bool) -> bool:
+    """A given policy that breaks a limit has still been evaluated correctly."""
+    return any(optimal or not is_about_a_limit(check) for check in certificate.failures)
+
+
+def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, refinable: bool) -> Examined:
+    """The error estimate is only an estimate, so refine further if the certificate disagrees with it."""
+
+    def examine_now(now: Candidate) -> Examined:
+        trajectory = now.trajectory if optimal else replace(now.trajectory, costates=None, measures={})
+        return examine(model, trajectory, candidate.tolerance, now.error)
+
+    finer, result = candidate, examine_now(candidate)
+    with suppress(Stalled):
+        for factor in _TIGHTER if refinable else ():
+            if is_inaccurate(result.certificate, optimal):
+                finer = refined(model, solver, finer.trajectory, factor * candidate.tolerance, optimal, polished=True)
+                result = examine_now(finer)
+    return result
+
+
+def ways_down(model: Model, saddle: Trajectory) -> list[Piecewise]:
+    """A policy on either side of a saddle."""
+    change = _OFF_THE_SADDLE * falling_direction(SecondVariation(model, saddle)).within(POINTS)
+    return [Piecewise.through(saddle.nodes, POINTS, saddle.controls_within(POINTS) + sign * change) for sign in (1, -1)]

@@ -1,0 +1,248 @@
+"""The search for the best local optimum, which both optimising methods share."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...base.arrays import Array
+from ...base.errors import InputError
+from ...checks.examination import Examined
+from ...collocation.mesh import times_in
+from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import POINTS
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ...scenario.scenario import quietly_changed
+from ..optimiser import Optimiser
+from ..outcome import Candidate, Chattering, OverBudget, Stalled
+from ..rough import first_mesh, rough_equilibrium
+from .accuracy import assess
+from .basins import basins, is_among, is_equivalent
+from .finishing import examined, ways_down
+from .refinement import on_mesh, refined
+from .starts import USUAL_STARTS, neighbouring_policies, stretched
+
+# Optima that cannot be the best are refined to this tolerance only.
+_RUNNER_UP_TOLERANCE = 1e-4
+# The work (see Effort) for refining a candidate: if it may be the best, and once its error bar lies above the best.
+_CONTENDER_WORK, _RUNNER_UP_WORK = 150_000, 4_000
+# An error bar is this many times the estimate.
+_ERROR_BAR = 3.0
+# With this share of the time limit gone, what has been found is finished before anything else is explored.
+_TIME_TO_SECURE = 0.3
+_NEAR_BOUND = 1e-3
+_HORIZON_SHARES = (0.125, 0.25, 0.5, 0.75)
+_MOST_SADDLES = 3
+
+
+class Mesh(NamedTuple):
+    """A mesh to solve on. Unless it is `final`, it is refined further where it proves too coarse."""
+
+    nodes: Array
+    final: bool
+
+
+class Search:
+    """Explore from every start on a coarse mesh, then refine and examine each distinct optimum.
+
+    `optima` has, at any moment, those that are finished, best first. `report` is told of each phase that begins, with
+    the trajectory in hand and its estimated error if there is one, and of the phase `found` when `optima` changes.
+    """
+
+    def __init__(self, solver: Optimiser, mesh: Mesh | None, report: Callable[..., None]) -> None:
+        self.solver, self.model, self._mesh, self._report = solver, solver.model, mesh, report
+        self.optima: list[Examined] = []
+        self.started = 0
+        self._explored: list[Trajectory] = []
+        self._waiting: list[Trajectory] = []
+        self._failures: list[Stalled] = []
+        self._unfinished: list[Stalled] = []
+        self._saddles = 0
+
+    def run(
+        self, policies: Sequence[Piecewise], spares: Sequence[Piecewise], warm: Trajectory | None, neighbours: bool
+    ) -> None:
+        """Continuation and then the `spares` are tried if nothing else works. Raises Stalled if nothing does."""
+        if warm is not None and not self._resume(warm):
+            policies = [warm.controls, *policies]
+        lost = self._explore_all(policies[:USUAL_STARTS])
+        if neighbours and self._explored and self._is_rugged():
+            self._explore_all(neighbouring_policies(self.model, min(self._explored, key=lambda found: found.cost)))
+        self._finish_waiting()
+        lost += self._explore_all(policies[USUAL_STARTS:])
+        # Under a hard limit a start may lie in a basin that cannot meet it, which no finer mesh will change.
+        if not self._explored or (self.model.limits.deficit is None and not self.model.caps):
+            lost = self._explore_all(lost, fineness=3)
+        self._finish_waiting()
+        if not self.optima and not any(isinstance(failure, Chattering) for failure in self._unfinished):
+            self._last_resorts([*policies, *spares][0], spares)
+        self._conclude(len(lost))
+
+    def _last_resorts(self, first: Piecewise, spares: Sequence[Piecewise]) -> None:
+        if spares:
+            self._continue_in_horizon(first)
+            self._finish_waiting()
+        for policy in spares:
+            if not self.optima:
+                self._explore(policy, fineness=2)
+                self._finish_waiting()
+
+    def _conclude(self, lost: int) -> None:
+        if not self.optima:
+            raise [*self._unfinished, *self._failures][0]
+        for stall in self._unfinished:
+            if stall.last is not None and self._beats_the_best(stall.last):
+                raise Stalled(f"the best optimum found could not be finished: {stall}", stall.last)
+        if self._unfinished:
+            self.solver.effort.notes.append(f"{len(self._unfinished)} costlier candidates were not refined to the end")
+        if lost:
+            self.solver.effort.notes.append(f"{lost} of the starts did not converge")
+
+    def _is_rugged(self) -> bool:
+        """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""
+        first, free = self._explored[0], self.model.bounds[0] < self.model.bounds[1]
+        at_bounds = self.model.at_bounds(first.controls_within(POINTS), times_in(first.nodes, POINTS), _NEAR_BOUND)
+        return len(self._explored) > 1 or bool(at_bounds[:, :, free].any())
+
+    def _add(self, found: Trajectory) -> None:
+        self._explored.append(found)
+        self._waiting.append(found)
+
+    def _resume(self, warm: Trajectory) -> bool:
+        """Start from an earlier solution, on a first mesh so that chains of warm starts do not pile up nodes."""
+        try:
+            rough = rough_equilibrium(self.model, warm.controls)
+            nodes = first_mesh(self.model, rough, self.model.breaks)
+            self._add(self.solver.polish(replace(rough, costates=warm.costates), nodes))
+        except Stalled:
+            return False
+        return True
+
+    def _explore_all(self, policies: Sequence[Piecewise], fineness: float = 1.0) -> list[Piecewise]:
+        """Returns those from which nothing was found."""
+        return [policy for policy in policies if not self._explore(policy, fineness)]
+
+    def _explore(self, policy: Piecewise, fineness: float = 1.0) -> bool:
+        clock = self.solver.clock
+        clock.check()
+        self.solver.effort.check()
+        if not self.optima and clock.elapsed > _TIME_TO_SECURE * clock.limit:
+            self._finish_waiting(only_the_best=True)
+        self.started += 1
+        self._report("exploring", min(self._explored, key=lambda found: found.cost, default=None))
+        try:
+            rough = rough_equilibrium(self.model, policy)
+            nodes = first_mesh(self.model, rough, self.model.breaks, fineness)
+            found = self.solver.explore(rough, nodes, basins(self.model, self._explored, nodes))
+        except Stalled as failure:
+            self._failures.append(failure)
+            return False
+        if found:
+            self._add(found)
+        return True
+
+    def _continue_in_horizon(self, policy: Piecewise) -> None:
+        """Short horizons are easy, and the optimum of each, stretched, starts the next."""
+        solver = self.solver
+        with suppress(Stalled, InputError):  # a formula may not hold for another horizon
+            for share in _HORIZON_SHARES:
+                model = Model(quietly_changed(self.model.scenario, {"horizon": share * self.model.horizon}))
+                shorter = type(solver)(model, solver.tolerance, solver.clock, solver.memory)
+                shorter.effort = solver.effort
+                rough = rough_equilibrium(model, stretched(policy, model.horizon))
+                found = shorter.explore(rough, first_mesh(model, rough, model.breaks, 2), lambda _: False)
+                policy = found.controls if found else policy
+        solver.effort.last = None
+        self._explore(stretched(policy, self.model.horizon), fineness=2)
+
+    def _finish_waiting(self, only_the_best: bool = False) -> None:
+        while self._waiting and not (only_the_best and self.optima):
+            self.solver.effort.check()
+            trajectory = min(self._waiting, key=lambda waiting: waiting.cost)
+            self._waiting.remove(trajectory)
+            try:
+                with self.solver.effort.limited(_CONTENDER_WORK + self._work_on_given_mesh()):
+                    self._finish(trajectory)
+            except Stalled as failure:
+                self._unfinished.append(failure)
+
+    def _work_on_given_mesh(self) -> float:
+        return 0 if self._mesh is None else _CONTENDER_WORK * len(self._mesh.nodes) / 500
+
+    def _finish(self, trajectory: Trajectory) -> None:
+        model, known = self.model, [optimum.trajectory for optimum in self.optima]
+        if is_among(model, trajectory, known) or any(is_equivalent(model, trajectory, each) for each in known):
+            return
+        candidate = self._refine(trajectory, lambda other: is_among(model, other, known))
+        if is_among(model, candidate.trajectory, known) or any(self._ties(candidate, each) for each in self.optima):
+            return
+        self._report("certifying", candidate.trajectory, candidate.error)
+        is_final = self._mesh is not None and self._mesh.final
+        result = examined(model, self.solver, candidate, optimal=True, refinable=not is_final)
+        if not (result.certificate.passed or is_final):
+            raise Stalled(
+                f"the certificate failed: {', '.join(map(str, result.certificate.failures))}", result.trajectory
+            )
+        if result.curvature and result.curvature.verdict == "saddle" and self._leave_saddle(result):
+            return
+        self.optima = sorted([*self.optima, result], key=lambda optimum: optimum.trajectory.cost)
+        self._report("found")
+
+    def _leave_saddle(self, saddle: Examined) -> bool:
+        """Whether a lower point was found on either side."""
+        self._saddles += 1
+        lower = []
+        for policy in ways_down(self.model, saddle.trajectory) if self._saddles <= _MOST_SADDLES else ():
+            with suppress(Stalled):
+                found = self.solver.polish(replace(saddle.trajectory, controls=policy), saddle.trajectory.nodes)
+                lower += [found] * (
+                    found.cost < saddle.trajectory.cost - self._slack(saddle.trajectory, saddle.tolerance)
+                )
+        self._waiting += lower
+        return bool(lower)
+
+    def _slack(self, trajectory: Trajectory, error: float) -> float:
+        return error * self.model.cost_scale(trajectory.cost)
+
+    def _ties(self, candidate: Candidate, optimum: Examined) -> bool:
+        """Equal costs are one optimum to the user: the policies differ only where it does not matter."""
+        slack = self._slack(optimum.trajectory, 2 * max(candidate.tolerance, optimum.tolerance))
+        return abs(candidate.trajectory.cost - optimum.trajectory.cost) <= slack
+
+    def _beats_the_best(self, trajectory: Trajectory) -> bool:
+        """Whether an unfinished trajectory is accurate enough to show that the best optimum is not the best."""
+        best = self.optima[0]
+        if trajectory.costates is None or trajectory.cost > best.trajectory.cost:
+            return False
+        error = assess(self.model, trajectory, best.tolerance, optimal=False).error + 10 * best.tolerance
+        within_caps = all(
+            self.model.peak(trajectory, name) < cap * (1 + error) for name, cap in self.model.caps.items()
+        )
+        return within_caps and trajectory.cost + self._slack(trajectory, _ERROR_BAR * error) < best.trajectory.cost
+
+    def _refine(self, trajectory: Trajectory, is_known: Callable[[Trajectory], bool]) -> Candidate:
+        model, solver, effort, tolerance = self.model, self.solver, self.solver.effort, self.solver.tolerance
+        best = self.optima[0].trajectory.cost if self.optima else float("inf")
+        last_work = effort.work + _RUNNER_UP_WORK
+
+        def on_pass(current: Trajectory, error: float) -> None:
+            self._report("refining", current, error)
+            if current.cost - self._slack(current, _ERROR_BAR * error) > best:
+                effort.ceiling = min(effort.ceiling, last_work)
+                if effort.is_spent:
+                    raise OverBudget("it cannot be the best", current)
+
+        self._report("refining", trajectory)
+        if self._mesh is not None:
+            if self._mesh.final:
+                return on_mesh(model, solver, trajectory, self._mesh.nodes, tolerance, optimal=True)
+            with suppress(Stalled):
+                candidate = on_mesh(model, solver, trajectory, self._mesh.nodes, tolerance, optimal=True)
+                if candidate.error <= tolerance and assess(model, candidate.trajectory, 5 * tolerance, True).met:
+                    return candidate
+        loose = max(tolerance, _RUNNER_UP_TOLERANCE) if self.optima else tolerance
+        candidate = refined(model, solver, trajectory, loose, True, is_known, on_pass=on_pass)
+        if loose > tolerance and candidate.trajectory.cost - self._slack(candidate.trajectory, 10 * loose) < best:
+            candidate = refined(model, solver, candidate.trajectory, tolerance, True, is_known, True, on_pass)
+        return candidate

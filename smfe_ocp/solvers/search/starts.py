@@ -1,0 +1,74 @@
+"""The constant policies from which the search sets out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, islice
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...collocation.mesh import merged, times_in
+from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import POINTS
+from ...collocation.trajectory import Trajectory
+from ...model import Model
+from ...model.layout import POLICY
+from ...scenario.names import Kind
+from ...scenario.numeric import Sample
+
+# λ^S, λ^I, λ^R, and the vaccinations per duration of an illness: let it run, isolate the infected, shield the
+# susceptible, vaccinate hard.
+_STRATEGIES = ((0.98, 0.98, 0.98, 0.0), (0.8, 0.1, 0.95, 0.25), (0.1, 0.6, 0.95, 0.25), (0.9, 0.7, 0.95, 2.5))
+USUAL_STARTS = 1 + len(_STRATEGIES)
+# A recommendation that varies in time is followed in this many pieces.
+_PIECES = 32
+
+
+def constant_policy(model: Model, levels: Array) -> Piecewise:
+    levels = np.clip(levels[list(model.leaders)], *model.bounds)
+    return Piecewise(np.array([0.0, model.horizon]), levels[None, None])
+
+
+def _strategies() -> Iterator[tuple[float, ...]]:
+    yield from _STRATEGIES
+    for i in count(1):  # an irrational rotation fills the box evenly and needs no seed
+        susceptible, infected, vaccination = i * np.sqrt([2, 3, 5]) % 1
+        yield susceptible, infected, 0.95, 5 * vaccination**3
+
+
+def recommended_policy(model: Model) -> Piecewise:
+    if not model.statement.blueprint.uses(Kind.TIME, "recommended"):
+        return constant_policy(model, model.recommended)
+    nodes = merged(model.breaks, np.linspace(0, model.horizon, _PIECES + 1))
+    levels = Sample(model.statement, times_in(nodes, POINTS)).levers("recommended.{}")
+    return Piecewise.through(nodes, POINTS, np.clip(levels[..., list(model.leaders)], *model.bounds))
+
+
+def starting_policies(model: Model, first: int, last: int) -> list[Piecewise]:
+    """Those of the starts numbered from `first` up to `last` that the bounds leave distinct.
+
+    Start 0 is the recommended policy.
+    """
+    policies = [recommended_policy(model)]
+    for *guidelines, vaccination in islice(_strategies(), last - 1):
+        levels = dict(zip(POLICY, (*guidelines, vaccination / model.illness), strict=True))
+        policies.append(constant_policy(model, model.levers.pack(levels)))
+    return list({policy.coefficients.tobytes(): policy for policy in policies[first:last]}.values())
+
+
+def stretched(policy: Piecewise, horizon: float) -> Piecewise:
+    return replace(policy, nodes=policy.nodes * (horizon / policy.nodes[-1]))
+
+
+def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
+    """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody.
+
+    Spending falls as the susceptible are used up, by vaccine or by infection, so half measures are often dearer
+    than either extreme, and descent does not cross from one to the other.
+    """
+    policies = []
+    for changes in ({"v": 0.0}, {"v": 0.5 / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
+        levels = model.levers.pack(changes)
+        values = np.clip(np.where(np.isnan(levels), optimum.controls_within(POINTS), levels), *model.bounds)
+        policies.append(Piecewise.through(optimum.nodes, POINTS, values))
+    return policies

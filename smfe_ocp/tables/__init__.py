@@ -1,0 +1,1 @@
+"""Any table as people save it. What its columns mean is for others to say."""

@@ -1,0 +1,92 @@
+"""Time limits, signals, threads and closed pipes."""
+
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import COMMAND, paper_with, solved
+
+import smfe_ocp as smfe
+from smfe_ocp.base import runtime
+
+
+def after_the_first_optimum(action):
+    return lambda progress: action() if progress.phase == "found" else None
+
+
+def test_a_search_that_runs_out_of_time_keeps_its_optimum(monkeypatch):
+    def run_out():
+        monkeypatch.setattr(runtime.Clock, "elapsed", 1e6)
+
+    solution = smfe.solve("small-budget", time_limit=1000, progress=after_the_first_optimum(run_out))
+    assert solution.certificate.passed
+    assert solution.local_optima == pytest.approx([0.2655539])
+    assert not solution.search_complete
+    assert solution.summary()["search"]["complete"] is False
+    assert solution.summary()["benchmarks"] == {"light": None, "noreg": None}
+
+
+def test_ctrl_c_carries_the_best_optimum_and_the_command_saves_it(cli, monkeypatch):
+    interrupt = after_the_first_optimum(lambda: signal.raise_signal(signal.SIGINT))
+    solve = smfe.solve
+    monkeypatch.setattr("smfe_ocp.api.solve.solve", lambda *a, **k: solve(*a, **k | {"progress": interrupt}))
+    assert cli("solve", "small-budget", "--out", "run").exit_code == 130
+    assert smfe.load("run").objective == pytest.approx(0.2655539)
+    assert not smfe.load("run").search_complete
+
+
+def test_progress_has_the_phase_the_start_and_the_best_cost():
+    seen = []
+    solution = smfe.solve(progress=seen.append)
+    assert {"exploring", "refining", "certifying"} <= {progress.phase for progress in seen}
+    assert (seen[-1].start, seen[-1].objective) == (5, solution.objective)
+    assert seen[-1].estimated_error == solution.estimated_error
+
+
+@pytest.mark.parametrize("delay", [0.01, 0.07, 0.3])
+def test_an_exception_of_the_callers_signal_handler_arrives_as_it_is(delay):
+    def alarm(*_):
+        raise TimeoutError
+
+    before = signal.signal(signal.SIGALRM, alarm)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, delay)
+        with pytest.raises(TimeoutError):
+            smfe.solve("waning-year", starts=64)
+    finally:
+        signal.signal(signal.SIGALRM, before)
+
+
+def test_heavy_work_moves_to_a_process_that_can_be_stopped(monkeypatch):
+    expected = solved("scarce-vaccine")
+    monkeypatch.setattr(runtime, "_HEAVY_WORK", 0)
+    assert smfe.solve("scarce-vaccine") == expected
+    groups = [{"name": f"g{k}", "population": 1} for k in range(5)]
+    with pytest.raises(smfe.SolveError, match="time limit"):
+        smfe.solve(paper_with(groups=groups), intervals=20_000, time_limit=1)
+
+
+def test_a_timed_out_evaluation_names_its_policy(cli):
+    result = cli("evaluate", "--policy", "light", "--time-limit", 1e-6)
+    assert result.exit_code == 3
+    assert "None" not in result.output
+
+
+def test_threads_read_the_numbers_of_solutions_at_once():
+    solutions = [smfe.evaluate(paper_with(horizon=5 + k), "light") for k in range(8)]
+    with ThreadPoolExecutor(8) as pool:
+        spent = [pool.submit(lambda s: sum(s.spending.values()), s) for s in solutions]
+        left = [pool.submit(lambda s: s.final_budget, s) for s in solutions]
+        assert [a.result(60) + b.result(60) for a, b in zip(spent, left, strict=True)] == pytest.approx([1] * 8)
+
+
+def test_a_full_or_closed_output_gives_no_traceback():
+    with open("/dev/full", "w") as full:
+        result = subprocess.run([*COMMAND, "scenarios"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr
+    process = subprocess.Popen([*COMMAND, "scenarios"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process.stdout.close()
+    assert process.stderr.read() == b""
+    process.wait()

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import pytest
+from support import solved, strict_json
+
+import smfe_ocp as smfe
+
+OUTPUTS = ["objective", "peak_prevalence", "final_budget"]
+KEYS = {
+    "paper": [
+        "horizon",
+        "budget",
+        "disease.transmission_rate",
+        "initial.infected",
+        "weights.deficit",
+        "prices.infected",
+    ],
+    "scarce-vaccine": ["bounds.vaccination.upper", "disease.infection_cost", "recommended.susceptible"],
+    "hospital-cap": ["limits.prevalence", "disease.recovery_rate"],
+    "three-ages": ["groups.senior.severity", "groups.young.population"],
+    "seir": ["transitions.E.I", "horizon"],
+}
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_sensitivities_are_central_differences_of_full_solves(name):
+    base = solved(name)
+    table = smfe.sensitivity(base)
+    for key in KEYS[name]:
+        value = table.value[key]
+        more, less = (
+            smfe.solve(base.scenario.replace({key: value * factor}), guess=base, starts=1, tolerance=1e-8)
+            for factor in (1.002, 0.998)
+        )
+        for output in OUTPUTS:
+            difference = (getattr(more, output) - getattr(less, output)) / (0.004 * value)
+            negligible = 1e-4 * abs(getattr(base, output) / value)
+            assert table[output][key] == pytest.approx(difference, rel=1e-3, abs=negligible), (key, output)
+
+
+def test_they_take_no_further_solve(monkeypatch):
+    solutions = [solved(name) for name in ("paper", "ample-budget")]
+    monkeypatch.delattr("smfe_ocp.api.running.Job")
+    for solution in solutions:
+        assert smfe.sensitivity(solution).objective["budget"] == pytest.approx(-solution.budget_price, abs=1e-7)
+
+
+def test_the_command_ranks_saves_and_says_when_they_hold_only_nearby(cli):
+    result = cli("sensitivity", "--set", "budget=0.25", "--out", "run")
+    assert "another optimum is close" in " ".join(result.stdout.split())
+    assert {"sensitivities.csv", "tornado.png"} <= {path.name for path in Path("run").iterdir()}
+    found = strict_json(cli("sensitivity", "--json", "--starts", 1).stdout)["sensitivities"]
+    assert set(found["budget"]) == {"value", *OUTPUTS}
