@@ -29,9 +29,12 @@ def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple
         with np.errstate(all="ignore"):
             variation = SecondVariation(model, trajectory)
             curvature = judge(variation)
-            return curvature, tuple(irregularities(variation, curvature.verdict == "flat"))
+            arcs = tuple(irregularities(variation, curvature.verdict == "flat"))
     except np.linalg.LinAlgError:
         return unknown("the linearised conditions are singular"), ()
+    if curvature.verdict != "saddle" and any(arc["kind"] == "chattering" for arc in arcs):
+        curvature = unknown("the policy chatters, so faster switching lowers J a little and no minimum is reached")
+    return curvature, arcs
 
 
 def examine(model: Model, trajectory: Trajectory, tolerance: float, error: float | None) -> Examined:

@@ -76,7 +76,13 @@ class SecondVariation:
     @cached_property
     def touching(self) -> Closed:
         """What may be closed. Any direction that keeps to this can be taken both ways."""
-        return self._closed(-np.inf)
+        closed = self._closed(-np.inf)
+        # A peak that moves along a cap would cross it between two of its points, so their neighbours are closed too.
+        for name in self.model.caps.keys() - {"doses"}:
+            rows = self.where.limits[name].placement.rows[:, 0] - self.where.equalities
+            rows = rows[np.argsort(self.task.limit_times[name])]
+            closed.rows[rows] = np.convolve(closed.rows[rows], np.ones(3), "same") > 0
+        return closed
 
     def metric(self, by_weights: bool = False) -> Array:
         """Half of its square is 1 J for a change of a lever by its scale throughout, or of a jump's time by T.

@@ -6,6 +6,7 @@ problem assumed. The steps become intervals of their own, on which the controls 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .scheme import POINTS, SUPPORT, WEIGHTS
 from .trajectory import Trajectory
 
 _SHARE_ENDS = np.cumsum(WEIGHTS)[:-1]
+# Switches further apart than this share of the horizon are not part of one alternation.
+_LONGEST_PHASE = 0.05
 
 
 def roughness(controls: Piecewise) -> Array:
@@ -43,27 +46,65 @@ def as_steps(trajectory: Trajectory, jumping: Mask) -> Trajectory:
     return _resampled(trajectory, nodes, times, jumping[parent] | trajectory.held_on(nodes))
 
 
-def with_faster_cycles(trajectory: Trajectory, marked: Mask, jump: Array) -> tuple[Trajectory, Mask]:
-    """Where marked steps go back and forth, run each cycle twice in its time. Also says which intervals changed.
+def _switches(trajectory: Trajectory, jump: Array) -> Mask:
+    """The inner nodes at which a control changes by more than `jump`."""
+    ends = trajectory.controls_within(POINTS[[0, -1]])
+    return np.asarray((np.abs(ends[1:, 0] - ends[:-1, 1]) > jump).any(axis=1))
+
+
+def held_at_jumps(trajectory: Trajectory, jump: Array) -> Trajectory:
+    """With steps only on both sides of each switch, so that they follow one that has moved."""
+    if trajectory.held is None:
+        return trajectory
+    switches = _switches(trajectory, jump)
+    held = np.append(switches, False) | np.append(False, switches)
+    return replace(trajectory, held=held if held.any() else None)
+
+
+class Cycle(NamedTuple):
+    """A pulse of one policy, and the parts of the other that belong to it on both sides."""
+
+    start: float
+    rise: float
+    fall: float
+    end: float
+
+
+def cycles_to_speed_up(trajectory: Trajectory, gaining: Mask, jump: Array) -> list[Cycle]:
+    """Those in which the other policy would be better in the middle of the pulse or of a pause."""
+    nodes, cycles = trajectory.nodes, []
+    times = nodes[1:-1][_switches(trajectory, jump)]
+    for first, last in runs(np.diff(times) < _LONGEST_PHASE * nodes[-1]):
+        edges = times[first : last + 1]
+        rises, falls = edges[: len(edges) // 2 * 2].reshape(-1, 2).T
+        pauses = edges[2::2] - falls[: len(edges[2::2])]
+        outer = pauses if len(pauses) else falls - rises
+        before, after = np.append(outer[0], pauses)[: len(rises)] / 2, np.append(pauses, outer[-1])[: len(rises)] / 2
+        for cycle in map(Cycle, np.maximum(rises - before, 0), rises, falls, np.minimum(falls + after, nodes[-1])):
+            if gaining[
+                trajectory.states.locate(np.array([cycle.start, (cycle.rise + cycle.fall) / 2, cycle.end]))
+            ].any():
+                cycles.append(cycle)
+    return cycles
+
+
+def with_faster_cycles(trajectory: Trajectory, cycles: list[Cycle]) -> tuple[Trajectory, Mask]:
+    """Run each cycle twice in its time. Also says which intervals changed.
 
     Where the Hamiltonian has two minima at once, the optimum is only approached by ever faster alternation, and
-    no local change of the steps adds a cycle. A change of a control by more than `jump` is a switch.
+    no local change of the steps adds a cycle.
     """
-    old, levels = trajectory.nodes, trajectory.controls_within(np.array([0.5]))[:, 0]
-    changed, cuts, sources = np.zeros(len(levels), dtype=bool), [], []
-    for first, last in runs(trajectory.held_on(old)):
-        switches = first + 1 + np.flatnonzero((np.abs(np.diff(levels[first:last], axis=0)) > jump).any(axis=1))
-        if len(switches) < 3 or not marked[first:last].any():
-            continue
-        for start, middle, end in zip(switches[:-2:2], switches[1:-1:2], switches[2::2], strict=True):
-            a, b, c = old[[start, middle, end]]
-            cuts += [a, (a + b) / 2, (a + c) / 2, (b + c) / 2]
-            sources += [(a + b) / 2, (b + c) / 2] * 2
-            changed[start:end] = True
-    if not cuts:
-        return trajectory, changed
-    nodes = merged(old[np.append(~changed, True)], np.array(cuts))
-    times = times_in(nodes, POINTS)
-    inside = changed[trajectory.states.locate(times[:, 0])]
-    times[inside] = np.array(sources)[np.searchsorted(cuts, times[inside, 0]) - 1, None]
-    return _resampled(trajectory, nodes, times, trajectory.held_on(nodes)), changed
+    old = trajectory.nodes
+    start, rise, fall, end = np.array(cycles).T
+    half = (end - start) / 2
+    first = np.column_stack([start + rise, start + fall]) / 2
+    joined = np.isclose(start[1:], end[:-1], rtol=1e-12)
+    outer = np.append(start[np.append(True, ~joined)], end[np.append(~joined, True)])
+    replaced = ((old[:, None] > start) & (old[:, None] < end)).any(axis=1) | np.isin(old, start[1:][joined])
+    nodes = merged(old[~replaced], np.concatenate([outer, first.ravel(), (first + half[:, None]).ravel()]))
+    times, middles = times_in(nodes, POINTS), (nodes[:-1] + nodes[1:]) / 2
+    k = np.maximum(np.searchsorted(start, middles) - 1, 0)
+    inside = (middles > start[k]) & (middles < end[k])
+    times[inside] = (start[k] + 2 * ((middles - start[k]) % half[k]))[inside, None]
+    changed = ((old[1:, None] > start) & (old[:-1, None] < end)).any(axis=1)
+    return _resampled(trajectory, nodes, times, inside | trajectory.held_on(nodes)), np.asarray(changed)

@@ -143,6 +143,11 @@ class Model:
         )
 
     @cached_property
+    def has_weightless_levers(self) -> bool:
+        """Whether a lever that is free to move has a cost without curvature."""
+        return bool(((self.weights == 0) & (self.bounds[0] < self.bounds[1])).any())
+
+    @cached_property
     def cost_floor(self) -> float:
         return _COST_FLOOR * self._sizes.usual_cost(self.money)
 

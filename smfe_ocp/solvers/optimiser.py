@@ -17,7 +17,7 @@ from ..collocation.scheme import POINTS
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.posing import Posed, Terms, corners_in_play, optimising_form
-from .outcome import Effort, OverBudget, Stalled
+from .outcome import MOST_STEADYING, Effort, OverBudget, Stalled
 from .settling import settle
 
 # While only the basin matters: the width over which corners are rounded, and the barrier's first and last height.
@@ -27,6 +27,8 @@ _WARM_HEIGHT = 1e-5
 _MOST_ROUNDS = 200
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
+# Fines go by the cost of the guess, which may be none. They count at least this multiple of the cost's floor.
+_LEAST_FINED_COST = 1e6
 # The penalty that enforces lifted corners, in units of the mean running cost.
 _FIRST_PENALTY, _PENALTY_GROWTH, _LAST_PENALTY = 30.0, 30.0, 1e7
 _MOST_POSINGS = 8
@@ -66,9 +68,15 @@ class Optimiser(ABC):
         """Descend from a distant guess, with rounded corners. None if its policy comes close to one that `is_known`."""
         guess = replace(guess, costates=None, measures={})
         # Exceeding a limit is only fined at first, since from far outside it no step would be worth its risk.
+        is_limited = self.model.caps or self.model.limits.deficit is not None
+        least = _LEAST_FINED_COST * self.model.cost_floor if is_limited else 0.0
         for fine in _FINES if self._aim != "excess" else (1.0,):
             terms = Terms(
-                self._expected(guess), _EXPLORING_SMOOTHING, steadying=_EXPLORING_PRECISION, fine=fine, aim=self._aim
+                max(self._expected(guess), least),
+                _EXPLORING_SMOOTHING,
+                steadying=MOST_STEADYING,
+                fine=fine,
+                aim=self._aim,
             )
             posed = self._posed((), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.descend, posed, _COLD_HEIGHT, _EXPLORING_PRECISION, is_known))
@@ -79,7 +87,7 @@ class Optimiser(ABC):
                 return guess
         raise Stalled("no policy near this start keeps the hard limits")
 
-    def polish(self, guess: Trajectory, nodes: Array) -> Trajectory:
+    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0) -> Trajectory:
         """Solve, and solve again for as long as the answer shows that the problem was posed too simply."""
         model = self.model
         lifted = set(corners_in_play(model, model.observe_within(guess, POINTS), margin=1.0))
@@ -89,7 +97,7 @@ class Optimiser(ABC):
                 expected,
                 unclipped=True,
                 penalty=self._penalty,
-                steadying=100 * self.precision,
+                steadying=max(100 * self.precision, steadying),
                 fine=float(self._aim == "excess"),
                 aim=self._aim,
             )

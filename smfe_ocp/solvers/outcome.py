@@ -9,6 +9,10 @@ from typing import Protocol
 from ..base.arrays import Array
 from ..collocation.trajectory import Trajectory
 
+# Levers without a weight get a trace of one (see `Terms`), or they would swing to exploit the error of the mesh.
+# It starts at this share of the cost, and falls with that error.
+MOST_STEADYING = 1e-2
+
 
 class Stalled(Exception):
     """One attempt did not converge. Another start or mesh still may. `last` solved a coarser mesh."""
@@ -77,5 +81,5 @@ class Effort:
 class Solver(Protocol):
     effort: Effort
 
-    def polish(self, guess: Trajectory, nodes: Array) -> Trajectory:
+    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0) -> Trajectory:
         """Solve the discrete problem on `nodes` to full precision, or raise Stalled."""

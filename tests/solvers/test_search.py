@@ -46,10 +46,10 @@ def test_if_everything_fails_the_error_names_the_cause_and_a_remedy(monkeypatch)
 def test_a_failure_after_steps_were_made_carries_a_whole_trajectory(monkeypatch):
     polish = Direct.polish
 
-    def fails_on_steps(self, guess, nodes):
+    def fails_on_steps(self, guess, *others):
         if guess.held is not None:
             raise Stalled("made to fail")
-        return polish(self, guess, nodes)
+        return polish(self, guess, *others)
 
     monkeypatch.setattr(Direct, "polish", fails_on_steps)
     monkeypatch.setattr("smfe_ocp.solvers.job._SPARE_STARTS", 0)

@@ -86,11 +86,21 @@ class Descent:
                 self._take_last(step)
                 return None
             while (moved := self._take(stepper.pinned(step))) is None:
+                if moved := self._settled_exactly():
+                    break
                 if stepper.is_exhausted:
                     return "no step lowers the cost"
                 stepper.damp_more(times=2)
                 step = stepper.step()
             evaluation = moved
+
+    def _settled_exactly(self) -> Evaluation | None:
+        """What earlier steps left of the residual can spoil the merit, since removing it moves the limits."""
+        now = self._now.evaluation
+        if np.abs(now.residual).max() < _FEASIBLE:
+            return None
+        exact = settled(now, self._clock, equations=self._equations)
+        return exact if exact and np.abs(exact.residual).max() < _FEASIBLE else None
 
     def _is_centred(self, step: Step) -> bool:
         """Heavy damping makes every step promise little, which must not be taken for convergence."""

@@ -7,53 +7,82 @@ import numpy as np
 from ...base.arrays import Array, Indices, Mask
 from ...collocation.estimate import local_errors
 from ...collocation.jumps import roughness
-from ...collocation.mesh import NARROWEST, find_junctions, integrals, subdivided
-from ...collocation.scheme import DEGREE, PROBE_WEIGHTS, PROBES
+from ...collocation.mesh import NARROWEST, find_junctions, integrals, subdivided, times_in
+from ...collocation.scheme import DEGREE, POINTS, PROBE_WEIGHTS, PROBES
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.minimum import minimise, minimise_along
 from ...model.model import Observation
 
 # What each kind of error may be, in multiples of the tolerance.
-_COST, _STATE, _CAP = 0.5, 2.0, 2.0
+_COST, _BLUR, _STATE, _CAP = 0.5, 0.3, 2.0, 2.0
 # An error of a lever costs only its square. It may be this multiple of the tolerance's root, and is not pursued in
 # intervals below this share of the horizon.
 _LEVER, _LEVER_RESOLUTION = 0.02, 0.02
 # A change of a lever by this share of its scale, within one narrow interval, is a jump.
 JUMP = 0.15
+# A steadying of so many tolerances costs a fraction of one.
+LEAST_BLURRED = 15.0
+_OFF_BOUND = 1e-2
+_FAR_FROM_MINIMUM, _STEADY_GAIN = 0.02, 0.1
 
 
 @dataclass(frozen=True)
 class Assessment:
     error: float  # the estimated relative error of the cost
+    blur: float  # the part that is due to steadying, as a multiple of what it may be
     excess: Array  # each interval's largest error, as a multiple of what it may be
     cap_peaks: Array  # the times at which a cap is overshot
     jumping: Mask  # the narrow, inaccurate intervals in which the policy still jumps
+    gaining: Mask  # the inaccurate intervals whose error is mostly that a distant policy would be better
+    misplaced: Mask  # the steps that belong, from end to end, on the other side of a jump
     switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
 
     @property
     def met(self) -> bool:
-        return bool(self.excess.max() <= 1)
+        return bool(self.excess.max() <= 1 and self.blur <= 1)
 
 
-def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool, of_cost: bool = True) -> Assessment:
-    """The cost's error is its discretisation error plus, for an optimum, what minimising H would still gain."""
+def _beside_singular_arcs(model: Model, trajectory: Trajectory, rough: Mask) -> Mask:
+    """The intervals next to two smooth ones in which a weightless lever stays off its bounds."""
+    times = times_in(trajectory.nodes, POINTS)
+    between = ~model.at_bounds(trajectory.controls_within(POINTS), times, _OFF_BOUND).any(axis=(1, 3))
+    singular = between[:, model.weights == 0].any(axis=1) & ~rough & ~trajectory.held_on(trajectory.nodes)
+    pairs = np.flatnonzero(singular[:-1] & singular[1:])
+    return np.isin(np.arange(len(rough)), pairs[:, None] + np.arange(-2, 4))
+
+
+def assess(
+    model: Model, trajectory: Trajectory, tolerance: float, optimal: bool, steadying: float = 0.0, of_cost: bool = True
+) -> Assessment:
+    """The cost's error is its discretisation error plus, for an optimum, what minimising H would still gain.
+
+    No finer mesh removes the part of that gain which is due to the `steadying` of weightless levers.
+    """
     nodes, widths = trajectory.nodes, np.diff(trajectory.nodes)
     errors = local_errors(model.chart.stage, model.parameters, trajectory)
     excess = (errors.states / model.state_scale).max(axis=1) / (_STATE * tolerance)
     shares, cap_peaks, switches = np.abs(errors.cost), np.empty(0), False
+    held, blur = trajectory.held_on(nodes), 0.0
+    misplaced = gaining = np.zeros(len(held), dtype=bool)
     if optimal:
         best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
+        explained = np.minimum(best.gain, steadying * model.cost_scale(trajectory.cost) / model.horizon)
         if model.limits.revision_interval is None:
             off = np.abs(best.policy - trajectory.controls_within(PROBES)) / model.lever_scale
-            switches = off[~trajectory.held_on(nodes)].max(initial=0.0) > 0.02
+            # In a cycle of fast alternation there is a gain too, but it vanishes at the ends of each step.
+            is_far = (off.max(axis=2) > JUMP).all(axis=1)
+            misplaced = held & is_far & (best.gain.min(axis=1) > _STEADY_GAIN * best.gain.max(axis=1))
+            gaining = integrals(nodes, PROBE_WEIGHTS, (best.gain - explained) * (off.max(axis=2) > JUMP)) > shares
+            switches = off[~held | misplaced].max(initial=0.0) > _FAR_FROM_MINIMUM
             smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
             excess = np.maximum(
                 excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5)
             )
         else:
             switches = True
-        shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain)
+        shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain - explained)
+        blur = integrals(nodes, PROBE_WEIGHTS, explained).sum() / model.cost_scale(trajectory.cost)
         for name, cap in model.caps.items():
             times, peaks = model.peaks(trajectory, name)
             overshoot = (peaks / cap - 1) / (_CAP * tolerance)
@@ -69,7 +98,18 @@ def assess(model: Model, trajectory: Trajectory, tolerance: float, optimal: bool
         excess = np.maximum(excess, 1.01 * shares / ordered[kept])
     rough = (roughness(trajectory.controls) / model.lever_scale).max(axis=1) > JUMP
     jumping = rough & (excess > 1) & (widths < _LEVER_RESOLUTION * model.horizon)
-    return Assessment(float(shares.sum()), np.nan_to_num(excess, nan=1e30), cap_peaks, jumping, bool(switches))
+    if steadying > LEAST_BLURRED * tolerance:  # steps would only hinder an arc that is still taking shape
+        jumping &= ~_beside_singular_arcs(model, trajectory, rough)
+    return Assessment(
+        float(shares.sum() + blur),
+        float(blur / (_BLUR * tolerance)),
+        np.nan_to_num(excess, nan=1e30),
+        cap_peaks,
+        jumping,
+        gaining & (excess > 1),
+        misplaced,
+        bool(switches),
+    )
 
 
 def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, optimal: bool) -> Array:

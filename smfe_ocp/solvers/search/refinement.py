@@ -1,66 +1,53 @@
 """Solving on finer and finer meshes until the tolerance is met."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from ...base.arrays import Array
-from ...collocation.jumps import as_steps, with_faster_cycles
+from ...collocation.jumps import Cycle, as_steps, cycles_to_speed_up, held_at_jumps, with_faster_cycles
 from ...collocation.mesh import halved, merged
-from ...collocation.piecewise import Piecewise
-from ...collocation.scheme import POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
-from ...model.minimum import minimise_along
 from ...scenario.scenario import most_intervals
-from ..outcome import Candidate, Chattering, OverBudget, Solver, Stalled
-from .accuracy import JUMP, Assessment, assess, finer_mesh
+from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
+from .accuracy import JUMP, LEAST_BLURRED, Assessment, assess, finer_mesh
+from .switching import Switcher
 
 _MOST_PASSES = 30
 _MOST_STEPS = 300
+# The steadying falls by this factor in a pass, or as fast as the error does.
+_STEADYING_FALL = 3.0
+# Rounded corners look like errors. Before they add so many intervals, an explored trajectory is solved exactly.
+_WORTH_A_LOOK = 40
 _PATIENCE = 5  # passes that may go by without halving the error
 
 
-def _switched(model: Model, solver: Solver, trajectory: Trajectory, tolerance: float) -> Trajectory | None:
-    """Leave minima of H that are only local, which descent cannot do. None if there are some, and that did not pay."""
-    nodes = trajectory.nodes
-    best = minimise_along(model, trajectory, POINTS, WEIGHTS, far=True)
-    allowance = tolerance * model.cost_scale(trajectory.cost)
-    best = best._replace(gain=best.gain * ~trajectory.held_on(nodes)[:, None])  # steps move by their switching times
-    if (best.gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < 0.1 * allowance:
-        return trajectory
-    for share in (1e-3, 0.5, 0.99):  # all such points together may overshoot
-        switching = best.gain[..., None] >= share * best.gain.max()
-        policy = np.where(switching, best.policy, trajectory.controls_within(POINTS))
-        try:
-            other = solver.polish(replace(trajectory, controls=Piecewise.through(nodes, POINTS, policy)), nodes)
-        except Stalled:
-            continue
-        if other.cost < trajectory.cost - 0.01 * allowance:
-            return other
-    return None
+def _cycles(model: Model, trajectory: Trajectory, assessment: Assessment) -> list[Cycle]:
+    return cycles_to_speed_up(trajectory, assessment.gaining, JUMP * model.lever_scale)
 
 
 def _with_jumps(model: Model, trajectory: Trajectory, assessment: Assessment, nodes: Array) -> tuple[Trajectory, Array]:
     """The guess and the mesh for the next pass. Where jumps get steps of their own, these replace other cuts."""
-    if assessment.jumping.any():
-        guess, changed = as_steps(trajectory, assessment.jumping), assessment.jumping
-    else:
-        guess, changed = with_faster_cycles(trajectory, assessment.excess > 1, JUMP * model.lever_scale)
-    return guess, merged(guess.nodes, nodes[~changed[trajectory.states.locate(nodes)]])
+    guess, changed = trajectory, assessment.jumping
+    if changed.any():
+        guess = as_steps(trajectory, changed)
+    elif cycles := _cycles(model, trajectory, assessment):
+        guess, changed = with_faster_cycles(trajectory, cycles)
+    guess = held_at_jumps(guess, JUMP * model.lever_scale)
+    return guess, merged(model.breaks, merged(guess.nodes, nodes[~changed[trajectory.states.locate(nodes)]]))
 
 
-def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory) -> Trajectory:
+def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory, steadying: float) -> Trajectory:
     """On `nodes`, or on twice as many. A failure carries the last `solved` trajectory."""
     try:
-        return solver.polish(guess, nodes)
+        return solver.polish(guess, nodes, steadying)
     except OverBudget as failure:
         raise OverBudget(str(failure), solved) from None
     except Stalled:
         nodes = halved(nodes)
     try:
-        return solver.polish(guess, nodes)
+        return solver.polish(guess, nodes, steadying)
     except Stalled as failure:
         raise Stalled(str(failure), solved) from None
 
@@ -70,9 +57,9 @@ def on_mesh(
 ) -> Candidate:
     """Solve on the given mesh and no other."""
     trajectory = solver.polish(guess, nodes)
+    switcher = Switcher(model, solver, tolerance)
     for _ in range(_MOST_PASSES * optimal):
-        switched = _switched(model, solver, trajectory, tolerance)
-        if switched is None or switched is trajectory:
+        if (switched := switcher.improved(trajectory)) is None:
             break
         trajectory = switched
     return Candidate(trajectory, tolerance, assess(model, trajectory, tolerance, optimal).error)
@@ -94,22 +81,27 @@ def refined(
     """
     errors: list[float] = []
     worst: list[float] = []
-    futile_switches = 0
+    switcher, steadying = Switcher(model, solver, tolerance), MOST_STEADYING * (optimal and model.has_weightless_levers)
+    least_blurred = LEAST_BLURRED * tolerance
+    steadying = min(steadying, least_blurred) if polished else steadying
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
-        assessment = assess(model, trajectory, tolerance, optimal)
-        if polished and assessment.switches and not assessment.jumping.any() and futile_switches < 2:
-            switched = _switched(model, solver, trajectory, tolerance)
-            futile_switches += switched is None
-            if switched is not None and switched is not trajectory:
-                trajectory, assessment = switched, assess(model, switched, tolerance, optimal)
+        assessment = assess(model, trajectory, tolerance, optimal, steadying)
+        while polished and assessment.switches and not assessment.jumping.any() and not switcher.has_given_up:
+            if _cycles(model, trajectory, assessment):
+                break
+            if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
+                break
+            trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
         if assessment.met and polished:
             return Candidate(trajectory, tolerance, assessment.error)
         on_pass(trajectory, assessment.error)
         errors.append(assessment.error)
         worst.append(assessment.excess.max())
         nodes = finer_mesh(model, trajectory, assessment, optimal)
+        if not polished and len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
+            nodes = trajectory.nodes
         guess, nodes = _with_jumps(model, trajectory, assessment, nodes) if polished else (trajectory, nodes)
         stuck = (
             len(errors) > _PATIENCE
@@ -118,7 +110,8 @@ def refined(
         )
         if stuck or guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > most_intervals(model.scenario):
             break
-        trajectory, polished = _polished(solver, guess, nodes, trajectory), True
+        steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
+        trajectory, polished = _polished(solver, guess, nodes, trajectory, steadying), True
     if errors[-1] <= tolerance:  # the cost is good enough, and the certificate judges the rest
         return Candidate(trajectory, tolerance, errors[-1])
     reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"

@@ -1,5 +1,6 @@
 """The search for the best local optimum, which both optimising methods share."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Array
 from ...base.errors import InputError
+from ...checks.curvature import unknown
 from ...checks.examination import Examined
 from ...collocation.mesh import times_in
 from ...collocation.piecewise import Piecewise
@@ -172,10 +174,18 @@ class Search:
 
     def _finish(self, trajectory: Trajectory) -> None:
         model, known = self.model, [optimum.trajectory for optimum in self.optima]
-        if is_among(model, trajectory, known) or any(is_equivalent(model, trajectory, each) for each in known):
+
+        def is_known(other: Trajectory) -> bool:
+            return is_among(model, other, known) or any(is_equivalent(model, other, each) for each in known)
+
+        if is_known(trajectory):
             return
-        candidate = self._refine(trajectory, lambda other: is_among(model, other, known))
-        if is_among(model, candidate.trajectory, known) or any(self._ties(candidate, each) for each in self.optima):
+        candidate = self._refine(trajectory, is_known)
+        if (
+            math.isinf(candidate.error)
+            or is_among(model, candidate.trajectory, known)
+            or any(self._ties(candidate, each) for each in self.optima)
+        ):
             return
         self._report("certifying", candidate.trajectory, candidate.error)
         is_final = self._mesh is not None and self._mesh.final
@@ -184,8 +194,10 @@ class Search:
             raise Stalled(
                 f"the certificate failed: {', '.join(map(str, result.certificate.failures))}", result.trajectory
             )
-        if result.curvature and result.curvature.verdict == "saddle" and self._leave_saddle(result):
-            return
+        if result.curvature and result.curvature.verdict == "saddle":
+            if self._leave_saddle(result):
+                return
+            result = replace(result, curvature=unknown("J curves downward on this mesh, but no lower point was found"))
         self.optima = sorted([*self.optima, result], key=lambda optimum: optimum.trajectory.cost)
         self._report("found")
 
