@@ -61,6 +61,10 @@ class Optimiser(ABC):
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         """To full precision. `is_warm` says that the guess solves a similar problem."""
 
+    def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
+        """From afar, and only as precisely as tells the basin. It may stop at a policy that `is_known`."""
+        return self.descend(posed, _COLD_HEIGHT, _EXPLORING_PRECISION, is_known)
+
     def on_round(self, posed: Posed, now: Round) -> None:  # noqa: B027
         """For a method that keeps a history."""
 
@@ -79,7 +83,7 @@ class Optimiser(ABC):
                 aim=self._aim,
             )
             posed = self._posed((), terms, guess, nodes)
-            solved = self._remembered(posed, partial(self.descend, posed, _COLD_HEIGHT, _EXPLORING_PRECISION, is_known))
+            solved = self._remembered(posed, partial(self.approach, posed, is_known))
             if is_known(posed.policy(solved.unknowns)):
                 return None
             guess = self._found(posed, solved)

@@ -1,30 +1,59 @@
 """The government's problem as one NLP, solved by IPOPT."""
 
+from collections.abc import Callable
+
 from ...base.arrays import Array
 from ...collocation import ipopt
 from ...model.posing import Posed
-from ..optimiser import Optimiser, Solved
+from ..optimiser import IsKnown, Optimiser, Solved
 
 # From here on, an iteration of IPOPT costs several of the dense descent, which therefore does most of the way.
 _MANY_STATES = 28
+# Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
+# many iterations, as it does where bounds are met, the descent's longer steps win.
+_SMALL_PROBLEM, _PATIENCE = 150, 14
+_EXPLORING_TOLERANCE = 1e-4
 
 
 class Direct(Optimiser):
+    _is_easy = True
+
+    def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
+        if self._is_easy and len(posed.task.nodes) * self.model.states.size <= _SMALL_PROBLEM:
+            last = self.effort.iterations + _PATIENCE
+
+            def is_over(unknowns: Array) -> bool:
+                return self.effort.iterations >= last or is_known(posed.policy(unknowns))
+
+            solved = self._run(posed, posed.unknowns, posed.multipliers, "cold", _EXPLORING_TOLERANCE, is_over)
+            if not solved.failure or is_known(posed.policy(solved.unknowns)):
+                return solved
+            self._is_easy = False
+        return super().approach(posed, is_known)
+
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
-        if posed.model.states.size >= _MANY_STATES:
+        if self.model.states.size >= _MANY_STATES:
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
-                return self._run(posed, near.unknowns, near.multipliers, "solved")
+                return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
-        solved = self._run(posed, posed.unknowns, posed.multipliers, start)
+        solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
         if solved.failure and is_warm and not self.effort.is_spent:
-            return self._run(posed, posed.unknowns, posed.multipliers, "cold")
+            return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)
         return solved
 
-    def _run(self, posed: Posed, unknowns: Array, multipliers: Array, start: str) -> Solved:
-        def stop(_: Array) -> bool:
+    def _run(
+        self,
+        posed: Posed,
+        unknowns: Array,
+        multipliers: Array,
+        start: str,
+        tolerance: float,
+        is_over: Callable[[Array], bool] = lambda _: False,
+    ) -> Solved:
+        def stop(iterate: Array) -> bool:
             self.effort.count(len(posed.task.nodes))
-            return self.clock.must_stop or self.effort.is_spent
+            return self.clock.must_stop or self.effort.is_spent or is_over(iterate)
 
         self.clock.check()
-        return Solved(*ipopt.minimise(posed.task, unknowns, multipliers, start, self.precision, stop))
+        return Solved(*ipopt.minimise(posed.task, unknowns, multipliers, start, tolerance, stop))
