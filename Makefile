@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-STUDIES := paper_figures convergence beyond_the_paper two_strategies worth_of_behaviour targeting
+STUDIES := paper_figures convergence beyond_the_paper two_strategies worth_of_behaviour targeting \
+	open_directions italy_first_wave interval_coverage
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test lint studies stress benchmark

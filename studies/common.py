@@ -43,15 +43,17 @@ class Study:
 
     def __init__(self, name: str) -> None:
         self.name, self.folder = name, RESULTS / name
-        self.folder.mkdir(parents=True, exist_ok=True)
+
 
     def figure(self, figure: Figure, name: str, description: str) -> str:
         """Save a figure, and return the Markdown that shows it."""
+        self.folder.mkdir(exist_ok=True)
         for extension in ["png"] + ["pdf"] * ("--pdf" in sys.argv):
             figure.savefig(self.folder / f"{name}.{extension}", dpi=130)
         return f"![{description}]({self.name}/{name}.png)"
 
     def table(self, table: pd.DataFrame, name: str) -> str:
+        self.folder.mkdir(exist_ok=True)
         table.to_csv(self.folder / f"{name}.csv", index=False, float_format="%.8g")
         return f"[{name}.csv]({self.name}/{name}.csv)"
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..collocation.mesh import find_junctions
+from ..collocation.mesh import find_junctions, subdivided
 from ..solvers.outcome import Stalled
 from ..solvers.search.accuracy import assess
 from .climbing import Climbed, climb
@@ -22,7 +22,9 @@ _ROUGH_TOLERANCE, _TOLERANCE = 1e-3, 1e-9
 # Rough fits whose means differ by less than this, relatively, are one.
 _SAME_MEANS = 0.05
 # The mesh is refined until the equilibrium meets this tolerance.
-_ACCURACY, _MOST_REFINEMENTS = 3e-7, 4
+_ACCURACY, _MOST_REFINEMENTS = 3e-7, 6
+# If more than this share of the intervals is too coarse, all are cut. Otherwise those are, into at most so many.
+_WIDESPREAD, _MOST_PIECES = 0.3, 4
 _MOST_RESTARTS = 5
 
 Report = Callable[[str, int, float | None], object]
@@ -86,7 +88,7 @@ def _climbed_from(surface: Surface, coordinates: Array) -> Climbed | None:
 
 
 def _refine_mesh(surface: Surface, point: Point) -> bool:
-    """Whether the mesh had to change. Nodes go to where a response meets its clip, and then everywhere."""
+    """Whether the mesh had to change. Nodes go to where a response meets its clip, and where it is too coarse."""
     predictor, model, path = surface.predictor, point.prediction.model, point.prediction.path
     excess = assess(model, path, _ACCURACY, optimal=False, of_cost=False).excess
     if excess.max() <= 1:
@@ -96,8 +98,13 @@ def _refine_mesh(surface: Surface, point: Point) -> bool:
         seen = model.observe(path, times, intervals)
         return np.concatenate([seen.wishes < -1e-10, seen.wishes > 1 + 1e-10, seen.kinks > 0], axis=-1)
 
+    pieces = np.clip(1.1 * excess**0.2, 1.2, _MOST_PIECES)
     predictor.corners = np.append(predictor.corners, find_junctions(path.nodes, excess > 1, regime))
-    predictor.fineness *= float(np.clip(1.1 * excess.max() ** 0.2, 1.2, 2.0))
+    if (excess > 1).mean() > _WIDESPREAD:
+        predictor.fineness *= min(float(np.median(pieces[excess > 1])), 2.0)
+    else:
+        cut = subdivided(path.nodes, np.where(excess > 1, np.ceil(pieces), 1).astype(np.intp), np.empty(0))
+        predictor.corners = np.append(predictor.corners, np.setdiff1d(cut, path.nodes))
     return True
 
 

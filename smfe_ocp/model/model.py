@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array, Indices, Mask
 from ..collocation.mesh import inside, integrals, merged, times_in
+from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Box, Trajectory
 from ..scenario import Scenario
@@ -93,6 +94,17 @@ class Model:
         self.parameters = layout.pack(numbers)
         self.initial = self.states.pack({**initial, "B": 0.0})
         self.final = self.states.pack(dict.fromkeys(self.chart.values, 0.0))
+
+    def fastest_rate_under(self, policy: Piecewise) -> float:
+        """Less than `fastest_rate` if the guidelines are strict throughout."""
+        blueprint, levers = self.statement.blueprint, policy.within(POINTS)
+        told = dict(zip(blueprint.states, blueprint.guidelines, strict=True))
+        contact = np.ones(levers.shape[:-1])
+        for states in (blueprint.infectious, blueprint.left_by("infection")):
+            if states and all(told[state] for state in states):
+                columns = self.levers.mask(*(LEVER_COLUMNS[str(told[state])] for state in states))
+                contact *= levers[..., columns].max(axis=-1)
+        return max(self._sizes.spread * float(contact.max()), self._sizes.turnover)
 
     @cached_property
     def own_box(self) -> Box:

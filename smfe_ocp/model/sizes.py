@@ -41,7 +41,8 @@ class Sizes:
         infectiousness = max(self._of_state(state, "infectiousness").max() for state in self._blueprint.states)
         spread = self._sample["disease.transmission_rate"].max(axis=0) * contacts.sum(axis=1)
         leaving = max(self._leaving(state).max() for state in self._blueprint.states)
-        self.fastest_rate = float(max(spread.max() * susceptibility * infectiousness, 2 * leaving))
+        self.spread, self.turnover = float(spread.max() * susceptibility * infectiousness), float(2 * leaving)
+        self.fastest_rate = max(self.spread, self.turnover)
         self.illness = self._illness()
 
         lower, upper = bounds[:, -self._blueprint.groups :].max(axis=1)

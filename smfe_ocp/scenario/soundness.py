@@ -1,7 +1,7 @@
 """Whether a stated model makes sense: its names, the form of its rates, and its values at all times."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from operator import itemgetter
 
 import numpy as np
@@ -85,9 +85,12 @@ class _OverTime:
     def __init__(self, statement: Statement, groups: tuple[str, ...]) -> None:
         self._statement, self._groups = statement, groups
         self._times = sample_times(statement)
+        self._whole = cache(partial(self._sample, self._times))
 
-    def sample(self, times: Array) -> Sample:
-        """With the initial shares, and the levers inside their bounds."""
+    def _sample(self, times: Array, plain: bool) -> Sample:
+        """Unless `plain`, with the initial shares, and the levers inside their bounds."""
+        if plain:
+            return Sample(self._statement, times)
         middle = np.split(Sample(self._statement, times).bounds().mean(axis=0), len(LEVERS), axis=-1)
         known = compliance(self._statement, self._statement.initial, dict(zip(LEVERS, middle, strict=True)))
         return Sample(self._statement, times, known)
@@ -96,10 +99,11 @@ class _OverTime:
         """The lowest value, with NaN lower than any, and where it is. A `plain` quantity needs no shares."""
         times = self._times
         for _ in range(_ZOOMS if len(times) > 1 else 1):
-            values = values_of(Sample(self._statement, times) if plain else self.sample(times))
+            values = values_of(self._whole(plain) if times is self._times else self._sample(times, plain))
             i, k = divmod(int(values.argmin()), values.shape[1])
             value, time = float(values[i, k]), times[i]
-            if not np.isfinite(value):
+            is_level = (values[i : i + 3, k] == value).sum() == 3
+            if is_level or not np.isfinite(value):
                 break
             around = times[max(i - 1, 0)], times[min(i + 1, len(times) - 1)]
             times = np.union1d(np.linspace(*around, _ZOOM_SAMPLES), [time])
