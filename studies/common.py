@@ -44,7 +44,6 @@ class Study:
     def __init__(self, name: str) -> None:
         self.name, self.folder = name, RESULTS / name
 
-
     def figure(self, figure: Figure, name: str, description: str) -> str:
         """Save a figure, and return the Markdown that shows it."""
         self.folder.mkdir(exist_ok=True)

@@ -76,7 +76,9 @@ class Predictor:
     def _mesh(self, setting: _Setting) -> Array:
         """Its size goes in steps of √2, so that nearby values of the keys share one."""
         model = setting.model
-        wanted = max(_LEAST_INTERVALS, model.horizon * model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL)
+        wanted = max(
+            _LEAST_INTERVALS, model.horizon * model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL
+        )
         if wanted > _MOST_INTERVALS:
             raise Stalled("the rates are too fast for the horizon")
         intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(wanted)) / 2))

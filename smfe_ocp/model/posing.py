@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array, Indices, Mask
+from ..collocation.mesh import times_in
 from ..collocation.newton.evaluation import Evaluation
 from ..collocation.piecewise import Piecewise
 from ..collocation.problem import Instance, Sharing
@@ -20,6 +21,7 @@ _RESOLVED_DECAY = 2.5
 _NEAR_CORNER = 0.01
 # An elastic problem starts this far inside its limits.
 _ELASTIC_MARGIN = 0.05
+_BESIDE = 0.1
 _UNBOUNDED = np.array([[0.0], [np.inf]])
 
 
@@ -50,9 +52,8 @@ def corners_in_play(model: Model, seen: Observation, margin: float) -> tuple[str
             found.append(f"below.{name}")
         if wish.max() > 1 + (1e-2 * near if is_contact else -near) + 1e-7:
             found.append(f"above.{name}")
-    kinks = seen.kinks.reshape(np.prod(seen.kinks.shape[:-1]), -1)
-    reach = near * np.abs(kinks).max(axis=0)
-    return (*found, *("kinks",) * bool(((kinks.min(axis=0) < reach) & (kinks.max(axis=0) > -reach)).any()))
+    # A formula's kinks are always lifted: rounding them keeps an optimum further off than any margin would tell.
+    return (*found, *("kinks",) * bool(seen.kinks.shape[-1]))
 
 
 def optimising_form(model: Model, lifted: tuple[str, ...], terms: Terms) -> Form:
@@ -99,8 +100,14 @@ class Posed:
         model, layout = self.model, settings(self.model.chart)
         self._sizes = {name: np.ones(layout[name].stop - layout[name].start) for name in ("kinks", "final_kinks")}
         if any(map(len, self._sizes.values())):
-            middles = np.array([0.5])
-            found = model.observe_within(guess, middles).kinks, model.final_kinks(guess.states.within(middles))
+            times = times_in(guess.nodes, np.array([0.5]))
+            states, policy = guess.states(times), guess.controls_at(times)
+            # A policy that rests on a kink throughout says nothing of its size, so levers beside it count too.
+            beside = (model.own_box.clip(policy + side * _BESIDE * model.lever_scale, times) for side in (-1, 0, 1))
+            running = [
+                Observation(each, *model.chart.observe(times, states, each, model.parameters)) for each in beside
+            ]
+            found = np.concatenate([seen.kinks for seen in running]), model.final_kinks(states)
             for name, kinks in zip(self._sizes, found, strict=True):
                 largest = np.abs(kinks).max(axis=(0, 1))
                 self._sizes[name] = np.where(largest > 0, 2 ** np.round(np.log2(largest + 1e-300)), 1.0)

@@ -21,9 +21,13 @@ def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[f
     data = [i for i, row in enumerate(rows) if any(map(is_number, row.cells)) and len(row.cells) > 2]
     labelled = Counter(j for i in data for j, cell in enumerate(rows[i].cells) if find_name(cell, index) is not None)
     sides = sorted(j for j, count in labelled.most_common(2) if count > len(data) / 2)
-    if len(sides) < 2 or len(data) <= len(names) + any(map(is_number, names)):
+    if len(data) <= len(names) + any(map(is_number, names)):
         return None
-    data = [i for i in data if any(find_name(rows[i].cell(j), index) is not None for j in sides)]
+    if len(sides) < 2:
+        _refuse_other_names([rows[i] for i in data], names, index)
+        return None
+    known = [[find_name(row.cell(j), index) is not None for j in sides] for row in rows]
+    data = sorted({i for i in data if any(known[i])} | {i for i, both in enumerate(known) if all(both)})
     body = [row for row in rows[data[0] : data[-1] + 1] if len(row.cells) > 1]
     width = max(len(row.cells) for row in body)
     above = rows[data[0] - 1].cells if data[0] else []
@@ -37,9 +41,7 @@ def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[f
     for row in body:
         for j in sides:
             if find_name(row.cell(j), index) is None:
-                raise InputError(
-                    f"{row.place}: {row.cell(j)!r} is not the name of a group; the groups are {', '.join(names)}"
-                )
+                raise _not_a_group(row, j, names)
         by_pair.setdefault(tuple(find_name(row.cell(j), index) or 0 for j in sides), []).append(row)
 
     others = [j for j in range(width) if j not in sides and not _numbers_the_rows(body, j, header[j])]
@@ -56,6 +58,21 @@ def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[f
         return value
 
     return [[entry(person, met) for met in range(len(names))] for person in range(len(names))]
+
+
+def _refuse_other_names(rows: list[Row], names: Sequence[str], index: dict[str, int]) -> None:
+    """Two columns with the same few labels are those of a long table, whatever the groups are called."""
+    columns = [{row.cell(j) for row in rows} for j in range(min(len(row.cells) for row in rows))]
+    for j, labels in enumerate(columns):
+        if 1 < len(labels) < len(rows) and labels in columns[j + 1 :] and not all(map(is_number, labels)):
+            for row in (row for row in rows if find_name(row.cell(j), index) is None):
+                raise _not_a_group(row, j, names)
+
+
+def _not_a_group(row: Row, column: int, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{row.place}: {row.cell(column)!r} is not the name of a group; the groups are {', '.join(names)}"
+    )
 
 
 def _numbers_the_rows(body: list[Row], column: int, title: str) -> bool:

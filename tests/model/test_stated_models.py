@@ -118,6 +118,7 @@ def test_a_step_in_time_is_a_node_and_a_bound_holds_on_both_sides():
     ("changes", "minimiser"),
     [
         ({"costs__susceptible": "0.1 * (lambda_S - 0.8)^4 + 0.02 * (exp(0.8 - lambda_S) + lambda_S)"}, "search"),
+        ({"costs__susceptible": "0.02 * max(lambda_S - 0.8, 0.8 - lambda_S)"}, "search"),
         ({"costs__overflow": "0.05 * max(0, p_I - 0.08)"}, "exact"),
         ({"disease__transmission_rate": "0.5 * (1 + 0.3 * sin(t / 9))", "discount_rate": 0.01}, "exact"),
     ],
@@ -126,6 +127,8 @@ def test_both_methods_agree_on_other_formulas(changes, minimiser):
     comparison = smfe.compare(paper_with(**changes), starts=1)
     assert comparison.agree
     assert comparison.direct.certificate.minimiser == minimiser
+    assert comparison.direct.curvature.verdict == "strict_minimum"
+    assert comparison.summary()["direct"]["benchmarks"]["light"]["objective"] > comparison.direct.objective
 
 
 def test_a_solver_with_a_wrong_response_fails_exploitability(monkeypatch):

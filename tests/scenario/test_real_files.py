@@ -84,6 +84,19 @@ def test_contacts_as_pairs_as_a_frame_or_in_a_workbook(tmp_path):
         assert smfe.Scenario(groups=pd.DataFrame(GROUPS), mixing={"contacts": contacts}).mixing.contacts == MATRIX
 
 
+@pytest.mark.parametrize(
+    ("pairs", "message"),
+    [
+        (PAIRS.replace({"young": "child", "old": "adult"}), "'child' is not the name of a group"),
+        (PAIRS.replace({8.0: "n/a"}), "'n/a' is not a finite number"),
+        (PAIRS.iloc[1:], "no row for the contacts of 'young' with 'young'"),
+    ],
+)
+def test_a_long_table_is_refused_for_the_true_reason(pairs, message):
+    with pytest.raises(smfe.InputError, match=message):
+        smfe.Scenario(groups=GROUPS, mixing={"contacts": pairs})
+
+
 def test_several_matrices_in_one_table_name_what_separates_them():
     both = pd.concat([PAIRS.assign(setting="home"), PAIRS.assign(setting="work")], ignore_index=True)
     with pytest.raises(smfe.InputError, match="setting"):

@@ -58,3 +58,22 @@ def test_the_least_value_that_an_impossible_limit_reports_can_be_met(limit, chan
     assert smfe.solve(scenario.replace({key: 1.01 * least})).certificate.passed
     with pytest.raises(smfe.SolveError, match="cannot be met"):
         smfe.solve(scenario.replace({key: 0.99 * least}))
+
+
+@pytest.mark.parametrize("cap", [0.05, 0.08752])
+def test_the_least_peak_of_the_classical_model_is_advised_and_can_be_had(cap):
+    """Under a constant guideline of 0.8 the peak is 1 − ρ (1 + log(0.99 / ρ)) with ρ = γ / 0.8β."""
+    levels = {"susceptible": [1, 1], "infected": [0.8, 1], "recovered": [1, 1], "vaccination": [0, 0]}
+    scenario = smfe.Scenario(
+        disease={"recovery_rate": 0.25, "infection_cost": 0},
+        initial={"infected": 0.01},
+        recommended={"infected": 1},
+        bounds=levels,
+        limits={"prevalence": cap},
+    )
+    with pytest.raises(smfe.SolveError) as caught:
+        smfe.solve(scenario, starts=1)
+    assert caught.value.status == "infeasible"
+    advised = float(re.search(r"found is ([\d.]+)\. ", str(caught.value))[1])
+    assert 0 < advised - (1 - 0.625 * (1 + np.log(0.99 / 0.625))) < 1e-4
+    assert smfe.solve(scenario.replace({"limits.prevalence": advised}), starts=1).certificate.passed

@@ -142,3 +142,14 @@ def test_a_huge_sweep_starts_without_building_every_case(tmp_path, monkeypatch):
         smfe.sweep("paper", grid, jobs=1, starts=1, out=tmp_path, progress=stop)
     assert len(built) < 2000
     assert (tmp_path / "cases.jsonl").read_text().count("\n") == 2
+
+
+def test_a_cluster_with_another_version_is_refused(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("smfe_ocp.api.sweeps.cluster.VERSION", "9.9")
+    with (
+        LocalCluster(host="127.0.0.1", n_workers=0, dashboard_address=None) as cluster,
+        pytest.raises(smfe.InputError, match=r"the scheduler at .* has version .* install version 9\.9"),
+    ):
+        smfe.sweep("paper", GRID, scheduler=cluster.scheduler_address)

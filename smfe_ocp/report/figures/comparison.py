@@ -14,6 +14,9 @@ from ...results.reading import Reading
 from .series import SYMBOLS, Series
 from .style import COLOURS, REFERENCE, TimeAxis, label, literal, panels
 
+# Rounding errors are not magnified to fill the panel.
+_LEAST_DIFFERENCE = 1e-4
+
 
 def _on_log_axis(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     axes.semilogy(x, np.clip(y, 1e-17, 1e100), **style)
@@ -60,6 +63,8 @@ def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean:
         difference.plot(
             audited.x, (audited.columns[lever] - optimum[lever]) @ audited.model.share, label=SYMBOLS[lever]
         )
+    low, high = difference.get_ylim()
+    difference.set_ylim(min(low, -_LEAST_DIFFERENCE), max(high, _LEAST_DIFFERENCE))
     axis.label(difference, "Audited policy minus the optimum" + mean, "Difference", 4)
     _on_log_axis(principle, axis(np.array(audit.times)), audit.gaps, color="black", label="H above its minimum")
     principle.axhline(audit.threshold, linestyle="--", label="Threshold", **REFERENCE)

@@ -69,8 +69,9 @@ def _columns(audit: Mapping[str, Any]) -> str:
         return ""
     name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
     if worst["cause"] == "error":
+        way = "run back from the end," if worst["name"].startswith(("u_", "phi_")) else "run from the start,"
         lines = [
-            f"{name} is WRONG for this policy: it departs at t = {worst['departs']:.4g}, and is off by "
+            f"{name} is WRONG for this policy: {way} it departs at t = {worst['departs']:.4g}, and is off by "
             f"{worst['gap']:.1%} of its size at t = {worst['largest_at']:.4g}"
         ]
         others = sorted(
