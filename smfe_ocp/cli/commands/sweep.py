@@ -1,5 +1,6 @@
 """smfe-ocp sweep"""
 
+import logging
 from typing import Annotated
 
 import typer
@@ -38,6 +39,8 @@ def command(
         from ...report.summary import summarise_sweep, to_json
         from ...report.text.sweep import describe_sweep
 
+        if scheduler:  # Dask logs a traceback for what is reported here in a sentence
+            logging.disable(logging.ERROR)
         grid, failure = given.read_grid(vary), {}
         try:
             with progress_bar() as progress:

@@ -12,7 +12,8 @@ _MANY_STATES = 28
 # Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
 # many iterations, as it does where bounds are met, the descent's longer steps win.
 _SMALL_PROBLEM, _PATIENCE = 150, 14
-_EXPLORING_TOLERANCE = 1e-4
+# Against the cost of the start, which may be a thousand times that of the optimum.
+_EXPLORING_TOLERANCE = 1e-6
 
 
 class Direct(Optimiser):
@@ -32,7 +33,7 @@ class Direct(Optimiser):
         return super().approach(posed, is_known)
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
-        if self.model.states.size >= _MANY_STATES:
+        if self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None:
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)

@@ -13,7 +13,7 @@ from ...model import Model
 # Policies are in one basin if their squared distance is below this share of that from the recommended policy.
 _SAME_BASIN = 3e-3
 # Exploring leaves the levers uncertain by this share of their scale, which is no distance unless it costs much.
-_BLUR = 5e-3
+_BLUR = 1e-2
 # In that distance, no lever counts for less than this share of the one that counts most.
 _LEAST_WEIGHT = 1e-3
 # Relative differences of the cost and of the prevalence within which two epidemics are the same.
@@ -29,14 +29,16 @@ def basins(model: Model, optima: Sequence[Trajectory], nodes: Array) -> Callable
     metric, times = (np.outer(np.diff(nodes), WEIGHTS)[..., None] * curvature).ravel(), times_in(nodes, POINTS)
     centres = [optimum.controls_at(times) for optimum in optima]
     usual = model.box.clip(model.recommended, times)
-    blur = metric @ np.broadcast_to((_BLUR * model.lever_scale) ** 2, centres[0].shape).ravel()
-    radii = [
-        max(_SAME_BASIN * metric @ ((centre - usual) ** 2).ravel(), min(blur, _SAME_BASIN * abs(optimum.cost)))
-        for centre, optimum in zip(centres, optima, strict=True)
-    ]
-    return lambda policy: any(
-        metric @ ((policy - centre) ** 2).ravel() <= radius for centre, radius in zip(centres, radii, strict=True)
-    )
+    radii = [_SAME_BASIN * metric @ ((centre - usual) ** 2).ravel() for centre in centres]
+
+    def is_near(policy: Array, centre: Array, radius: float, optimum: Trajectory) -> bool:
+        distance, is_blur = (
+            metric @ ((policy - centre) ** 2).ravel(),
+            np.abs(policy - centre) < _BLUR * model.lever_scale,
+        )
+        return bool(distance <= radius or (is_blur.all() and distance <= _SAME_BASIN * abs(optimum.cost)))
+
+    return lambda policy: any(is_near(policy, *known) for known in zip(centres, radii, optima, strict=True))
 
 
 def is_among(model: Model, trajectory: Trajectory, optima: Sequence[Trajectory]) -> bool:

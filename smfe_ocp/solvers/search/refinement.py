@@ -16,6 +16,7 @@ from .switching import Switcher
 
 _MOST_PASSES = 30
 _MOST_STEPS = 300
+_MUCH = 100  # tolerances
 # The steadying falls by this factor in a pass, or as fast as the error does.
 _STEADYING_FALL = 3.0
 # Rounded corners look like errors. Before they add so many intervals, an explored trajectory is solved exactly.
@@ -88,6 +89,8 @@ def refined(
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
+        if polished:
+            solver.effort.alternates = bool(assessment.gaining.any()) and assessment.error > _MUCH * tolerance
         while polished and assessment.switches and not assessment.jumping.any() and not switcher.has_given_up:
             if _cycles(model, trajectory, assessment):
                 break

@@ -45,6 +45,14 @@ class Mesh(NamedTuple):
     final: bool
 
 
+class _Overtaken(Exception):
+    """Refinement has shown that a waiting candidate is better."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        super().__init__()
+        self.trajectory = trajectory
+
+
 class Search:
     """Explore from every start on a coarse mesh, then refine and examine each distinct optimum.
 
@@ -60,6 +68,7 @@ class Search:
         self._waiting: list[Trajectory] = []
         self._failures: list[Stalled] = []
         self._unfinished: list[Stalled] = []
+        self._errors: dict[Trajectory, float] = {}
         self._saddles = 0
 
     def run(
@@ -96,7 +105,12 @@ class Search:
         for stall in self._unfinished:
             if stall.last is not None and self._beats_the_best(stall.last):
                 raise Stalled(f"the best optimum found could not be finished: {stall}", stall.last)
-        if self._unfinished:
+        costs = [stall.last.cost for stall in self._unfinished if stall.last is not None]
+        if costs and min(costs) < self.optima[0].trajectory.cost:
+            self.solver.effort.notes.append(
+                f"a candidate with J = {min(costs):.4g} on a coarse mesh could not be finished, and may be better"
+            )
+        elif self._unfinished:
             self.solver.effort.notes.append(f"{len(self._unfinished)} costlier candidates were not refined to the end")
         if lost:
             self.solver.effort.notes.append(f"{lost} of the starts did not converge")
@@ -161,13 +175,21 @@ class Search:
     def _finish_waiting(self, only_the_best: bool = False) -> None:
         while self._waiting and not (only_the_best and self.optima):
             self.solver.effort.check()
-            trajectory = min(self._waiting, key=lambda waiting: waiting.cost)
+            trajectory = min(self._waiting, key=self._cost_at_worst) if self._waiting[1:] else self._waiting[0]
             self._waiting.remove(trajectory)
             try:
                 with self.solver.effort.limited(_CONTENDER_WORK + self._work_on_given_mesh()):
                     self._finish(trajectory)
+            except _Overtaken as overtaken:
+                self._waiting.append(overtaken.trajectory)
             except Stalled as failure:
                 self._unfinished.append(failure)
+
+    def _cost_at_worst(self, trajectory: Trajectory) -> float:
+        """A low cost on a coarse mesh may only exploit that mesh, and such a candidate is the slowest to finish."""
+        if trajectory not in self._errors:
+            self._errors[trajectory] = assess(self.model, trajectory, self.solver.tolerance, optimal=True).error
+        return trajectory.cost + self._slack(trajectory, self._errors[trajectory])
 
     def _work_on_given_mesh(self) -> float:
         return 0 if self._mesh is None else _CONTENDER_WORK * len(self._mesh.nodes) / 500
@@ -240,7 +262,12 @@ class Search:
 
         def on_pass(current: Trajectory, error: float) -> None:
             self._report("refining", current, error)
-            if current.cost - self._slack(current, _ERROR_BAR * error) > best:
+            at_best = current.cost - self._slack(current, _ERROR_BAR * error)
+            if current is not trajectory and any(
+                self._cost_at_worst(other) < at_best < best for other in self._waiting
+            ):
+                raise _Overtaken(current)
+            if at_best > best:
                 effort.ceiling = min(effort.ceiling, last_work)
                 if effort.is_spent:
                     raise OverBudget("it cannot be the best", current)

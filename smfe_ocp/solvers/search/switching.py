@@ -46,7 +46,8 @@ class Switcher:
 
     @property
     def has_given_up(self) -> bool:
-        return self._failures >= _MOST_FAILURES
+        """Under a revision limit a distant minimum of H is only a hint, which a finer mesh will not improve."""
+        return self._failures >= (_MOST_FAILURES if self._model.limits.revision_interval is None else 1)
 
     def improved(
         self, trajectory: Trajectory, misplaced: Mask | bool = False, steadying: float = 0.0
@@ -63,8 +64,12 @@ class Switcher:
         if (gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < _WORTH_TRYING * allowance:
             return None
         further = [(_GAIN_SHARES[0], _REACH_GROWTH ** (self._successes - 1))] if self._successes else []
+        tried = set()
         for share, reach in (*further, *((share, 0.0) for share in _GAIN_SHARES)):
             switching, sources = _widened(times_in(nodes, POINTS).ravel(), gain.ravel() >= share * gain.max(), reach)
+            if switching.tobytes() in tried:
+                continue
+            tried.add(switching.tobytes())
             minimisers = best.policy.reshape(gain.size, -1)[sources].reshape(best.policy.shape)
             policy = np.where(switching.reshape(*gain.shape, 1), minimisers, trajectory.controls_within(POINTS))
             with suppress(Stalled):
