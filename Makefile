@@ -23,10 +23,11 @@ studies: $(VENV)/has-package
 	set -e; for study in $(STUDIES); do $(BIN)/python studies/$$study.py $(if $(PDF),--pdf); done
 
 stress: $(VENV)/has-package
-	$(BIN)/python studies/stress.py
+	$(BIN)/python studies/stress.py $(COUNT)
 
-benchmark: $(VENV)/has-test .venv-yapss/has-yapss
-	$(BIN)/python studies/benchmark.py .venv-yapss/bin/python
+benchmark: $(VENV)/has-test .venv-yapss/has-yapss .venv-baseline/has-baseline
+	$(BIN)/python -m compileall -q smfe_ocp
+	$(BIN)/python studies/benchmark.py .venv-yapss/bin/python .venv-baseline/bin/python
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -43,4 +44,10 @@ $(VENV)/has-test $(VENV)/has-dev: $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 .venv-yapss/has-yapss:
 	$(PYTHON) -m venv .venv-yapss
 	.venv-yapss/bin/pip install -q yapss
+	touch $@
+
+# Release 0.1.
+.venv-baseline/has-baseline:
+	$(PYTHON) -m venv .venv-baseline
+	.venv-baseline/bin/pip install -q "git+file://$(CURDIR)@5469a00"
 	touch $@

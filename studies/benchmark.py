@@ -1,92 +1,45 @@
-"""The benchmark: this library beside what a user would write otherwise, in one run.
+"""The benchmark: this library beside its first release and what a user would write otherwise, in one run.
 
-Usage: python benchmark.py PYTHON, where PYTHON is the interpreter of an environment that has YAPSS.
+Usage: python benchmark.py YAPSS BASELINE, the interpreters of environments that have YAPSS and release 0.1.
 """
 
 import cProfile
-import json
 import os
-import platform
 import pstats
-import re
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import pandas as pd
-import psutil
 from common import ROOT, fill_section, markdown
+from measuring import hardware, process, run_cases, seconds
+from peers import fit_with_scipy
 
 import smfe_ocp as smfe
 
+SCRIPTS = ROOT / "studies/peers"
+PYTHONS = {"YAPSS": os.path.abspath(sys.argv[1]), "0.1": os.path.abspath(sys.argv[2]), "now": sys.executable}
 PEERS = {
-    "solve_bvp": [sys.executable, str(ROOT / "studies/peers/with_solve_bvp.py")],
-    "YAPSS": [sys.argv[1], str(ROOT / "studies/peers/with_yapss.py")],
+    "solve_bvp": [sys.executable, str(SCRIPTS / "with_solve_bvp.py")],
+    "YAPSS": [PYTHONS["YAPSS"], str(SCRIPTS / "with_yapss.py")],
 }
-COMMAND = [sys.executable, "-m", "smfe_ocp"]
+RELEASES = {name: [PYTHONS[name], str(SCRIPTS / "with_this_package.py")] for name in ("0.1", "now")}
+HARD = ["waning-year", "first-cases", "lockdown", "small-budget", "costly-vaccine"]
+EASY = ["paper", "ample-budget", "feared-disease", "hospital-cap", "no-deficit", "scarce-vaccine", "short-horizon"]
+BEYOND_THE_PEERS = ["three-ages", "weekly-revision"]
 STAGES = {
-    "IPOPT": ["ipopt.minimise"],
-    "Certificate": ["certificate.certify"],
+    "Exploring": ["optimiser.explore"],
+    "Solving on finer meshes": ["optimiser.polish"],
     "Error estimate and new mesh": ["accuracy.assess", "accuracy.finer_mesh"],
-    "First guesses": ["rough.rough_equilibrium", "rough.first_mesh"],
+    "Certificate": ["certificate.certify"],
+    "Curvature": ["examination.second_order"],
 }
-BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 5
-
-
-def process(command: list[str]) -> tuple[float, float, str]:
-    """Seconds, peak megabytes and output. Memory is sampled, since the kernel's peak includes this process's."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        child, peak = psutil.Popen(command, stdout=output), 0
-        while child.poll() is None:
-            peak = max(peak, child.memory_info().rss)
-            time.sleep(0.005)
-        seconds = time.perf_counter() - start
-        if child.returncode:
-            raise SystemExit(f"{command} failed")
-        output.seek(0)
-        return seconds, peak / 2**20, output.read()
-
-
-def peer(name: str, cases: list[dict]) -> pd.DataFrame:
-    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
-        json.dump(cases, file)
-        file.flush()
-        return pd.DataFrame(json.loads(process([*PEERS[name], file.name])[2].splitlines()[-1]), dtype=float)
-
-
-def ours(budgets: np.ndarray, **options) -> pd.DataFrame:
-    rows = []
-    for budget in budgets:
-        start = time.perf_counter()
-        objective = smfe.solve(smfe.Scenario(budget=budget), **options).objective
-        rows.append({"objective": objective, "seconds": time.perf_counter() - start})
-    return pd.DataFrame(rows)
-
-
-def profile(**options) -> list[str]:
-    """The share of each of STAGES in a further solve, and of the rest."""
-    with cProfile.Profile() as profiler:
-        ours(BUDGETS, **options)
-    stats = pstats.Stats(profiler).stats
-    seconds = {f"{Path(file).stem}.{name}": entry[3] for (file, _, name), entry in stats.items()}
-    shares = [sum(seconds[name] for name in names) / seconds["api.solve"] for names in STAGES.values()]
-    return [f"{share:.0%}" for share in (*shares, 1 - sum(shares))]
-
-
-def for_peer(s: smfe.Scenario) -> dict:
-    bar, m, K, bounds = ([value for _, value in table][:4] for table in (s.recommended, s.prices, s.weights, s.bounds))
-    case = dict(zip(("beta", "gamma", "eta", "c"), (value for _, value in s.disease), strict=True))
-    case |= dict(zip(("lower", "upper"), zip(*bounds, strict=True), strict=True))
-    case |= {"T": s.horizon, "b0": s.budget, "p0": [s.initial.susceptible, s.initial.infected, s.initial.recovered]}
-    case |= {"bar": bar, "m": m, "K": K, "Kp": s.weights.prevalence, "Kb": s.weights.deficit}
-    return case | {"deficit": s.limits.deficit, "cap": s.limits.prevalence, "fine": True}
+BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 3
+BETA, GAMMA, FEAR = "disease.transmission_rate", "disease.recovery_rate", "disease.infection_cost"
 
 
 def with_groups(count: int) -> smfe.Scenario:
@@ -100,98 +53,129 @@ def with_groups(count: int) -> smfe.Scenario:
     return smfe.Scenario(groups=groups, mixing={"contacts": contacts}, weights={"prevalence": 0.05})
 
 
-# Rounds interleave the contenders, so that a busy moment of the machine is shared among them.
-exact = np.array([smfe.solve(smfe.Scenario(budget=budget), tolerance=1e-9).objective for budget in BUDGETS])
-repeated = {
-    "direct, one start": lambda: ours(BUDGETS, starts=1),
-    "direct, every start": lambda: ours(BUDGETS),
-    "indirect, one start": lambda: ours(BUDGETS, method="indirect", starts=1),
-    "indirect, every start": lambda: ours(BUDGETS, method="indirect"),
-    "Algorithm 1": lambda: ours(BUDGETS[4:5], method="algorithm1").set_axis([4]),
-    **{
-        name: lambda name=name: peer(name, [{}] + [{"b0": b} for b in BUDGETS])[1:].reset_index(drop=True)
-        for name in PEERS
-    },
+def for_peer(s: smfe.Scenario) -> dict:
+    bar, m, K, bounds = ([value for _, value in table][:4] for table in (s.recommended, s.prices, s.weights, s.bounds))
+    case = dict(zip(("beta", "gamma", "eta", "c"), (value for _, value in s.disease), strict=False))
+    case |= dict(zip(("lower", "upper"), zip(*bounds, strict=True), strict=True))
+    case |= {"T": s.horizon, "b0": s.budget, "p0": [s.initial.susceptible, s.initial.infected, s.initial.recovered]}
+    case |= {"bar": bar, "m": m, "K": K, "Kp": s.weights.prevalence, "Kb": s.weights.deficit}
+    return case | {"deficit": s.limits.deficit, "cap": s.limits.prevalence}
+
+
+def against_the_first_release() -> pd.DataFrame:
+    """Rounds interleave the releases, so that a busy moment of the machine is shared between them."""
+    cases = {name: {"scenario": name, "options": {}, "repeats": 1 if name in HARD[:2] else 2} for name in HARD + EASY}
+    cases |= {name: {"scenario": name, "options": {}, "repeats": 2} for name in BEYOND_THE_PEERS}
+    cases["paper, one start"] = {"scenario": "paper", "options": {"starts": 1}, "repeats": 9}
+    runs = [{name: run_cases(run, list(cases.values())) for name, run in RELEASES.items()} for _ in range(ROUNDS)]
+    table = pd.DataFrame({name: np.median([run[name].seconds for run in runs], axis=0) for name in RELEASES}, cases)
+    table["objective"] = runs[0]["now"].objective.to_numpy()
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "bands.toml").write_text(with_groups(16).to_toml())
+        for name, run in RELEASES.items():
+            case = {"scenario": str(path), "options": {}, "repeats": 1}
+            table.loc["16 groups", name] = run_cases(run, [case]).seconds[0]
+    return table
+
+
+def cheapest_right(name: str, objectives: pd.Series) -> pd.Series:
+    """A peer's seconds for each scenario, at the cheaper of its two settings that gives J to 1e-5; else NaN."""
+    cases = [for_peer(smfe.Scenario.load(scenario)) for scenario in objectives.index]
+    right = []
+    for fine in (False, True):
+        found = run_cases(PEERS[name], [{}, *(case | {"fine": fine} for case in cases)])[1:].set_axis(objectives.index)
+        right.append(found.seconds.where((found.objective / objectives - 1).abs() <= 1e-5))
+    return pd.concat(right, axis=1).min(axis=1)
+
+
+def profile(scenario: str | smfe.Scenario, **options) -> list[str]:
+    """The share of each of STAGES in a further solve, and of the rest."""
+    smfe.solve(scenario, **options)
+    with cProfile.Profile() as profiler:
+        smfe.solve(scenario, **options)
+    spent = {f"{Path(file).stem}.{name}": entry[3] for (file, _, name), entry in pstats.Stats(profiler).stats.items()}
+    shares = [sum(spent[name] for name in names) / spent["solve.solve"] for names in STAGES.values()]
+    return [f"{share:.0%}" for share in (*shares, 1 - sum(shares))]
+
+
+def school_fits() -> tuple[float, float]:
+    """Our seconds and SciPy's, for the same estimates and intervals from the same guess."""
+    counts = smfe.read_series("school").to_numpy()
+
+    def ours() -> np.ndarray:
+        fit = smfe.fit("school", "school", {"in_bed": "current:I"}, [BETA, GAMMA], "none")
+        return np.array([list(row.values()) for row in fit.estimates.values()])
+
+    def theirs() -> np.ndarray:
+        return fit_with_scipy.fit(counts, 763, [1.0, 0.3, 10.0])
+
+    np.testing.assert_allclose(ours(), theirs(), rtol=5e-3)
+    return seconds(ours), seconds(theirs, repeats=1)
+
+
+def year_of_counts() -> float:
+    """The seconds for four keys, with their intervals and that of the dispersion."""
+    truth = {BETA: 0.3, FEAR: 3.0, "disease.waning_rate": 0.005, "initial.infected": 1e-4}
+    town = smfe.Scenario(horizon=365, population=1e6).replace(truth)
+    means = town.population * smfe.evaluate(town, "none").at(range(1, 366)).p_I.to_numpy()
+    counts = pd.Series(np.random.default_rng(0).negative_binomial(20, 20 / (20 + means)), range(1, 366))
+    guess = town.replace({key: 2 * value for key, value in truth.items()})
+    return seconds(lambda: smfe.fit(guess, counts, "current:I", list(truth), "none"), repeats=1)
+
+
+def cost_of_sensitivities(name: str) -> float:
+    solution = smfe.solve(name)
+    return seconds(lambda: smfe.sensitivity(solution)) / seconds(lambda: smfe.solve(name))
+
+
+releases = against_the_first_release()
+peers = pd.DataFrame({name: cheapest_right(name, releases.objective[HARD + EASY]) for name in PEERS})
+further = {
+    name: run_cases(run, [{}] + [{"b0": b} for b in BUDGETS]).seconds[1:].median() for name, run in PEERS.items()
 }
-processes = {"direct, every start": [*COMMAND, "solve", "--json"], **PEERS}
-runs, starts = {name: [] for name in repeated}, {name: [] for name in processes}
-for _ in range(ROUNDS):
-    for name, run in repeated.items():
-        runs[name].append(run())
-    for name, command in 2 * list(processes.items()):
-        starts[name].append(process(command)[0])
-solve = {name: pd.concat(frames).seconds.median() for name, frames in runs.items()}
-error = {name: (frames[0].objective / exact[frames[0].index] - 1).abs().max() for name, frames in runs.items()}
-whole = {name: median(seconds) for name, seconds in starts.items()}
+commands = {name: [PYTHONS[name], "-m", "smfe_ocp", "solve", "--json"] for name in RELEASES} | PEERS
+starts = [{name: process(command).seconds for name, command in commands.items()} for _ in range(2 * ROUNDS + 1)]
+whole = {name: median(each[name] for each in starts) for name in commands}
+large = process([*commands["now"], "--starts", "1", "--intervals", "10000"], watch_memory=True)
+profiles = {"paper, one start": profile("paper", starts=1)} | {name: profile(name) for name in ("paper", *HARD[:2])}
+our_fit, scipy_fit = school_fits()
 
-sweep = {jobs: process([*COMMAND, "sweep", "--vary", "budget=0.8:1.6:1000", "--jobs", str(jobs)]) for jobs in (1, 2)}
-few_cases = process([*COMMAND, "sweep", "--vary", "budget=0.8:1.6:100", "--jobs", "1"])
-small, large = (process([*COMMAND, "solve", "--json", "--starts", "1", "--intervals", str(n)]) for n in (1000, 10_000))
-few, many = (smfe.solve(with_groups(count)).seconds for count in (4, 16))
-imported = subprocess.run(
-    [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True
-).stderr
-heavy = [name for name in ("casadi", "pandas", "scipy", "matplotlib") if f" {name}\n" in imported]
-
-direct, indirect = solve["direct, one start"], solve["indirect, one start"]
+now, slowdown = releases["now"], (releases["now"] / releases["0.1"])[HARD + EASY + BEYOND_THE_PEERS]
+one_start, over_yapss = now["paper, one start"], (peers.YAPSS / now).dropna()
+curvature = float(profiles["paper"][list(STAGES).index("Curvature")].removesuffix("%")) / 100
 targets = [
-    (
-        "`solve --json` as a process, over the `solve_bvp` script",
-        whole["direct, every start"] / whole["solve_bvp"],
-        "≤",
-        1,
+    ("The paper's case: now over 0.1", slowdown["paper"], "≤", 1.1),
+    (f"The built-in that slowed most, `{slowdown.idxmax()}`: now over 0.1", slowdown.max(), "≤", 1.1),
+    ("The geometric mean of the built-ins: now over 0.1", geometric_mean(slowdown), "≤", 1.1),
+    ("The five hard built-ins together: 0.1 over now", releases["0.1"][HARD].sum() / now[HARD].sum(), "≥", 3),
+    ("16 groups: 0.1 over now", releases["0.1"]["16 groups"] / now["16 groups"], "≥", 5),
+    ("Built-ins that YAPSS gets right, geometric mean: YAPSS over ours", geometric_mean(over_yapss), "≥", 2),
+    ("`solve --json` as a process, over the `solve_bvp` script", whole["now"] / whole["solve_bvp"], "≤", 1),
+    ("A further `solve(starts=1)`: YAPSS over ours", further["YAPSS"] / one_start, "≥", 3),
+    ("A further `solve(starts=1)`: `solve_bvp` over ours", further["solve_bvp"] / one_start, "≥", 1),
+    ("10,000 intervals: gigabytes", large.megabytes / 1024, "≤", 1),
+    ("What the curvature adds to the paper's case", curvature / (1 - curvature), "≤", 0.1),
+    *(
+        (f"All sensitivities of `{name}`, over a solve", cost_of_sensitivities(name), "≤", 1)
+        for name in ("paper", "scarce-vaccine", "hospital-cap", "three-ages", "seir")
     ),
-    ("A further `solve(starts=1)`: YAPSS over ours", solve["YAPSS"] / direct, "≥", 3),
-    ("A further `solve(starts=1)`: `solve_bvp` over ours", solve["solve_bvp"] / direct, "≥", 1),
-    ("A case of a 1,000-case sweep on 2 cores, over a YAPSS solve", sweep[2][0] / 1000 / solve["YAPSS"], "≤", 1),
-    ("That sweep: 1 worker over 2", sweep[1][0] / sweep[2][0], "≥", 1.7),
-    ("Algorithm 1 over the indirect solver, one start each", solve["Algorithm 1"] / indirect, "≥", 10),
-    (
-        "Algorithm 1 over the indirect solver with every start",
-        solve["Algorithm 1"] / solve["indirect, every start"],
-        "≥",
-        10,
-    ),
-    ("Time of a process, 10,000 over 1,000 intervals", large[0] / small[0], "≤", 13),
-    ("Memory of that process, 10,000 over 1,000 intervals", large[1] / small[1], "≤", 10),
-    ("Exponent of time in the groups, from 4 to 16", np.log(many / few) / np.log(4), "≤", 2.5),
-    ("Heavy libraries that `--help` imports", len(heavy), "≤", 0),
-]
-
-names = [line.split()[0] for line in process([*COMMAND, "scenarios"])[2].splitlines()]
-scenarios = {name: s for name in names if not (s := smfe.Scenario.load(name)).groups and not s.limits.revision_interval}
-best = pd.Series({name: smfe.solve(s, tolerance=1e-8).objective for name, s in scenarios.items()})
-answers = {name: peer(name, list(map(for_peer, scenarios.values()))).objective for name in PEERS}
-for method in ("direct", "indirect", "algorithm1"):
-    usable = [s for s in scenarios.values() if method != "algorithm1" or s.limits == smfe.Scenario().limits]
-    found = iter(smfe.sweep(usable, method=method, time_limit=20).objective)
-    answers[method] = [next(found) if s in usable else np.nan for s in scenarios.values()]
-gaps = pd.DataFrame(answers).set_axis(best.index).div(best, axis=0) - 1
-verdicts = gaps.map(lambda gap: "no answer" if np.isnan(gap) else "right" if abs(gap) <= 1e-5 else f"off by {gap:+.0e}")
-
-cpuinfo = Path("/proc/cpuinfo")
-named = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
-processor, memory = named[1] if named else platform.processor(), psutil.virtual_memory().total / 2**30
-timings = [
-    (name, f"{1000 * solve[name]:.0f}", f"{whole[name]:.2f}" if name in whole else "", f"{error[name]:.0e}")
-    for name in solve
+    ("The school's fit with intervals, over the SciPy script", our_fit / scipy_fit, "≤", 1),
+    ("Four keys on a year of daily counts: seconds", year_of_counts(), "≤", 30),
 ]
 met = [
     (work, f"{value:.2f}", f"{sign} {goal}", "yes" if (value <= goal if sign == "≤" else value >= goal) else "**no**")
     for work, value, sign, goal in targets
 ]
+timings = releases[["now", "0.1"]].join(peers).map(lambda value: "" if np.isnan(value) else f"{value:.3f}")
 sections = [
-    f"Hardware: {processor}, {os.cpu_count()} cores, {memory:.0f} GiB; Python {platform.python_version()}.",
-    markdown(
-        pd.DataFrame(timings, columns=["Paper's case", "A further solve (ms)", "A process (s)", "Largest error of J"])
-    ),
+    f"Hardware: {hardware()}.",
+    "Seconds for a further solve. A peer's cell is empty where it has no answer or one that is wrong by over 1e-5.",
+    markdown(timings.rename(columns={"now": "Now", "0.1": "Release 0.1"}).rename_axis("Scenario").reset_index()),
+    f"As a process the paper's case takes {whole['now']:.2f} s, against {whole['0.1']:.2f} s for release 0.1, "
+    f"{whole['solve_bvp']:.2f} s for `solve_bvp` and {whole['YAPSS']:.2f} s for YAPSS. 10,000 intervals take "
+    f"{large.seconds:.0f} s. The school's fit takes {our_fit:.1f} s.",
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
-    f"The sweep takes {sweep[2][0]:.0f} s on 2 workers. On one it peaks at {sweep[1][1]:.0f} MB, against "
-    f"{few_cases[1]:.0f} MB for 100 cases. 10,000 intervals take {large[0]:.0f} s and {large[1]:.0f} MB. "
-    f"4 groups take {few:.1f} s and 16 take {many:.1f} s.",
     "Where a further direct solve spends its time, by cProfile:",
-    markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"], "One start": profile(starts=1), "Every start": profile()})),
-    "Which built-in scenarios each method gets right, to 1e-5 of J:",
-    markdown(verdicts.rename_axis("Scenario").reset_index()),
+    markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"]} | profiles)),
 ]
 fill_section(ROOT / "docs/performance.md", "benchmark", "\n\n".join(sections))

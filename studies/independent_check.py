@@ -12,7 +12,7 @@ _STEPS = 40  # an interval of the solution's mesh
 def replay_error(solution: smfe.Solution) -> float:
     """The larger of the relative errors of J and of the agents' values u, when the policy is played out again."""
     s, mesh = solution.scenario, solution.mesh
-    beta, gamma, eta, c = (value for _, value in s.disease)
+    beta, gamma, eta, c, *_ = (value for _, value in s.disease)
     bar, m, K = (np.array([value for _, value in table][:4]) for table in (s.recommended, s.prices, s.weights))
     fractions = np.clip(np.linspace(0, 1, 2 * _STEPS + 1), 1e-7, 1 - 1e-7)
     table = solution.at(mesh[:-1, None] + np.diff(mesh)[:, None] * fractions)

@@ -102,7 +102,8 @@ study.report(
     study.figure(figure, "first-wave", "Two fits to Italy's first wave, and the plans that follow from them"),
     markdown(estimates),
     f"Caution {'improves' if p_value < 0.05 else 'does not clearly improve'} the fit to these {plain.observations} "
-    f"weeks: twice the gain in log-likelihood is {ratio:.1f} (p = {p_value:.1g}, by an approximation for large samples).",
+    f"weeks: twice the gain in log-likelihood is {ratio:.1f} (p = {p_value:.1g}, "
+    "by an approximation for large samples).",
     f"The plans start on {cautious.onward.start_date} and run for {HORIZON} days, without a vaccine or a limit on "
     f"money. They weigh prevalence by {PREVALENCE_WEIGHT:g}, are revised every {REVISION_DAYS} days, and are never "
     f"stricter than the lockdown. They cost J = {plans['As told'].objective:.3g} if people do as told, and "

@@ -1,94 +1,97 @@
-"""The stress study: random scenarios by both methods, with every answer checked against the others."""
+"""The stress study: random scenarios by both methods, with every answer checked against the others.
 
+Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 1000.
+"""
+
+import sys
 import time
 
 import pandas as pd
 from common import Study, markdown
 from independent_check import replay_error
 from joblib import Parallel, delayed
-from random_scenarios import draw
+from random_scenarios import draw, kind
 
 import smfe_ocp as smfe
 
-SCENARIOS, TIME_LIMIT, SAME = 300, 90, 1e-5
-RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 10}}
+COUNT, FIRST_SEED = (int(given) for given in (*sys.argv[1:], *(300, 1000)[len(sys.argv) - 1 :]))
+TIME_LIMIT, SAME, WIDE_EVERY = 60, 1e-5, 3
+RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 16}}
 
 
-def case(seed: int) -> dict:
-    row = {"seed": seed}
-    for name, options in RUNS.items():
-        if name == "wide" and seed % 6:
-            continue
-        start = time.perf_counter()
-        try:
-            solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT if name == "direct" else TIME_LIMIT / 6, **options)
-        except smfe.SolveError as error:
-            status = "not_applicable" if "only the direct" in str(error) else error.status
-            row |= {f"{name}_status": status, f"{name}_message": str(error).split(". ")[0]}
-        except Exception as error:  # a crash is a finding too
-            row |= {f"{name}_status": "crashed", f"{name}_message": repr(error)}
-        else:
-            row |= {f"{name}_status": "certified", f"{name}_objective": solution.objective}
-            row[f"{name}_seconds"], row[f"{name}_optima"] = (
-                round(time.perf_counter() - start, 2),
-                len(solution.local_optima),
-            )
-            if name != "wide":
-                row[f"{name}_replay"] = replay_error(solution)
-    return row
+def inaccuracy(solution: smfe.Solution, seed: int) -> float:
+    if kind(seed) == "one population":
+        return replay_error(solution)
+    return abs(smfe.evaluate(solution.scenario, solution, tolerance=1e-7).objective / solution.objective - 1)
 
 
-table = pd.DataFrame(Parallel(-1, batch_size=1, verbose=5)(delayed(case)(seed) for seed in range(SCENARIOS)))
-best = table[[f"{name}_objective" for name in RUNS]].min(axis=1)
-feasible = (table.direct_status != "infeasible") | best.notna()
-applies = feasible & (table.indirect_status != "not_applicable")
-agrees = (table.indirect_objective / table.direct_objective - 1).abs() <= SAME
+def run(seed: int, name: str) -> dict:
+    row, start = {"seed": seed, "run": name, "kind": kind(seed)}, time.perf_counter()
+    try:
+        solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT, **RUNS[name])
+        row |= {"status": "certified", "seconds": round(time.perf_counter() - start, 2)}
+        row |= {"objective": solution.objective, "complete": solution.search_complete}
+        return row | {"inaccuracy": None if name == "wide" else inaccuracy(solution, seed)}
+    except smfe.SolveError as error:
+        failure = {"status": error.status, "message": str(error).split(". ")[0]}
+    except Exception as error:  # a crash is a finding too
+        failure = {"status": "crashed", "message": repr(error)}
+    return row | failure | {"seconds": round(time.perf_counter() - start, 2)}
+
+
+seeds = range(FIRST_SEED, FIRST_SEED + COUNT)
+wanted = [(seed, name) for seed in seeds for name in RUNS if name != "wide" or seed % WIDE_EVERY == 0]
+table = pd.DataFrame(Parallel(-1, batch_size=1, verbose=5)(delayed(run)(*each) for each in wanted))
+direct, indirect = (table[table.run == name].set_index("seed") for name in ("direct", "indirect"))
+best = table.groupby("seed").objective.min()
+feasible = (direct.status != "infeasible") | best.notna()
+agrees = (indirect.objective / direct.objective - 1).abs() <= SAME
 
 problems = []
-for name in ("direct", "indirect"):
-    excess, replay = table[f"{name}_objective"] / best - 1, table[f"{name}_replay"]
-    failed = (applies if name == "indirect" else feasible) & (table[f"{name}_status"] != "certified")
-    problems += [(seed, name, "no answer", table[f"{name}_message"][seed]) for seed in table.seed[failed]]
-    problems += [
-        (seed, name, "not the best optimum", f"J is {excess[seed]:.2%} above the best")
-        for seed in table.seed[excess > SAME]
-    ]
-    problems += [
-        (seed, name, "inaccurate", f"the replay differs by {replay[seed]:.1e}") for seed in table.seed[replay > SAME]
-    ]
-problems = pd.DataFrame(problems, columns=["Seed", "Method", "Kind", "Detail"])
+for name, runs in (("direct", direct), ("indirect", indirect)):
+    for seed, row in runs[feasible].iterrows():
+        if row.status != "certified":
+            problems.append((seed, row.kind, name, "no answer", row.message))
+        if (excess := (row.objective - best[seed]) / abs(best[seed])) > SAME:
+            problems.append((seed, row.kind, name, "not the best", f"J is {excess:.3%} above the best"))
+        if row.inaccuracy > SAME:
+            problems.append((seed, row.kind, name, "inaccurate", f"the replay differs by {row.inaccuracy:.1e}"))
+problems = pd.DataFrame(sorted(problems), columns=["Seed", "Kind", "Method", "Failure", "Detail"])
 
 
-def share(hits: pd.Series, among: pd.Series) -> str:
-    return f"{(hits & among).sum()} of {among.sum()} ({(hits & among).sum() / among.sum():.2%})"
+def share(hits: pd.Series) -> str:
+    return f"{(hits & feasible).sum()} of {feasible.sum()} ({(hits & feasible).sum() / feasible.sum():.1%})"
 
 
-def count(kind: str) -> str:
-    found = problems[problems.Kind == kind].Method
+def count(failure: str) -> str:
+    found = problems[problems.Failure == failure].Method
     return f"direct {(found == 'direct').sum()}, indirect {(found == 'indirect').sum()}"
 
 
-counts = {
-    "Reported infeasible": f"{(~feasible).sum()} of {len(table)}",
-    "Direct certifies, of the feasible (target 99%)": share(table.direct_status == "certified", feasible),
-    "Indirect agrees, where it applies (target 90%)": share(agrees, applies),
-    "Certified but inaccurate (target 0)": count("inaccurate"),
-    "Certified but not the best optimum known (target 0)": count("not the best optimum"),
-    "Several optima reported by the direct search": share(table.direct_optima > 1, feasible),
-    "Largest error in the replay": f"{table[['direct_replay', 'indirect_replay']].max().max():.1e}",
-    "Seconds a direct solve: median, 90th percentile, longest": ", ".join(
-        f"{seconds:.1f}" for seconds in table.direct_seconds.quantile([0.5, 0.9, 1])
+seconds = direct[feasible & (direct.kind == "one population")].seconds
+counts = [
+    ("Reported infeasible", f"{(~feasible).sum()} of {COUNT}", ""),
+    ("Direct certifies, of the feasible", share(direct.status == "certified"), "99%"),
+    ("Direct also completes its search", share(direct.complete.eq(True)), ""),
+    ("Indirect agrees", share(agrees), "95%"),
+    ("Certified but inaccurate", count("inaccurate"), "0"),
+    ("Certified but beaten by another run", count("not the best"), "direct 0"),
+    ("Largest error in the replay", f"{table.inaccuracy.max():.1e}", ""),
+    (
+        "Seconds for one population: median, 90th percentile",
+        f"{seconds.median():.1f}, {seconds.quantile(0.9):.1f}",
+        "1, 5",
     ),
-}
+]
 study = Study("stress")
 study.report(
-    f"{SCENARIOS} scenarios from `studies/random_scenarios.py`, each solved with the defaults by the direct method "
-    f"(time limit {TIME_LIMIT} s), by the indirect one, and for every sixth seed by the direct one "
-    f"from {RUNS['wide']['starts']} starts "
-    f"({TIME_LIMIT / 6:g} s each). An answer is inaccurate if separately written code that plays its policy out again "
-    f"differs by more than {SAME:g}, and not the best if another run certifies a J that is lower by more than that. "
-    f"Data: {study.table(table.drop(columns=[c for c in table if c.endswith('message')]), 'cases')}.",
-    markdown(pd.DataFrame(counts.items(), columns=["Count", "Result"])),
-    "Every failure:",
-    markdown(problems),
+    f"The {COUNT} scenarios of the seeds {seeds[0]} to {seeds[-1]} of `studies/random_scenarios.py`, on which nothing "
+    f"was tuned. Each is solved with the defaults by both methods, and every third from {RUNS['wide']['starts']} "
+    f"starts, with a limit of {TIME_LIMIT} s a solve and one solve a core. An answer is inaccurate if its "
+    "policy, played out "
+    f"again, differs by more than {SAME:g}: by separately written code for the paper's model with one population, and "
+    "otherwise by `evaluate` at a tolerance of 1e-7. It is beaten if another run certifies a J that is lower by more "
+    f"than that. Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
+    markdown(pd.DataFrame(counts, columns=["Count", "Result", "Target"])),
+    *(["Every failure:", markdown(problems)] if len(problems) else []),
 )

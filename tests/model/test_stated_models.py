@@ -16,7 +16,9 @@ PAPER = 0.0059766973
 @pytest.mark.parametrize("method", ["direct", "indirect"])
 @pytest.mark.parametrize("name", EXPECTED_MODELS.index)
 def test_built_in_models(name, method):
-    solution, expected = solved(name, method), EXPECTED_MODELS.loc[name]
+    is_slow = method == "indirect" and name in ("hospital", "scarce-doses")
+    solution = smfe.solve(name, method=method, starts=1) if is_slow else solved(name, method)
+    expected = EXPECTED_MODELS.loc[name]
     assert solution.certificate.passed
     assert solution.objective == pytest.approx(expected.objective, rel=1e-5)
     assert solution.final_budget == pytest.approx(expected.final_budget, abs=2e-4)

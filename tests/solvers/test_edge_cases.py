@@ -39,6 +39,8 @@ def test_a_weightless_guideline_for_the_susceptible_chatters_and_beats_daily_rev
     scenario = paper_with(weights__susceptible=0)
     solution = smfe.solve(scenario, starts=1, tolerance=1e-5)
     assert (solution.trajectory.lambda_S.diff().abs() > 0.5).sum() > 3
+    assert {arc["kind"] for arc in solution.summary()["irregularities"]} == {"chattering"}
+    assert solution.curvature.verdict == "unknown"
     assert solution.objective < smfe.solve(scenario.replace({"limits.revision_interval": 1}), starts=1).objective
 
 

@@ -1,4 +1,5 @@
 import re
+import shlex
 from functools import cache
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def test_the_best_strategy_switches_where_an_independent_solver_says():
     assert above.peak_prevalence < 0.1
 
 
-@pytest.mark.parametrize("seed", [0])
+@pytest.mark.parametrize("seed", [0, 1, 5, 8, 20])
 def test_a_slice_of_the_stress_study(seed):
     direct, indirect = (smfe.solve(draw(seed), method=method) for method in ("direct", "indirect"))
     assert direct.objective == pytest.approx(indirect.objective, rel=1e-5)
@@ -60,3 +61,14 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)), names)
     assert names["solution"].certificate.passed
+
+
+def test_the_commands_in_the_readme_run(cli):
+    commands = re.findall(r"^smfe-ocp (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
+    assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 7
+
+
+def test_the_example_of_a_stated_model_loads(tmp_path):
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/stating-a-model.md").read_text("utf-8"), re.DOTALL)[1]
+    (tmp_path / "example.toml").write_text(example)
+    assert smfe.evaluate(tmp_path / "example.toml", "light").costs["deaths"] > 0

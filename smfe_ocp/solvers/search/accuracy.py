@@ -46,7 +46,7 @@ class Assessment:
 def _beside_singular_arcs(model: Model, trajectory: Trajectory, rough: Mask) -> Mask:
     """The intervals next to two smooth ones in which a weightless lever stays off its bounds."""
     times = times_in(trajectory.nodes, POINTS)
-    between = ~model.at_bounds(trajectory.controls_within(POINTS), times, _OFF_BOUND).any(axis=(1, 3))
+    between = ~np.asarray(model.at_bounds(trajectory.controls_within(POINTS), times, _OFF_BOUND).any(axis=(1, 3)))
     singular = between[:, model.weights == 0].any(axis=1) & ~rough & ~trajectory.held_on(trajectory.nodes)
     pairs = np.flatnonzero(singular[:-1] & singular[1:])
     return np.isin(np.arange(len(rough)), pairs[:, None] + np.arange(-2, 4))

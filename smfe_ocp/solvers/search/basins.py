@@ -29,7 +29,7 @@ def basins(model: Model, optima: Sequence[Trajectory], nodes: Array) -> Callable
     metric, times = (np.outer(np.diff(nodes), WEIGHTS)[..., None] * curvature).ravel(), times_in(nodes, POINTS)
     centres = [optimum.controls_at(times) for optimum in optima]
     usual = model.box.clip(model.recommended, times)
-    radii = [_SAME_BASIN * metric @ ((centre - usual) ** 2).ravel() for centre in centres]
+    radii = [float(_SAME_BASIN * metric @ ((centre - usual) ** 2).ravel()) for centre in centres]
 
     def is_near(policy: Array, centre: Array, radius: float, optimum: Trajectory) -> bool:
         distance, is_blur = (

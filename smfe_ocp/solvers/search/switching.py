@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, Mask, runs
+from ...base.arrays import Array, Indices, Mask, runs
 from ...collocation.mesh import times_in
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS, WEIGHTS
@@ -22,7 +22,7 @@ _MOST_FAILURES = 2
 _REACH_GROWTH = 2.5
 
 
-def _widened(times: Array, switching: Mask, reach: float) -> tuple[Mask, Array]:
+def _widened(times: Array, switching: Mask, reach: float) -> tuple[Mask, Indices]:
     """Each run of switching points grown by `reach` times its length, and whose minimiser each point takes."""
     wider, sources = switching.copy(), np.arange(len(times))
     for first, last in runs(switching):
