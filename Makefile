@@ -11,7 +11,7 @@ run: $(VENV)/has-package
 	$(BIN)/smfe-ocp solve --out run
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -40,6 +40,7 @@ class Terms:
     fine: float = 0.0
     # What is minimised: `cost`, or to see whether the limits can be met, `spending` or the caps' `excess`.
     aim: str = "cost"
+    moves_switches: bool = True
 
 
 def corners_in_play(model: Model, seen: Observation, margin: float) -> tuple[str, ...]:
@@ -89,7 +90,7 @@ class Posed:
                 self._instance(),
                 nodes,
                 self._sharing(nodes, held),
-                movable_nodes(model, nodes, held),
+                movable_nodes(model, nodes, held & terms.moves_switches),
             )
             self._keep_vaccination_resolved()
         else:
@@ -244,6 +245,10 @@ class Posed:
             chi = guess.costates.coefficients[-1, 0, model.states["B"]].item()
             multipliers[task.structure.terminal.rows[0, 0]] = max(0.0, -chi) * model.money / task.cost_unit
         return unknowns, multipliers
+
+    @property
+    def moves_switches(self) -> bool:
+        return len(self.task.structure.shifts) > 0
 
     @property
     def corner_unknowns(self) -> Indices:

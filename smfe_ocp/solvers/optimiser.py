@@ -25,6 +25,8 @@ _EXPLORING_SMOOTHING, _COLD_HEIGHT, _EXPLORING_PRECISION = 0.02, 3e-3, 1e-5
 # The barrier's first height for a guess that solves a similar problem.
 _WARM_HEIGHT = 1e-5
 _MOST_ROUNDS = 200
+# Switching times in a flat valley would crawl on. After so many iterations they stay where they have got to.
+SWITCHING_PATIENCE = 70
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
 # Fines go by the cost of the guess, which may be none. They count at least this multiple of the cost's floor.
@@ -95,6 +97,7 @@ class Optimiser(ABC):
         """Solve, and solve again for as long as the answer shows that the problem was posed too simply."""
         model = self.model
         lifted = set(corners_in_play(model, model.observe_within(guess, POINTS), margin=1.0))
+        moves_switches = True
         for _ in range(_MOST_POSINGS):
             expected = self._expected(guess)
             terms = Terms(
@@ -104,10 +107,14 @@ class Optimiser(ABC):
                 steadying=max(100 * self.precision, steadying),
                 fine=float(self._aim == "excess"),
                 aim=self._aim,
+                moves_switches=moves_switches,
             )
             posed = self._posed(tuple(lifted), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.minimise, posed, guess.costates is not None))
             found = posed.trajectory(self._on_bounds(posed, solved.unknowns), solved.multipliers)
+            if solved.failure and posed.moves_switches and not self.effort.is_spent:
+                guess, nodes, moves_switches = found, found.nodes, False
+                continue
             if crossed := set(corners_in_play(model, model.observe_within(found, POINTS), margin=0.0)) - lifted:
                 lifted |= crossed
                 if solved.failure:
@@ -124,7 +131,8 @@ class Optimiser(ABC):
 
     def descend(self, posed: Posed, height: float, precision: float, is_known: IsKnown | None = None) -> Solved:
         """By Newton's method on Pontryagin's conditions."""
-        task, last_round = posed.task, self.effort.iterations + _MOST_ROUNDS
+        rounds = SWITCHING_PATIENCE // 2 if posed.moves_switches else _MOST_ROUNDS
+        task, last_round = posed.task, self.effort.iterations + rounds
 
         def on_round(now: Round) -> bool:
             self.effort.count(len(task.nodes))
@@ -138,7 +146,7 @@ class Optimiser(ABC):
             start = settle(posed, self.clock)
             last, failure = Descent(task, self.clock, on_round, floor).run(start, limits, height, precision)
         if self.effort.iterations >= last_round:
-            failure = f"the iteration did not settle in {_MOST_ROUNDS} rounds"
+            failure = f"the iteration did not settle in {rounds} rounds"
         return Solved(last.evaluation.unknowns, last.multipliers, failure)
 
     def descend_fully(self, posed: Posed, is_warm: bool) -> Solved:

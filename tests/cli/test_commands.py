@@ -91,8 +91,7 @@ def test_a_printed_scenario_can_be_solved(cli):
     ("arguments", "figure", "status"),
     [
         ("evaluate --policy noreg", "overview", 0),
-        ("compare --policy light --starts 1", "comparison", 0),
-        ("compare hospital-cap --starts 1", "comparison", 0),
+        ("compare hospital-cap --policy light --starts 1", "comparison", 0),
         ("compare --set limits.prevalence=0.01 --policy light", "comparison", 3),
         ("sweep --vary limits.prevalence=0.01,0.2,none --jobs 1 --starts 1", "sweep", 3),
     ],

@@ -37,7 +37,7 @@ def test_a_weightless_guideline_for_the_infected_jumps_once():
 
 def test_a_weightless_guideline_for_the_susceptible_chatters_and_beats_daily_revision():
     scenario = paper_with(weights__susceptible=0)
-    solution = smfe.solve(scenario, starts=1, tolerance=1e-5)
+    solution = smfe.solve(scenario)
     assert (solution.trajectory.lambda_S.diff().abs() > 0.5).sum() > 3
     assert {arc["kind"] for arc in solution.summary()["irregularities"]} == {"chattering"}
     assert solution.curvature.verdict == "unknown"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ...base.arrays import Array
 from ...collocation import ipopt
 from ...model.posing import Posed
-from ..optimiser import IsKnown, Optimiser, Solved
+from ..optimiser import SWITCHING_PATIENCE, IsKnown, Optimiser, Solved
 
 # From here on, an iteration of IPOPT costs several of the dense descent, which therefore does most of the way.
 _MANY_STATES = 28
@@ -38,6 +38,16 @@ class Direct(Optimiser):
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
+        if posed.moves_switches:
+            last = self.effort.iterations + SWITCHING_PATIENCE
+            return self._run(
+                posed,
+                posed.unknowns,
+                posed.multipliers,
+                start,
+                self.precision,
+                lambda _: self.effort.iterations >= last,
+            )
         solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
         if solved.failure and is_warm and not self.effort.is_spent:
             return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)

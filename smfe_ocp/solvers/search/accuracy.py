@@ -16,6 +16,8 @@ from ...model.model import Observation
 
 # What each kind of error may be, in multiples of the tolerance.
 _COST, _BLUR, _STATE, _CAP = 0.5, 0.3, 2.0, 2.0
+# Doses follow the levers, whose kinks a cubic overshoots, so they get nearly all that the certificate allows.
+_DOSES = 9.0
 # An error of a lever costs only its square. It may be this multiple of the tolerance's root, and is not pursued in
 # intervals below this share of the horizon.
 _LEVER, _LEVER_RESOLUTION = 0.02, 0.02
@@ -85,11 +87,12 @@ def assess(
         blur = integrals(nodes, PROBE_WEIGHTS, explained).sum() / model.cost_scale(trajectory.cost)
         for name, cap in model.caps.items():
             times, peaks = model.peaks(trajectory, name)
-            overshoot = (peaks / cap - 1) / (_CAP * tolerance)
+            overshoot = (peaks / cap - 1) / ((_DOSES if name == "doses" else _CAP) * tolerance)
             excess = np.maximum(excess, overshoot)
-            cap_peaks = np.append(
-                cap_peaks, times[(overshoot > 1) & (name != "doses" or model.periods(nodes) is not None)]
-            )
+            if name == "doses" and model.periods(nodes) is None:
+                # The overshoot is at an end, with a kink between it and the nearest Gauss point.
+                times += np.sign(nodes[:-1] + widths / 2 - times) * POINTS[0] * widths
+            cap_peaks = np.append(cap_peaks, times[overshoot > 1])
     shares = shares / model.cost_scale(trajectory.cost)
     if of_cost and shares.sum() > _COST * tolerance:
         # The smallest shares are left alone, as many as fit into half of the allowance.
