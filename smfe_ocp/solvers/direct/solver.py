@@ -7,7 +7,7 @@ from ...collocation import ipopt
 from ...model.posing import Posed
 from ..optimiser import SWITCHING_PATIENCE, IsKnown, Optimiser, Solved
 
-# From here on, an iteration of IPOPT costs several of the dense descent, which therefore does most of the way.
+# From here on, the descent does most of the way wherever IPOPT would need many iterations to find the active bounds.
 _MANY_STATES = 28
 # Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
 # many iterations, as it does where bounds are met, the descent's longer steps win.
@@ -33,11 +33,11 @@ class Direct(Optimiser):
         return super().approach(posed, is_known)
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
-        if self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None:
+        start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
+        if self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None and start != "hot":
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
-        start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
         if posed.moves_switches:
             last = self.effort.iterations + SWITCHING_PATIENCE
             return self._run(
