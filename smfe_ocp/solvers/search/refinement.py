@@ -66,6 +66,28 @@ def on_mesh(
     return Candidate(trajectory, tolerance, assess(model, trajectory, tolerance, optimal).error)
 
 
+def _is_stuck(history: list[Assessment]) -> bool:
+    earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
+    return (
+        bool(earlier)
+        and min(each.error for each in recent) > min(each.error for each in earlier) / 2
+        and recent[-1].excess.max() > earlier[-1].excess.max() / 2
+    )
+
+
+def _should_switch(model: Model, trajectory: Trajectory, assessment: Assessment) -> bool:
+    """Jumps inside an interval and cycles have remedies of their own, which come first."""
+    return assessment.switches and not assessment.jumping.any() and not _cycles(model, trajectory, assessment)
+
+
+def _shortfall(last: Trajectory, error: float, has_steps: bool) -> Stalled:
+    reason = f"refinement stopped short of the tolerance, at an estimated error of {error:.1e}"
+    if not has_steps:
+        return Stalled(reason, last)
+    remedy = "the best policy alternates ever faster; limits.revision_interval would rule that out"
+    return Chattering(f"{reason}: {remedy}", last)
+
+
 def refined(
     model: Model,
     solver: Solver,
@@ -78,12 +100,12 @@ def refined(
 ) -> Candidate:
     """Refine until the estimate meets the tolerance, or until the trajectory turns into one that `is_known`.
 
-    `on_pass` sees each trajectory that is not good enough yet, with its estimated error.
+    It is `polished` if it solves the exact problem on its mesh. `on_pass` sees each trajectory that is not good enough
+    yet, with its estimated error.
     """
-    errors: list[float] = []
-    worst: list[float] = []
-    switcher, steadying = Switcher(model, solver, tolerance), MOST_STEADYING * (optimal and model.has_weightless_levers)
-    least_blurred = LEAST_BLURRED * tolerance
+    history: list[Assessment] = []
+    switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance
+    steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
@@ -91,34 +113,26 @@ def refined(
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
         if polished:
             solver.effort.alternates = bool(assessment.gaining.any()) and assessment.error > _MUCH * tolerance
-        while polished and assessment.switches and not assessment.jumping.any() and not switcher.has_given_up:
-            if _cycles(model, trajectory, assessment):
-                break
-            if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
-                break
-            trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
-        if assessment.met and polished:
-            return Candidate(trajectory, tolerance, assessment.error)
+            while not switcher.has_given_up and _should_switch(model, trajectory, assessment):
+                if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
+                    break
+                trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
+            if assessment.met:
+                return Candidate(trajectory, tolerance, assessment.error)
         on_pass(trajectory, assessment.error)
-        errors.append(assessment.error)
-        worst.append(assessment.excess.max())
-        nodes = finer_mesh(model, trajectory, assessment, optimal)
-        if not polished and len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
+        history.append(assessment)
+
+        guess, nodes = trajectory, finer_mesh(model, trajectory, assessment, optimal)
+        if polished:
+            guess, nodes = _with_jumps(model, trajectory, assessment, nodes)
+        elif len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
             nodes = trajectory.nodes
-        guess, nodes = _with_jumps(model, trajectory, assessment, nodes) if polished else (trajectory, nodes)
-        stuck = (
-            len(errors) > _PATIENCE
-            and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
-            and worst[-1] > worst[-1 - _PATIENCE] / 2
-        )
-        if stuck or guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > most_intervals(model.scenario):
+        is_too_fine = guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > most_intervals(model.scenario)
+        if is_too_fine or _is_stuck(history):
             break
         steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
         trajectory, polished = _polished(solver, guess, nodes, trajectory, steadying), True
-    if errors[-1] <= tolerance:  # the cost is good enough, and the certificate judges the rest
-        return Candidate(trajectory, tolerance, errors[-1])
-    reason = f"refinement stopped short of the tolerance, at an estimated error of {errors[-1]:.1e}"
-    if guess.held is not None:
-        reason += ": the best policy alternates ever faster; limits.revision_interval would rule that out"
-        raise Chattering(reason, trajectory)
-    raise Stalled(reason, trajectory)
+    if assessment.error > tolerance:
+        raise _shortfall(trajectory, assessment.error, guess.held is not None)
+    # The cost is good enough, and the certificate judges the rest.
+    return Candidate(trajectory, tolerance, assessment.error)
