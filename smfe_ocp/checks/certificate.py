@@ -99,7 +99,7 @@ def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance:
     # A stiff penalty squares an error of B(T) that is well within the tolerance, which is not the solution's fault.
     harmless = min(abs(budget - model.final_budget(trajectory)), tolerance * model.money)
     difference -= min(difference, model.deficit_weight * harmless**2)
-    checks = [
+    checks: Measured = [
         ("dynamics", (np.abs(states - seen.states) / scale).max(), 100 * tolerance),
         ("objective", difference / model.cost_scale(trajectory.cost), 10 * tolerance),
         ("exploitability", ((again.own_values - again.states) / model.state_scale).max(), tolerance),

@@ -106,7 +106,8 @@ class Descent:
         """Heavy damping makes every step promise little, which must not be taken for convergence."""
         allowed = _CENTRED * self._barrier.height
         undamped = abs(step.promise) * max(1.0, self._stepper.damping / self._interval_cost)
-        return undamped <= allowed * self._intervals and step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed)
+        is_feasible = step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed)
+        return bool(is_feasible and undamped <= allowed * self._intervals)
 
     def _take(self, step: Step) -> Evaluation | None:
         self._stepper.prices = step.prices

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, Indices
+from ...base.arrays import Array, Indices, Mask
 from ...collocation.trajectory import Trajectory
 from ...scenario.schema import LEVER_COLUMNS
 from ..model import Model
@@ -122,7 +122,7 @@ class _Descent:
             0.0, (-slope - np.maximum(curvature, 0) * lower) / np.where(use > 1e-100, use, np.inf)
         ).max(axis=1)
 
-        def too_many(price: Array) -> Array:
+        def too_many(price: Array) -> Mask:
             steps = np.clip(_parabola(slope + price[:, None] * use, curvature), lower, upper)
             return (use * steps).sum(axis=1) > unused
 

@@ -76,7 +76,7 @@ def assess(
             is_far = (off.max(axis=2) > JUMP).all(axis=1)
             misplaced = held & is_far & (best.gain.min(axis=1) > _STEADY_GAIN * best.gain.max(axis=1))
             gaining = integrals(nodes, PROBE_WEIGHTS, (best.gain - explained) * (off.max(axis=2) > JUMP)) > shares
-            switches = off[~held | misplaced].max(initial=0.0) > _FAR_FROM_MINIMUM
+            switches = bool(off[~held | misplaced].max(initial=0.0) > _FAR_FROM_MINIMUM)
             smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
             excess = np.maximum(
                 excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5)
@@ -111,7 +111,7 @@ def assess(
         jumping,
         gaining & (excess > 1),
         misplaced,
-        bool(switches),
+        switches,
     )
 
 

@@ -68,8 +68,8 @@ def on_mesh(
 
 def _is_stuck(history: list[Assessment]) -> bool:
     earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
-    return (
-        bool(earlier)
+    return bool(
+        earlier
         and min(each.error for each in recent) > min(each.error for each in earlier) / 2
         and recent[-1].excess.max() > earlier[-1].excess.max() / 2
     )
