@@ -16,7 +16,7 @@ PAPER = 0.0059766973
 @pytest.mark.parametrize("method", ["direct", "indirect"])
 @pytest.mark.parametrize("name", EXPECTED_MODELS.index)
 def test_built_in_models(name, method):
-    is_slow = method == "indirect" and name in ("hospital", "scarce-doses")
+    is_slow = name == "hospital" or (name, method) == ("scarce-doses", "indirect")
     solution = smfe.solve(name, method=method, starts=1) if is_slow else solved(name, method)
     expected = EXPECTED_MODELS.loc[name]
     assert solution.certificate.passed

@@ -77,7 +77,7 @@ def test_a_damaged_result_is_reported(tmp_path):
         smfe.load(tmp_path)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*deprecated")  # by pyparsing, in old Matplotlib
 def test_group_names_stay_text(tmp_path):
     scenario = smfe.Scenario(horizon=5, groups=[{"name": name, "population": 1} for name in NAMES])
     solution = smfe.evaluate(scenario, "light")

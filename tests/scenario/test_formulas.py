@@ -63,7 +63,7 @@ def test_a_file_has_the_whole_list_of_transitions_and_replace_amends_it():
     assert set(smfe.Scenario().replace({"transitions.I.S": 0.01}).transitions["I"]) == {"R", "S"}
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*deprecated")  # by pyparsing, in old Matplotlib
 def test_names_of_parts_stay_text(tmp_path):
     scenario = smfe.Scenario(horizon=5, costs={"=$x^{$": "p_I"}, spending={"_$\\oops$": 0.01})
     table = smfe.sweep(scenario, {"budget": [1.0]}, jobs=1, starts=1)

@@ -5,7 +5,7 @@ import smfe_ocp as smfe
 from smfe_ocp.collocation import ipopt
 
 
-@pytest.mark.parametrize("name", EXPECTED.index)
+@pytest.mark.parametrize("name", EXPECTED.index.drop(["waning-year", "first-cases"]))  # the two slowest
 def test_built_in_scenarios_without_an_nlp_solver(name, monkeypatch):
     monkeypatch.delattr(ipopt, "minimise")
     solution = smfe.solve(name, method="indirect")

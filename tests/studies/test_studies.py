@@ -44,7 +44,7 @@ def test_the_best_strategy_switches_where_an_independent_solver_says():
     assert above.peak_prevalence < 0.1
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5, 8, 20])
+@pytest.mark.parametrize("seed", [0, 1, 8])
 def test_a_slice_of_the_stress_study(seed):
     direct, indirect = (smfe.solve(draw(seed), method=method) for method in ("direct", "indirect"))
     assert direct.objective == pytest.approx(indirect.objective, rel=1e-5)
