@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..base.arrays import Array, summed
+from ..base.arrays import Array
 from .assembly import Nlp
 from .calls import Compiled
+from .newton.evaluation import Evaluation
+from .structure import Structure
 from .transcription import Transcription
 
 _OPTIONS = {
@@ -33,6 +35,7 @@ _COLD = {"max_iter": 250, "mu_init": 1e-3, "bound_mult_init_method": "mu-based"}
 _WARM = {
     "max_iter": 600,
     "mu_init": 1e-5,
+    "barrier_tol_factor": 100.0,
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-6,
     "warm_start_bound_frac": 1e-6,
@@ -45,6 +48,8 @@ _STARTS = {"cold": _COLD, "warm": _WARM, "hot": _WARM | {"mu_init": 1e-9}, "solv
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 # Scaled controls further than this from all bounds need no barrier.
 _CLEAR_OF_BOUNDS = 0.005
+# A guess whose residual is between these comes from a mesh that was nearly fine enough.
+_SAME_MESH, _NEXT_TO_THE_ANSWER = 1e-10, 1e-5
 
 
 class Result(NamedTuple):
@@ -81,9 +86,9 @@ def _build(nlp: Nlp, start: str, tolerance: float) -> tuple[Compiled, _Monitor]:
     accuracy = {"tol": tolerance, "acceptable_tol": max(1e-6, 10 * tolerance), "acceptable_constr_viol_tol": 1e-8}
     options = {
         "ipopt": _OPTIONS | _STARTS[start] | accuracy,
-        "grad_f": nlp.gradient.function,
-        "jac_g": nlp.jacobian.values.function,
-        "hess_lag": nlp.hessian.values.function,
+        "grad_f": nlp.gradient,
+        "jac_g": nlp.jacobian,
+        "hess_lag": nlp.hessian,
         "iteration_callback": monitor,
         "calc_lam_p": False,
         "no_nlp_grad": True,
@@ -91,15 +96,23 @@ def _build(nlp: Nlp, start: str, tolerance: float) -> tuple[Compiled, _Monitor]:
         "show_eval_warnings": False,
         "inputs_check": False,
     }
-    return Compiled(ca.nlpsol("ipopt", "ipopt", nlp.values.function, options)), monitor
+    return Compiled(ca.nlpsol("ipopt", "ipopt", nlp.values, options)), monitor
+
+
+def _solver(where: Structure, start: str, tolerance: float) -> tuple[Compiled, _Monitor]:
+    """That of a large problem is not kept, since it holds on to its factors."""
+    if not where.is_small:
+        return _build(where.nlp(), start, tolerance)
+    if "nlp" not in where.solvers:
+        where.solvers["nlp"] = where.nlp()
+    if (start, tolerance) not in where.solvers:
+        where.solvers[start, tolerance] = _build(where.solvers["nlp"], start, tolerance)
+    return where.solvers[start, tolerance]
 
 
 def _bound_multipliers(task: Transcription, unknowns: Array, multipliers: Array) -> Array:
     """What stationarity leaves for the bounds that the guess touches."""
-    function, rows, columns = task.structure.nlp.jacobian
-    entries = function(unknowns, task.parameters)[1]
-    gradient = task.structure.nlp.gradient(unknowns, task.parameters)[1]
-    gradient += summed(columns, entries * multipliers[rows], len(unknowns))
+    gradient = Evaluation(task, unknowns).lagrangian_gradient(multipliers)
     room = np.where(gradient > 0, unknowns - task.lower, task.upper - unknowns)
     return np.where(room < 1e-4, -gradient, 0.0)
 
@@ -107,12 +120,15 @@ def _bound_multipliers(task: Transcription, unknowns: Array, multipliers: Array)
 def start_for(task: Transcription, unknowns: Array) -> str:
     """For a guess that solves a similar problem.
 
-    Away from all bounds a barrier only costs iterations, and it would pull narrow steps off theirs.
+    A barrier only costs iterations away from all bounds or next to the answer, and would pull narrow steps off theirs.
     """
     where = task.structure
     controls = where.controls[task.lower[where.controls] < task.upper[where.controls]]
     room = np.minimum(unknowns - task.lower, task.upper - unknowns)[controls].min(initial=1.0)
-    return "hot" if len(where.shifts) or (room > _CLEAR_OF_BOUNDS and not where.limits) else "warm"
+    if len(where.shifts) or (room > _CLEAR_OF_BOUNDS and not where.limits):
+        return "hot"
+    residual = Evaluation(task, unknowns).residual
+    return "hot" if _SAME_MESH < np.abs(residual).max() < _NEXT_TO_THE_ANSWER else "warm"
 
 
 def minimise(
@@ -125,12 +141,8 @@ def minimise(
 ) -> Result:
     """A local minimum near `unknowns`. The `start` is `cold`, `warm`, `hot`, or `solved` but for the last digits."""
     where = task.structure
-    key = ("ipopt", start, tolerance)
-    if key not in where.solvers:
-        where.solvers[key] = _build(where.nlp, start, tolerance)
-    solver, monitor = where.solvers[key]
-
     at_bounds = np.zeros(len(unknowns)) if start == "cold" else _bound_multipliers(task, unknowns, multipliers)
+    solver, monitor = _solver(where, start, tolerance)
     lowest = np.where(np.arange(len(multipliers)) < where.equalities, 0.0, -np.inf)
     monitor.stop = stop
     try:

@@ -89,5 +89,9 @@ class Piecewise:
         coefficients = differentiation(self.coefficients.shape[1]) @ self.coefficients
         return Piecewise(self.nodes, coefficients / np.diff(self.nodes)[:, None, None])
 
+    def mapped(self, linear: Callable[[Array], Array]) -> Piecewise:
+        """With other features, which are a linear function of these along the last axis."""
+        return Piecewise(self.nodes, linear(self.coefficients))
+
     def features(self, which: slice | Indices) -> Piecewise:
         return Piecewise(self.nodes, self.coefficients[..., which])

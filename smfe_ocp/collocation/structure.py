@@ -7,7 +7,7 @@ An interval of width h has the states X_0 at its left end and X_j, with controls
 The multipliers of these rows are the costates at the Gauss points, times their weights, and at the right end.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +64,7 @@ class Structure:
                 self.limits[limit.name] = LimitPoints(Placement(term, at_sites[owners, sites], own_rows), owners, sites)
                 height += own_rows.size
         self.shape = height, int(max(self.terminal.unknowns.max(), self.inputs.max())) + 1
+        self.is_small = _is_small(problem, intervals)
         # Solvers built for this structure live and die with it.
         self.solvers: dict[Any, Any] = {}
 
@@ -97,7 +98,6 @@ class Structure:
     def placements(self) -> list[Placement]:
         return [self.stage, self.terminal, *(points.placement for points in self.limits.values())]
 
-    @cached_property
     def nlp(self) -> Nlp:
         blocks = [
             np.broadcast_arrays(self.dynamics_rows[:, :, None], self.states[:, None], -SLOPES[..., None]),
@@ -106,6 +106,10 @@ class Structure:
         ]
         rows, columns, entries = (np.concatenate([block[i].ravel() for block in blocks]) for i in range(3))
         return Nlp(self.shape, (rows, columns, entries), self.placements)
+
+
+def _is_small(problem: Problem, intervals: int) -> bool:
+    return intervals * problem.stage.numel_in(1) ** 2 < _SMALL
 
 
 def _limit_sites(place: Place, intervals: int, sharing: Sharing) -> tuple[Indices, Indices]:
@@ -121,5 +125,5 @@ _large_structures = lru_cache(maxsize=2)(Structure)
 
 
 def structure(problem: Problem, intervals: int, sharing: Sharing, moving: bool) -> Structure:
-    small = intervals * problem.stage.numel_in(1) ** 2 < _SMALL
-    return (_small_structures if small else _large_structures)(problem, intervals, sharing, moving)
+    kept = _small_structures if _is_small(problem, intervals) else _large_structures
+    return kept(problem, intervals, sharing, moving)

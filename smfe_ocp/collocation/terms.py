@@ -35,6 +35,15 @@ class Term:
         self.size, self.row_count = unknowns.numel(), rows.numel()
         self.values = sx_function("values", self._inputs, [cost, rows])
         self.pointwise = cache(Pointwise)
+        self.has_cost = not cost.is_zero()
+
+    @cached_property
+    def cost(self) -> ca.Function:
+        return sx_function("cost", self._inputs, [self._cost])
+
+    @cached_property
+    def rows(self) -> ca.Function:
+        return sx_function("rows", self._inputs, [self._rows])
 
     @cached_property
     def gradient(self) -> ca.Function:

@@ -9,14 +9,17 @@ import casadi as ca
 
 # Rounding must not decide on which side of a corner the derivative is taken.
 _MARGIN = 1e-12
+_NO_WIDTH = 1e-30
 
 
-def clipped(wish: ca.SX, reach: ca.SX | float = 0.0) -> ca.SX:
-    return ca.if_else(wish > 1 + _MARGIN + reach, 1, ca.if_else(wish < -_MARGIN - reach, 0, wish))
+def clipped(wish: ca.SX) -> ca.SX:
+    return ca.if_else(wish > 1 + _MARGIN, 1, ca.if_else(wish < -_MARGIN, 0, wish))
 
 
 def _rounded_ramp(argument: ca.SX, width: ca.SX) -> ca.SX:
-    return (argument + ca.sqrt(argument**2 + width**2 + 1e-60)) / 2
+    """The softplus function. A few widths from the corner it is exact, so that rounding does not look like an error."""
+    width = width + _NO_WIDTH
+    return ca.fmax(argument, 0) + width * ca.log1p(ca.exp(-ca.fabs(argument) / width))
 
 
 class Corners:
@@ -52,7 +55,7 @@ class Unclipped(Corners):
 class Rounded(Corners):
     """Corners that are rounded over `smoothing` if that is positive; kinks over that share of their `sizes`.
 
-    Otherwise the responses are clipped at `reach` beyond [0, 1].
+    The responses are clipped at `reach` beyond [0, 1].
     """
 
     def __init__(self, sizes: ca.SX, smoothing: ca.SX, reach: ca.SX) -> None:
@@ -60,11 +63,10 @@ class Rounded(Corners):
         self._sizes, self._smoothing, self._reach = sizes, smoothing, reach
 
     def _response(self, name: str, wish: ca.SX) -> ca.SX:
-        if name.startswith("alpha"):  # which is often exactly 1 without being clipped, so that corner stays sharp
-            rounded = _rounded_ramp(ca.if_else(wish > 1 + _MARGIN, 1, wish), self._smoothing)
-        else:
-            rounded = _rounded_ramp(wish, self._smoothing) - _rounded_ramp(wish - 1, self._smoothing)
-        return ca.if_else(self._smoothing > 0, rounded, clipped(wish, self._reach))
+        below, above = -wish - (_MARGIN + self._reach), wish - (1 + _MARGIN + self._reach)
+        # A contact level is often exactly 1 without being clipped, so that corner stays sharp.
+        excess = ca.fmax(above, 0) if name.startswith("alpha") else _rounded_ramp(above, self._smoothing)
+        return wish + _rounded_ramp(below, self._smoothing) - excess
 
     def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
         return _rounded_ramp(argument, self._smoothing * self._sizes[entries])

@@ -2,7 +2,8 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -29,6 +30,9 @@ _MOST_ROUNDS = 200
 SWITCHING_PATIENCE = 70
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
+# Against the cost of a poor start the barrier would be so strong as to erase the start. So no more than this multiple
+# of the best cost so far is expected.
+_MOST_EXPECTED = 3.0
 # Fines go by the cost of the guess, which may be none. They count at least this multiple of the cost's floor.
 _LEAST_FINED_COST = 1e6
 # The penalty that enforces lifted corners, in units of the mean running cost.
@@ -57,7 +61,7 @@ class Optimiser(ABC):
         self.model, self.tolerance, self.clock, self.memory, self._aim = model, tolerance, clock, memory, aim
         self.effort = Effort()
         self.precision = float(np.clip(1e-3 * tolerance, 1e-12, 1e-9))
-        self._penalty = _FIRST_PENALTY
+        self._penalty, self._least_cost = _FIRST_PENALTY, np.inf
 
     @abstractmethod
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
@@ -70,6 +74,17 @@ class Optimiser(ABC):
     def on_round(self, posed: Posed, now: Round) -> None:  # noqa: B027
         """For a method that keeps a history."""
 
+    @contextmanager
+    def applied_to(self, model: Model) -> Iterator["Optimiser"]:
+        """The same method for a related model. Its work counts as this one's, and its iterates do not."""
+        other = type(self)(model, self.tolerance, self.clock, self.memory, self._aim)
+        other.effort.ceiling = self.effort.ceiling - self.effort.work
+        try:
+            yield other
+        finally:
+            self.effort.iterations += other.effort.iterations
+            self.effort.work += other.effort.work
+
     def explore(self, guess: Trajectory, nodes: Array, is_known: IsKnown) -> Trajectory | None:
         """Descend from a distant guess, with rounded corners. None if its policy comes close to one that `is_known`."""
         guess = replace(guess, costates=None, measures={})
@@ -78,7 +93,7 @@ class Optimiser(ABC):
         least = _LEAST_FINED_COST * self.model.cost_floor if is_limited else 0.0
         for fine in _FINES if self._aim != "excess" else (1.0,):
             terms = Terms(
-                max(self._expected(guess), least),
+                max(min(self._expected(guess), _MOST_EXPECTED * self._least_cost), least),
                 _EXPLORING_SMOOTHING,
                 steadying=MOST_STEADYING,
                 fine=fine,
@@ -90,6 +105,7 @@ class Optimiser(ABC):
                 return None
             guess = self._found(posed, solved)
             if self._aim == "excess" or posed.violation(solved.unknowns) < _WITHIN_LIMITS:
+                self._least_cost = min(self._least_cost, self._expected(guess))
                 return guess
         raise Stalled("no policy near this start keeps the hard limits")
 

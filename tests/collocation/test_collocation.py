@@ -135,19 +135,17 @@ def test_assembled_derivatives_equal_finite_differences_with_shared_controls():
     curved = problem(x, u, ca.sin(x) * u[0] * u[1] + T * u[2], ca.exp(u[0] * u[1] * x[0]), limit=x[0] * x[1])
     sharing = Sharing(leaders=(0, 0), periods=(0, 0, 1))
     own = task(curved, np.array([0, 0.3, 0.5, 1]), [1, 1], [np.nan] * 2, [[-1] * 3, [1] * 3], sharing=sharing)
-    nlp, rng = own.structure.nlp, np.random.default_rng(0)
+    nlp, rng = own.structure.nlp(), np.random.default_rng(0)
     point, step, weights = rng.random(nlp.shape[1]), 1e-6 * rng.normal(size=nlp.shape[1]), rng.normal(size=nlp.shape[0])
 
     def lagrangian_gradient(w):
-        return (
-            nlp.gradient(w, own.parameters)[1] + nlp.jacobian.values.function(w, own.parameters)[1].full().T @ weights
-        )
+        return nlp.gradient(w, own.parameters)[1].full()[:, 0] + nlp.jacobian(w, own.parameters)[1].full().T @ weights
 
     def lagrangian(w):
         cost, rows = nlp.values(w, own.parameters)
-        return cost[0] + weights @ rows
+        return float(cost) + weights @ rows.full()[:, 0]
 
-    upper = nlp.hessian.values.function(point, own.parameters, 1, weights).full()
+    upper = nlp.hessian(point, own.parameters, 1, weights).full()
     assert lagrangian(point + step) - lagrangian(point - step) == pytest.approx(2 * step @ lagrangian_gradient(point))
     change = lagrangian_gradient(point + step) - lagrangian_gradient(point - step)
     np.testing.assert_allclose(change, 2 * (upper + np.triu(upper, 1).T) @ step, atol=1e-12)

@@ -37,7 +37,7 @@ class Evaluation:
         states = unknowns[where.states]
         self.rows[where.dynamics_rows] -= SLOPES @ states
         self.rows[where.continuity_rows] = RIGHT_END @ states - unknowns[where.right_ends]
-        self.residual, self.limits = np.split(self.rows, [where.equalities])
+        self.residual, self.limits = self.rows[: where.equalities], self.rows[where.equalities :]
 
     def _call(self, i: int, function: ca.Function, *leading: Array) -> list[Array]:
         pointwise = self._placements[i].term.pointwise(function)

@@ -19,6 +19,8 @@ _RESIDUAL_SHARE, _LARGEST_RESIDUAL = 1e-2, 3e-3
 # A step whose curved limits take away more than this share of its promise is corrected for them.
 _DRIFT_SHARE = 0.3
 _ROUNDING = 1e-13
+# Newton's step to the bottom of a parabola brings half of its promise. One that brings this share is tried further.
+_STRAIGHT, _LONGEST = 0.7, 32
 
 
 class Taken(NamedTuple):
@@ -56,8 +58,22 @@ class LineSearch:
             length = longest / 2**halvings
             trial = self._trial(length)
             if trial and self._merit(*trial) <= before - _SUFFICIENT * length * step.promise + rounding:
-                return Taken(*trial, halvings)
+                return Taken(*(trial if length < 1 else self._stretched(trial, before)), halvings)
         return None
+
+    def _stretched(self, trial: tuple[Evaluation, Array], before: float) -> tuple[Evaluation, Array]:
+        """Damping may have kept a step far too short, which shows in a merit that falls as along a straight line."""
+        barrier, step = self._barrier, self._step
+        length, merit = 1.0, self._merit(*trial)
+        while length < _LONGEST and before - merit > _STRAIGHT * length * step.promise:
+            length *= 2
+            if barrier.longest(barrier.gaps[barrier.limits], length * step.gaps[barrier.limits]) < 1:
+                break
+            further = self._trial(length, insist=False)
+            if further is None or self._merit(*further) >= merit:
+                break
+            trial, merit = further, self._merit(*further)
+        return trial
 
     def _merit(self, evaluation: Evaluation, gaps: Array) -> float:
         """The costates turn what is left of the residual into the change of the cost that removing it would bring."""
@@ -65,7 +81,7 @@ class LineSearch:
         excess = self._barrier.excess(evaluation, gaps)
         return float(cost + self._barrier.value(gaps) + self._step.prices @ np.abs(excess))
 
-    def _trial(self, length: float) -> tuple[Evaluation, Array] | None:
+    def _trial(self, length: float, insist: bool = True) -> tuple[Evaluation, Array] | None:
         """The point after a part of the step, corrected until its states solve their equations, with its gaps."""
         barrier, start, step = self._barrier, self._now.evaluation, self._step
         unknowns, slacks = start.unknowns + length * step.unknowns, barrier.gaps + length * step.gaps
@@ -77,7 +93,7 @@ class LineSearch:
             residual = np.abs(trial.residual).max()
             if not (np.isfinite(trial.cost + trial.rows.sum()) and residual < diverging):
                 return None
-            drift = barrier.excess(trial, slacks) - (1 - length) * step.excess
+            drift = barrier.excess(trial, slacks) - max(0.0, 1 - length) * step.excess
             keeps_its_promise = step.prices @ np.abs(drift) < _DRIFT_SHARE * length * step.promise
             if residual <= allowed and (corrections or keeps_its_promise):
                 return trial, barrier.gaps_at(trial, slacks)
@@ -86,5 +102,5 @@ class LineSearch:
                 latest = _Correction(change, trial.unknowns + change, slacks + barrier.gap_step(start, change, drift))
                 (unknowns, slacks), earlier = latest.extrapolated(earlier), latest
                 diverging = 2 * max(residual, allowed)
-        solved = settled(trial, self._clock, iterations=_MOST_NEWTON_STEPS)
+        solved = settled(trial, self._clock, iterations=_MOST_NEWTON_STEPS) if insist else None
         return None if solved is None else (solved, barrier.gaps_at(solved, slacks))

@@ -11,8 +11,8 @@ from ..optimiser import SWITCHING_PATIENCE, IsKnown, Optimiser, Solved
 _MANY_STATES = 28
 # Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
 # many iterations, as it does where bounds are met, the descent's longer steps win.
-_SMALL_PROBLEM, _PATIENCE = 150, 14
-# Against the cost of the start, which may be a thousand times that of the optimum.
+_SMALL_PROBLEM, _PATIENCE = 150, 45
+# Against the cost of the first start, which may be a thousand times that of the optimum.
 _EXPLORING_TOLERANCE = 1e-6
 
 
@@ -34,7 +34,8 @@ class Direct(Optimiser):
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
-        if self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None and start != "hot":
+        is_wide = self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None
+        if is_wide and start != "hot":
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)

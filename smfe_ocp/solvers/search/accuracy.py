@@ -26,6 +26,8 @@ JUMP = 0.15
 # A steadying of so many tolerances costs a fraction of one.
 LEAST_BLURRED = 15.0
 _OFF_BOUND = 1e-2
+# The answer moves when the mesh is refined, so intervals that use this share of their allowance are cut along.
+_NEARLY_TOO_MUCH = 0.6
 _FAR_FROM_MINIMUM, _STEADY_GAIN = 0.02, 0.1
 
 
@@ -129,7 +131,8 @@ def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, opt
         flags += [seen.wishes < -1e-10, seen.wishes < 1e-10, seen.wishes > 1 + 1e-10, seen.kinks > 0]
         return np.concatenate(flags, axis=-1)
 
-    marked = (assessment.excess > 1) & (np.diff(nodes) > 10 * NARROWEST * model.horizon)
+    allowed = 1.0 if assessment.met else _NEARLY_TOO_MUCH
+    marked = (assessment.excess > allowed) & (np.diff(nodes) > 10 * NARROWEST * model.horizon)
     pieces = np.ceil(1.1 * np.minimum(assessment.excess, 1e4) ** (1 / (DEGREE + 1)))
     pieces = np.where(marked, np.maximum(pieces, 2), 1).astype(np.intp)
     junctions = find_junctions(nodes, marked, regime)

@@ -7,23 +7,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...base.arrays import Array
-from ...base.errors import InputError
 from ...checks.curvature import unknown
 from ...checks.examination import Examined
-from ...collocation.mesh import times_in
 from ...collocation.piecewise import Piecewise
-from ...collocation.scheme import POINTS
 from ...collocation.trajectory import Trajectory
-from ...model import Model
-from ...scenario.scenario import quietly_changed
 from ..optimiser import Optimiser
 from ..outcome import Candidate, Chattering, OverBudget, Stalled
-from ..rough import first_mesh, rough_equilibrium
 from .accuracy import assess
-from .basins import basins, is_among, is_equivalent
+from .basins import is_among, is_equivalent
+from .exploration import Exploration
 from .finishing import examined, ways_down
 from .refinement import on_mesh, refined
-from .starts import USUAL_STARTS, neighbouring_policies, stretched
+from .starts import USUAL_STARTS
 
 # Optima that cannot be the best are refined to this tolerance only.
 _RUNNER_UP_TOLERANCE = 1e-4
@@ -33,8 +28,6 @@ _CONTENDER_WORK, _RUNNER_UP_WORK = 150_000, 4_000
 _ERROR_BAR = 3.0
 # With this share of the time limit gone, what has been found is finished before anything else is explored.
 _TIME_TO_SECURE = 0.3
-_NEAR_BOUND = 1e-3
-_HORIZON_SHARES = (0.125, 0.25, 0.5, 0.75)
 _MOST_SADDLES = 3
 
 
@@ -64,9 +57,8 @@ class Search:
         self.solver, self.model, self._mesh, self._report = solver, solver.model, mesh, report
         self.optima: list[Examined] = []
         self.started = 0
-        self._explored: list[Trajectory] = []
-        self._waiting: list[Trajectory] = []
-        self._failures: list[Stalled] = []
+        self._exploration = Exploration(solver, self._before_each_start)
+        self._waiting = self._exploration.fresh
         self._unfinished: list[Stalled] = []
         self._errors: dict[Trajectory, float] = {}
         self._saddles = 0
@@ -75,16 +67,15 @@ class Search:
         self, policies: Sequence[Piecewise], spares: Sequence[Piecewise], warm: Trajectory | None, neighbours: bool
     ) -> None:
         """Continuation and then the `spares` are tried if nothing else works. Raises Stalled if nothing does."""
-        if warm is not None and not self._resume(warm):
+        exploration = self._exploration
+        if warm is not None and not exploration.resume(warm):
             policies = [warm.controls, *policies]
-        lost = self._explore_all(policies[:USUAL_STARTS])
-        if neighbours and self._explored and self._is_rugged():
-            self._explore_all(neighbouring_policies(self.model, min(self._explored, key=lambda found: found.cost)))
+        lost = exploration.survey(policies[:USUAL_STARTS], neighbours)
         self._finish_waiting()
-        lost += self._explore_all(policies[USUAL_STARTS:])
+        lost += exploration.start_from(policies[USUAL_STARTS:])
         # Under a hard limit a start may lie in a basin that cannot meet it, which no finer mesh will change.
-        if not self._explored or (self.model.limits.deficit is None and not self.model.caps):
-            lost = self._explore_all(lost, fineness=3)
+        if not exploration.found or (self.model.limits.deficit is None and not self.model.caps):
+            lost = exploration.start_from(lost, fineness=3)
         self._finish_waiting()
         if not self.optima and not any(isinstance(failure, Chattering) for failure in self._unfinished):
             self._last_resorts([*policies, *spares][0], spares)
@@ -92,16 +83,16 @@ class Search:
 
     def _last_resorts(self, first: Piecewise, spares: Sequence[Piecewise]) -> None:
         if spares:
-            self._continue_in_horizon(first)
+            self._exploration.continue_in_horizon(first)
             self._finish_waiting()
         for policy in spares:
             if not self.optima:
-                self._explore(policy, fineness=2)
+                self._exploration.start_from([policy], fineness=2)
                 self._finish_waiting()
 
     def _conclude(self, lost: int) -> None:
         if not self.optima:
-            raise [*self._unfinished, *self._failures][0]
+            raise [*self._unfinished, *self._exploration.failures][0]
         for stall in self._unfinished:
             if stall.last is not None and self._beats_the_best(stall.last):
                 raise Stalled(f"the best optimum found could not be finished: {stall}", stall.last)
@@ -115,62 +106,12 @@ class Search:
         if lost:
             self.solver.effort.notes.append(f"{lost} of the starts did not converge")
 
-    def _is_rugged(self) -> bool:
-        """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""
-        first, free = self._explored[0], self.model.bounds[0] < self.model.bounds[1]
-        at_bounds = self.model.at_bounds(first.controls_within(POINTS), times_in(first.nodes, POINTS), _NEAR_BOUND)
-        return len(self._explored) > 1 or bool(at_bounds[:, :, free].any())
-
-    def _add(self, found: Trajectory) -> None:
-        self._explored.append(found)
-        self._waiting.append(found)
-
-    def _resume(self, warm: Trajectory) -> bool:
-        """Start from an earlier solution, on a first mesh so that chains of warm starts do not pile up nodes."""
-        try:
-            rough = rough_equilibrium(self.model, warm.controls)
-            nodes = first_mesh(self.model, rough, self.model.breaks)
-            self._add(self.solver.polish(replace(rough, costates=warm.costates), nodes))
-        except Stalled:
-            return False
-        return True
-
-    def _explore_all(self, policies: Sequence[Piecewise], fineness: float = 1.0) -> list[Piecewise]:
-        """Returns those from which nothing was found."""
-        return [policy for policy in policies if not self._explore(policy, fineness)]
-
-    def _explore(self, policy: Piecewise, fineness: float = 1.0) -> bool:
+    def _before_each_start(self) -> None:
         clock = self.solver.clock
-        clock.check()
-        self.solver.effort.check()
         if not self.optima and clock.elapsed > _TIME_TO_SECURE * clock.limit:
             self._finish_waiting(only_the_best=True)
         self.started += 1
-        self._report("exploring", min(self._explored, key=lambda found: found.cost, default=None))
-        try:
-            rough = rough_equilibrium(self.model, policy)
-            nodes = first_mesh(self.model, rough, self.model.breaks, fineness)
-            found = self.solver.explore(rough, nodes, basins(self.model, self._explored, nodes))
-        except Stalled as failure:
-            self._failures.append(failure)
-            return False
-        if found:
-            self._add(found)
-        return True
-
-    def _continue_in_horizon(self, policy: Piecewise) -> None:
-        """Short horizons are easy, and the optimum of each, stretched, starts the next."""
-        solver = self.solver
-        with suppress(Stalled, InputError):  # a formula may not hold for another horizon
-            for share in _HORIZON_SHARES:
-                model = Model(quietly_changed(self.model.scenario, {"horizon": share * self.model.horizon}))
-                shorter = type(solver)(model, solver.tolerance, solver.clock, solver.memory)
-                shorter.effort = solver.effort
-                rough = rough_equilibrium(model, stretched(policy, model.horizon))
-                found = shorter.explore(rough, first_mesh(model, rough, model.breaks, 2), lambda _: False)
-                policy = found.controls if found else policy
-        solver.effort.last = None
-        self._explore(stretched(policy, self.model.horizon), fineness=2)
+        self._report("exploring", self._exploration.best)
 
     def _finish_waiting(self, only_the_best: bool = False) -> None:
         while self._waiting and not (only_the_best and self.optima):
