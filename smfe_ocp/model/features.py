@@ -20,6 +20,17 @@ _SHORTEST_ARC = 1e-3
 _ON_BUDGET_LIMIT, _ON_CAP = 1e-4, 1e-3
 
 
+def _growth(model: Model, trajectory: Trajectory, limit: str, times: Array) -> Array:
+    """How fast the model's equations change the load, which may also depend on the time itself."""
+    at, states, policy = model.point(trajectory, times)
+    rates, moment = model.chart.stage(at, states, policy, model.parameters)[0], 1e-5 * model.illness
+    later, earlier = (
+        model.chart.load(limit)(at + step, states + step * rates, policy, model.parameters)[0][:, 0]
+        for step in (moment, -moment)
+    )
+    return np.asarray((later - earlier) / (2 * moment))
+
+
 def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tuple[float, float]:
     """The time and the value of the highest load; on a plateau under a cap, the time it is reached."""
     times, values = model.peaks(trajectory, limit)
@@ -29,11 +40,8 @@ def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tup
     time = float(times[values.argmax()])
     # The model's rate of change places a flat peak far better than the slope of a polynomial does.
     around = np.clip(time + 1e-4 * model.horizon * np.linspace(-1, 1, 21), 0, model.horizon)
-    point = model.point(trajectory, around)
-    rates = model.chart.stage(*point, model.parameters)[0]
-    growth = (rates * model.chart.load(limit)(*point, model.parameters)[1]).sum(axis=1)
-    offsets = any(model.parameter(f"offset.{state}").any() for state in model.chart.carriers)
-    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all() and not offsets:
+    growth = _growth(model, trajectory, limit, around)
+    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all():
         time = float(np.interp(0.0, -growth, around))
     return time, highest
 

@@ -92,12 +92,10 @@ class Optimiser(ABC):
         is_limited = self.model.caps or self.model.limits.deficit is not None
         least = _LEAST_FINED_COST * self.model.cost_floor if is_limited else 0.0
         for fine in _FINES if self._aim != "excess" else (1.0,):
+            cost = max(self._expected(guess), least)
+            expected = max(min(cost, _MOST_EXPECTED * self._least_cost), least)
             terms = Terms(
-                max(min(self._expected(guess), _MOST_EXPECTED * self._least_cost), least),
-                _EXPLORING_SMOOTHING,
-                steadying=MOST_STEADYING,
-                fine=fine,
-                aim=self._aim,
+                expected, _EXPLORING_SMOOTHING, steadying=MOST_STEADYING, fine=fine * cost / expected, aim=self._aim
             )
             posed = self._posed((), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.approach, posed, is_known))

@@ -49,11 +49,9 @@ class Exploration:
         Most of a descent goes into moving the epidemic to its time, which the pooled groups do at a fraction of the
         cost. So with groups the starts are only used directly if that leads nowhere.
         """
-        if self._model.groups > 1 and policies:
-            strategies = self._strategies_when_pooled(policies, neighbours)
-            if len(self.start_from(strategies)) < len(strategies):
-                return []
-        lost = self.start_from(policies)
+        strategies = self._strategies_when_pooled(policies, neighbours) if self._model.groups > 1 and policies else []
+        has_worked = len(self.start_from(strategies)) < len(strategies)
+        lost = [] if has_worked else self.start_from(policies)
         if neighbours and self.best and self._is_rugged():
             self.start_from(neighbouring_policies(self._model, self.best))
         return lost
