@@ -41,6 +41,8 @@ class Terms:
     # What is minimised: `cost`, or to see whether the limits can be met, `spending` or the caps' `excess`.
     aim: str = "cost"
     moves_switches: bool = True
+    # How far, against their scale, levers without a weight may move from the guess.
+    leash: float = np.inf
 
 
 def corners_in_play(model: Model, seen: Observation, margin: float) -> tuple[str, ...]:
@@ -96,6 +98,8 @@ class Posed:
         else:
             self.task = Transcription(problem(model.chart, form), self._instance(), nodes)
         self.unknowns, self.multipliers = self._vectors(guess)
+        if terms.leash < np.inf:
+            self._keep_weightless_levers_near()
 
     def _measure_kinks(self, guess: Trajectory) -> None:
         model, layout = self.model, settings(self.model.chart)
@@ -183,6 +187,12 @@ class Posed:
         usual = 2 * np.maximum(np.minimum(model.recommended, model.bounds[1]), model.box.at(task.times)[0])[..., v]
         allowed = np.maximum(_RESOLVED_DECAY / np.diff(task.nodes)[:, None, None], usual) / model.lever_scale[v]
         np.minimum.at(task.upper, task.structure.controls[..., v], allowed)
+
+    def _keep_weightless_levers_near(self) -> None:
+        task, leash = self.task, self.terms.leash
+        levers = task.structure.controls[..., np.flatnonzero(self.model.weights == 0)]
+        task.lower[levers] = np.maximum(task.lower[levers], self.unknowns[levers] - leash)
+        task.upper[levers] = np.minimum(task.upper[levers], self.unknowns[levers] + leash)
 
     def _needed_lifts(self, seen: Observation) -> Array:
         """Those with which every lifted corner is exact."""

@@ -43,7 +43,7 @@ class Equilibrium:
         guess = replace(guess, controls=self.policy, box=self.model.own_box, costates=None)
         return Posed(self.model, Form(), Terms(self.model.cost_scale(guess.cost)), guess, nodes, self.model.own_box)
 
-    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0) -> Trajectory:
+    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0, leash: float = np.inf) -> Trajectory:
         """The equilibrium on a mesh, with the costates of its policy."""
         posed = self.posed(guess, nodes)
         found = settle(posed, self.clock)

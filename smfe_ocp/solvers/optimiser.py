@@ -107,7 +107,7 @@ class Optimiser(ABC):
                 return guess
         raise Stalled("no policy near this start keeps the hard limits")
 
-    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0) -> Trajectory:
+    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0, leash: float = np.inf) -> Trajectory:
         """Solve, and solve again for as long as the answer shows that the problem was posed too simply."""
         model = self.model
         lifted = set(corners_in_play(model, model.observe_within(guess, POINTS), margin=1.0))
@@ -122,6 +122,7 @@ class Optimiser(ABC):
                 fine=float(self._aim == "excess"),
                 aim=self._aim,
                 moves_switches=moves_switches,
+                leash=leash,
             )
             posed = self._posed(tuple(lifted), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.minimise, posed, guess.costates is not None))

@@ -43,6 +43,7 @@ class Candidate:
     trajectory: Trajectory
     tolerance: float  # what it was refined for
     error: float  # the estimated relative error of its cost
+    in_a_valley: bool = False  # whether it is the steadiest of equally good policies
 
 
 @dataclass
@@ -82,5 +83,5 @@ class Effort:
 class Solver(Protocol):
     effort: Effort
 
-    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0) -> Trajectory:
-        """Solve the discrete problem on `nodes` to full precision, or raise Stalled."""
+    def polish(self, guess: Trajectory, nodes: Array, steadying: float = 0.0, leash: float = math.inf) -> Trajectory:
+        """Solve the discrete problem on `nodes` to full precision, or raise Stalled. For the options, see `Terms`."""

@@ -25,15 +25,18 @@ _LEVER, _LEVER_RESOLUTION = 0.02, 0.02
 JUMP = 0.15
 # A steadying of so many tolerances costs a fraction of one.
 LEAST_BLURRED = 15.0
-_OFF_BOUND = 1e-2
+OFF_BOUND = 1e-2
 # The answer moves when the mesh is refined, so intervals that use this share of their allowance are cut along.
 _NEARLY_TOO_MUCH = 0.6
+# An error bar is this many times the estimate.
+ERROR_BAR = 3.0
 _FAR_FROM_MINIMUM, _STEADY_GAIN = 0.02, 0.1
 
 
 @dataclass(frozen=True)
 class Assessment:
     error: float  # the estimated relative error of the cost
+    mesh_error: float  # the part that a finer mesh would remove
     blur: float  # the part that is due to steadying, as a multiple of what it may be
     excess: Array  # each interval's largest error, as a multiple of what it may be
     cap_peaks: Array  # the times at which a cap is overshot
@@ -50,7 +53,7 @@ class Assessment:
 def _beside_singular_arcs(model: Model, trajectory: Trajectory, rough: Mask) -> Mask:
     """The intervals next to two smooth ones in which a weightless lever stays off its bounds."""
     times = times_in(trajectory.nodes, POINTS)
-    between = ~np.asarray(model.at_bounds(trajectory.controls_within(POINTS), times, _OFF_BOUND).any(axis=(1, 3)))
+    between = ~np.asarray(model.at_bounds(trajectory.controls_within(POINTS), times, OFF_BOUND).any(axis=(1, 3)))
     singular = between[:, model.weights == 0].any(axis=1) & ~rough & ~trajectory.held_on(trajectory.nodes)
     pairs = np.flatnonzero(singular[:-1] & singular[1:])
     return np.isin(np.arange(len(rough)), pairs[:, None] + np.arange(-2, 4))
@@ -107,6 +110,7 @@ def assess(
         jumping &= ~_beside_singular_arcs(model, trajectory, rough)
     return Assessment(
         float(shares.sum() + blur),
+        float(shares.sum()),
         float(blur / (_BLUR * tolerance)),
         np.nan_to_num(excess, nan=1e30),
         cap_peaks,
@@ -115,6 +119,12 @@ def assess(
         misplaced,
         switches,
     )
+
+
+def error_bar(model: Model, trajectory: Trajectory, assessment: Assessment, tolerance: float) -> float:
+    """How far J may be from that of a fine mesh. An overshot cap lowers it too, which only the excess shows."""
+    error = assessment.mesh_error + tolerance * max(1.0, assessment.excess.max())
+    return ERROR_BAR * error * model.cost_scale(trajectory.cost)
 
 
 def finer_mesh(model: Model, trajectory: Trajectory, assessment: Assessment, optimal: bool) -> Array:

@@ -12,6 +12,7 @@ from ...model import Model
 from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
 from .accuracy import JUMP, LEAST_BLURRED, Assessment, assess, finer_mesh
+from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
 from .switching import Switcher
 
 _MOST_PASSES = 30
@@ -40,13 +41,13 @@ def _with_jumps(model: Model, trajectory: Trajectory, assessment: Assessment, no
 
 
 def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory, steadying: float) -> Trajectory:
-    """On `nodes`, or on twice as many. A failure carries the last `solved` trajectory."""
+    """On `nodes`, or on twice as many with any steadying made firm. A failure carries the last `solved` trajectory."""
     try:
         return solver.polish(guess, nodes, steadying)
     except OverBudget as failure:
         raise OverBudget(str(failure), solved) from None
     except Stalled:
-        nodes = halved(nodes)
+        nodes, steadying = halved(nodes), FIRM_STEADYING if steadying else 0.0
     try:
         return solver.polish(guess, nodes, steadying)
     except Stalled as failure:
@@ -107,10 +108,15 @@ def refined(
     switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
+    next_look = np.inf if optimal else 0.0  # the error below which to look for a flat valley
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
+        if polished and assessment.error < next_look and not assessment.met and may_be_flat(model, trajectory):
+            next_look = assessment.error / _MUCH
+            if candidate := steadiest(model, solver, trajectory, assessment, tolerance):
+                return candidate
         if polished:
             solver.effort.alternates = bool(assessment.gaining.any()) and assessment.error > _MUCH * tolerance
             while not switcher.has_given_up and _should_switch(model, trajectory, assessment):

@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...base.arrays import Array
-from ...checks.curvature import unknown
+from ...checks.curvature import Curvature, unknown
 from ...checks.examination import Examined
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ..optimiser import Optimiser
-from ..outcome import Candidate, Chattering, OverBudget, Stalled
-from .accuracy import assess
+from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Stalled
+from .accuracy import ERROR_BAR, assess, error_bar
 from .basins import is_among, is_equivalent
 from .exploration import Exploration
 from .finishing import examined, ways_down
@@ -24,11 +24,12 @@ from .starts import USUAL_STARTS
 _RUNNER_UP_TOLERANCE = 1e-4
 # The work (see Effort) for refining a candidate: if it may be the best, and once its error bar lies above the best.
 _CONTENDER_WORK, _RUNNER_UP_WORK = 150_000, 4_000
-# An error bar is this many times the estimate.
-_ERROR_BAR = 3.0
 # With this share of the time limit gone, what has been found is finished before anything else is explored.
 _TIME_TO_SECURE = 0.3
 _MOST_SADDLES = 3
+# What becomes of a saddle from which J cannot be lowered.
+_NO_WAY_DOWN = unknown("J curves downward on this mesh, but no lower point was found")
+_IN_A_VALLEY = Curvature("flat", "J falls in no direction by more than the mesh's error, and in some it does not rise")
 
 
 class Mesh(NamedTuple):
@@ -158,22 +159,25 @@ class Search:
                 f"the certificate failed: {', '.join(map(str, result.certificate.failures))}", result.trajectory
             )
         if result.curvature and result.curvature.verdict == "saddle":
-            if self._leave_saddle(result):
+            if self._leave_saddle(result, _RUNNER_UP_TOLERANCE * candidate.in_a_valley):
                 return
-            result = replace(result, curvature=unknown("J curves downward on this mesh, but no lower point was found"))
+            result = replace(result, curvature=_IN_A_VALLEY if candidate.in_a_valley else _NO_WAY_DOWN)
         self.optima = sorted([*self.optima, result], key=lambda optimum: optimum.trajectory.cost)
         self._report("found")
 
-    def _leave_saddle(self, saddle: Examined) -> bool:
-        """Whether a lower point was found on either side."""
+    def _leave_saddle(self, saddle: Examined, margin: float) -> bool:
+        """Whether a point was found, on either side, that is lower by this share more than the tolerance."""
         self._saddles += 1
-        lower = []
-        for policy in ways_down(self.model, saddle.trajectory) if self._saddles <= _MOST_SADDLES else ():
+        model, top, lower = self.model, saddle.trajectory, []
+        steadying = MOST_STEADYING * model.has_weightless_levers
+        for policy in ways_down(model, top) if self._saddles <= _MOST_SADDLES else ():
             with suppress(Stalled):
-                found = self.solver.polish(replace(saddle.trajectory, controls=policy), saddle.trajectory.nodes)
-                lower += [found] * (
-                    found.cost < saddle.trajectory.cost - self._slack(saddle.trajectory, saddle.tolerance)
-                )
+                found = self.solver.polish(replace(top, controls=policy), top.nodes, steadying)
+                # A weightless lever can lower J by exploiting the mesh alone.
+                assessment = assess(model, found, saddle.tolerance, True, steadying)
+                doubt = error_bar(model, found, assessment, saddle.tolerance) if steadying else 0.0
+                if found.cost + doubt < top.cost - self._slack(top, saddle.tolerance + margin):
+                    lower.append(found)
         self._waiting += lower
         return bool(lower)
 
@@ -185,6 +189,11 @@ class Search:
         slack = self._slack(optimum.trajectory, 2 * max(candidate.tolerance, optimum.tolerance))
         return abs(candidate.trajectory.cost - optimum.trajectory.cost) <= slack
 
+    def _is_in_the_best_valley(self, candidate: Candidate) -> bool:
+        best = self.optima[0]
+        is_flat = best.curvature is not None and best.curvature.verdict == "flat"
+        return candidate.in_a_valley and is_flat and self._ties(candidate, best)
+
     def _beats_the_best(self, trajectory: Trajectory) -> bool:
         """Whether an unfinished trajectory is accurate enough to show that the best optimum is not the best."""
         best = self.optima[0]
@@ -194,7 +203,7 @@ class Search:
         within_caps = all(
             self.model.peak(trajectory, name) < cap * (1 + error) for name, cap in self.model.caps.items()
         )
-        return within_caps and trajectory.cost + self._slack(trajectory, _ERROR_BAR * error) < best.trajectory.cost
+        return within_caps and trajectory.cost + self._slack(trajectory, ERROR_BAR * error) < best.trajectory.cost
 
     def _refine(self, trajectory: Trajectory, is_known: Callable[[Trajectory], bool]) -> Candidate:
         model, solver, effort, tolerance = self.model, self.solver, self.solver.effort, self.solver.tolerance
@@ -203,7 +212,7 @@ class Search:
 
         def on_pass(current: Trajectory, error: float) -> None:
             self._report("refining", current, error)
-            at_best = current.cost - self._slack(current, _ERROR_BAR * error)
+            at_best = current.cost - self._slack(current, ERROR_BAR * error)
             if current is not trajectory and any(
                 self._cost_at_worst(other) < at_best < best for other in self._waiting
             ):
@@ -223,6 +232,7 @@ class Search:
                     return candidate
         loose = max(tolerance, _RUNNER_UP_TOLERANCE) if self.optima else tolerance
         candidate = refined(model, solver, trajectory, loose, True, is_known, on_pass=on_pass)
-        if loose > tolerance and candidate.trajectory.cost - self._slack(candidate.trajectory, 10 * loose) < best:
+        may_be_better = candidate.trajectory.cost - self._slack(candidate.trajectory, 10 * loose) < best
+        if loose > tolerance and may_be_better and not self._is_in_the_best_valley(candidate):
             candidate = refined(model, solver, candidate.trajectory, tolerance, True, is_known, True, on_pass)
         return candidate
