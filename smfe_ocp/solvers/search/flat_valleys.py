@@ -8,6 +8,8 @@ costates, so the last solves do without it, and keep the levers on a short leash
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ...base.arrays import Array
 from ...collocation.mesh import integrals, times_in
 from ...collocation.scheme import POINTS, WEIGHTS
@@ -29,8 +31,9 @@ _HELD_BACK = 1e-3
 def may_be_flat(model: Model, trajectory: Trajectory) -> bool:
     """Whether a weightless lever is off its bounds for longer than an illness lasts."""
     nodes = trajectory.nodes
-    at_bounds = model.at_bounds(trajectory.controls_within(POINTS), times_in(nodes, POINTS), OFF_BOUND).any(axis=3)
-    durations = integrals(nodes, WEIGHTS, ~at_bounds[..., model.weights == 0]).sum(axis=0)
+    at_bounds = model.at_bounds(trajectory.controls_within(POINTS), times_in(nodes, POINTS), OFF_BOUND)
+    is_between = np.where(at_bounds.any(axis=3), 0.0, 1.0)
+    durations = integrals(nodes, WEIGHTS, is_between[..., model.weights == 0]).sum(axis=0)
     return bool(durations.max(initial=0.0) > model.illness)
 
 
