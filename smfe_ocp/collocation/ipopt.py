@@ -31,7 +31,14 @@ _OPTIONS = {
     "fast_step_computation": "yes",
     "mu_superlinear_decrease_power": 1.8,
 }
-_COLD = {"max_iter": 250, "mu_init": 1e-3, "bound_mult_init_method": "mu-based"}
+_COLD = {
+    "max_iter": 250,
+    "mu_init": 1e-3,
+    "barrier_tol_factor": 100.0,
+    "bound_mult_init_val": 0.1,
+    # Costates estimated at a poor policy make the first steps far from convex. Starting from none saves a fifth.
+    "constr_mult_init_max": 0.0,
+}
 _WARM = {
     "max_iter": 600,
     "mu_init": 1e-5,

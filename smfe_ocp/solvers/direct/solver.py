@@ -11,7 +11,7 @@ from ..optimiser import SWITCHING_PATIENCE, IsKnown, Optimiser, Solved
 _MANY_STATES = 28
 # Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
 # many iterations, as it does where bounds are met, the descent's longer steps win.
-_SMALL_PROBLEM, _PATIENCE = 150, 45
+_SMALL_PROBLEM, _PATIENCE = 320, 45
 # Against the cost of the first start, which may be a thousand times that of the optimum.
 _EXPLORING_TOLERANCE = 1e-6
 
