@@ -16,7 +16,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 from common import ROOT, fill_section, markdown
-from measuring import hardware, process, run_cases, seconds
+from measuring import Finished, hardware, process, run_cases, seconds
 from peers import fit_with_scipy
 
 import smfe_ocp as smfe
@@ -78,6 +78,12 @@ def against_the_first_release() -> pd.DataFrame:
     return table
 
 
+def most_groups() -> Finished:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "bands.toml").write_text(with_groups(64).to_toml())
+        return process([sys.executable, "-m", "smfe_ocp", "solve", str(path), "--json"], watch_memory=True)
+
+
 def cheapest_right(name: str, objectives: pd.Series) -> pd.Series:
     """A peer's seconds for each scenario, at the cheaper of its two settings that gives J to 1e-5; else NaN."""
     cases = [for_peer(smfe.Scenario.load(scenario)) for scenario in objectives.index]
@@ -137,6 +143,7 @@ commands = {name: [PYTHONS[name], "-m", "smfe_ocp", "solve", "--json"] for name 
 starts = [{name: process(command).seconds for name, command in commands.items()} for _ in range(2 * ROUNDS + 1)]
 whole = {name: median(each[name] for each in starts) for name in commands}
 large = process([*commands["now"], "--starts", "1", "--intervals", "10000"], watch_memory=True)
+widest = most_groups()
 profiles = {"paper, one start": profile("paper", starts=1)} | {name: profile(name) for name in ("paper", *HARD[:2])}
 our_fit, scipy_fit = school_fits()
 
@@ -153,6 +160,7 @@ targets = [
     ("`solve --json` as a process, over the `solve_bvp` script", whole["now"] / whole["solve_bvp"], "≤", 1),
     ("A further `solve(starts=1)`: YAPSS over ours", further["YAPSS"] / one_start, "≥", 3),
     ("A further `solve(starts=1)`: `solve_bvp` over ours", further["solve_bvp"] / one_start, "≥", 1),
+    ("64 groups: gigabytes", widest.megabytes / 1024, "≤", 4),
     ("10,000 intervals: gigabytes", large.megabytes / 1024, "≤", 1),
     ("What the curvature adds to the paper's case", curvature / (1 - curvature), "≤", 0.1),
     *(
@@ -173,7 +181,7 @@ sections = [
     markdown(timings.rename(columns={"now": "Now", "0.1": "Release 0.1"}).rename_axis("Scenario").reset_index()),
     f"As a process the paper's case takes {whole['now']:.2f} s, against {whole['0.1']:.2f} s for release 0.1, "
     f"{whole['solve_bvp']:.2f} s for `solve_bvp` and {whole['YAPSS']:.2f} s for YAPSS. 10,000 intervals take "
-    f"{large.seconds:.0f} s. The school's fit takes {our_fit:.1f} s.",
+    f"{large.seconds:.0f} s, and 64 groups {widest.seconds:.0f} s. The school's fit takes {our_fit:.1f} s.",
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
     "Where a further direct solve spends its time, by cProfile:",
     markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"]} | profiles)),
