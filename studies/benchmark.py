@@ -64,8 +64,8 @@ def for_peer(s: smfe.Scenario) -> dict:
 
 def against_the_first_release() -> pd.DataFrame:
     """Rounds interleave the releases, so that a busy moment of the machine is shared between them."""
-    cases = {name: {"scenario": name, "options": {}, "repeats": 1 if name in HARD[:2] else 2} for name in HARD + EASY}
-    cases |= {name: {"scenario": name, "options": {}, "repeats": 2} for name in BEYOND_THE_PEERS}
+    cases = {name: {"scenario": name, "options": {}, "repeats": 2 if name in HARD else 5} for name in HARD + EASY}
+    cases |= {name: {"scenario": name, "options": {}, "repeats": 5} for name in BEYOND_THE_PEERS}
     cases["paper, one start"] = {"scenario": "paper", "options": {"starts": 1}, "repeats": 9}
     runs = [{name: run_cases(run, list(cases.values())) for name, run in RELEASES.items()} for _ in range(ROUNDS)]
     table = pd.DataFrame({name: np.median([run[name].seconds for run in runs], axis=0) for name in RELEASES}, cases)

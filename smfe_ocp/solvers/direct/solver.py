@@ -12,6 +12,8 @@ _MANY_STATES = 28
 # Up to so many intervals times states it is the other way round, so IPOPT explores too. Once it needs more than so
 # many iterations, as it does where bounds are met, the descent's longer steps win.
 _SMALL_PROBLEM, _PATIENCE = 320, 45
+# It also explores from so many states on, where the descent's dense blocks cost more than its sparse factors.
+_VERY_MANY_STATES = 48
 # Against the cost of the first start, which may be a thousand times that of the optimum.
 _EXPLORING_TOLERANCE = 1e-6
 
@@ -20,7 +22,9 @@ class Direct(Optimiser):
     _is_easy = True
 
     def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
-        if self._is_easy and len(posed.task.nodes) * self.model.states.size <= _SMALL_PROBLEM:
+        states = self.model.states.size
+        is_very_wide = states >= _VERY_MANY_STATES and self.model.limits.revision_interval is None
+        if self._is_easy and (len(posed.task.nodes) * states <= _SMALL_PROBLEM or is_very_wide):
             last = self.effort.iterations + _PATIENCE
 
             def is_over(unknowns: Array) -> bool:
