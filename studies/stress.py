@@ -1,6 +1,6 @@
 """The stress study: random scenarios by both methods, with every answer checked against the others.
 
-Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 2000.
+Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 3000.
 """
 
 import sys
@@ -14,12 +14,16 @@ from random_scenarios import draw, kind
 
 import smfe_ocp as smfe
 
-COUNT, FIRST_SEED = (int(given) for given in (*sys.argv[1:], *(300, 2000)[len(sys.argv) - 1 :]))
+COUNT, FIRST_SEED = (int(given) for given in (*sys.argv[1:], *(300, 3000)[len(sys.argv) - 1 :]))
 TIME_LIMIT, SAME, WIDE_EVERY = 60, 1e-5, 3
+# A cost below this is zero but for rounding, and has no relative error.
+ZERO = 1e-15
 RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 16}}
 
 
 def inaccuracy(solution: smfe.Solution, seed: int) -> float:
+    if abs(solution.objective) < ZERO:
+        return float(abs(smfe.evaluate(solution.scenario, solution).objective) >= ZERO)
     if kind(seed) == "one population":
         return replay_error(solution)
     return abs(smfe.evaluate(solution.scenario, solution, tolerance=1e-7).objective / solution.objective - 1)
@@ -44,15 +48,16 @@ wanted = [(seed, name) for seed in seeds for name in RUNS if name != "wide" or s
 table = pd.DataFrame(Parallel(-1, batch_size=1, verbose=5)(delayed(run)(*each) for each in wanted))
 direct, indirect = (table[table.run == name].set_index("seed") for name in ("direct", "indirect"))
 best = table.groupby("seed").objective.min()
+size = best.abs().clip(lower=ZERO)
 feasible = (direct.status != "infeasible") | best.notna()
-agrees = (indirect.objective / direct.objective - 1).abs() <= SAME
+agrees = (indirect.objective - direct.objective).abs() <= SAME * size
 
 problems = []
 for name, runs in (("direct", direct), ("indirect", indirect)):
     for seed, row in runs[feasible].iterrows():
         if row.status != "certified":
             problems.append((seed, row.kind, name, "no answer", row.message))
-        if (excess := (row.objective - best[seed]) / abs(best[seed])) > SAME:
+        if (excess := (row.objective - best[seed]) / size[seed]) > SAME:
             problems.append((seed, row.kind, name, "not the best", f"J is {excess:.3%} above the best"))
         if row.inaccuracy > SAME:
             problems.append((seed, row.kind, name, "inaccurate", f"the replay differs by {row.inaccuracy:.1e}"))
@@ -91,7 +96,7 @@ study.report(
     "policy, played out "
     f"again, differs by more than {SAME:g}: by separately written code for the paper's model with one population, and "
     "otherwise by `evaluate` at a tolerance of 1e-7. It is beaten if another run certifies a J that is lower by more "
-    f"than that. Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
+    f"than that. Costs below {ZERO:g} count as zero. Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
     markdown(pd.DataFrame(counts, columns=["Count", "Result", "Target"])),
     *(["Every failure:", markdown(problems)] if len(problems) else []),
 )

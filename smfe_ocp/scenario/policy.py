@@ -62,7 +62,8 @@ def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "lin
 def exact_policy(name: str, levers_at: Callable[[Array], Array], breaks: Array, scenario: Scenario) -> Policy:
     """A policy that is smooth between `breaks` but for a few corners."""
     levers = _approximated(levers_at, breaks)
-    _check_between_rows(name, levers, scenario, ROUNDING)
+    # Beside a corner on a bound, the polynomials may cross it by a trace where the policy does not.
+    _check_between_rows(name, levers_at, levers.nodes, scenario, ROUNDING)
     return Policy(name, levers)
 
 
@@ -111,9 +112,11 @@ def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
             )
 
 
-def _check_between_rows(name: str, levers: Piecewise, scenario: Scenario, slack: float) -> None:
+def _check_between_rows(
+    name: str, levers: Callable[[Array], Array], nodes: Array, scenario: Scenario, slack: float
+) -> None:
     statement = statement_of(scenario)
-    times = times_in(merged(step_times(statement), levers.nodes), _INSIDE).ravel()
+    times = times_in(merged(step_times(statement), nodes), _INSIDE).ravel()
     levels, (lower, upper) = levers(times), Sample(statement, times).bounds()
     excess = np.maximum(lower - levels, levels - upper) - slack * _sizes(levels)
     for i, entry in np.argwhere(excess > 0)[:1]:
@@ -146,7 +149,7 @@ def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Po
             ends[:, :, _COLUMNS.index(column), group] = schedule.piece_ends(column, cuts, interpolate)
     given = Piecewise.linear(cuts, *ends.reshape(2, len(cuts) - 1, -1))
     if statement_of(scenario).blueprint.uses(Kind.TIME, "bounds"):
-        _check_between_rows(name, given, scenario, _CHORD_SLACK)
+        _check_between_rows(name, given, given.nodes, scenario, _CHORD_SLACK)
 
     missing = tuple(column for column in _COLUMNS if column not in columns)
     levers, moved = _completed(given, scenario, missing)

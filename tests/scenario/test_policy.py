@@ -4,7 +4,7 @@ import pytest
 from support import paper_with
 
 import smfe_ocp as smfe
-from smfe_ocp.scenario.policy import read_policy
+from smfe_ocp.scenario.policy import exact_policy, read_policy
 
 PAPER = smfe.Scenario()
 
@@ -104,3 +104,13 @@ def test_a_benchmark_outside_the_bounds_is_moved_and_says_so():
     policy = read_policy("noreg", paper_with(bounds__infected=[0, 0.7]))
     assert starts(policy)[0, :, 0].tolist() == [0.95, 0.7, 0.95, 0]
     assert "lambda_I moved" in policy.notes[0]
+
+
+def test_a_solutions_sharp_corner_on_a_bound_is_not_taken_for_crossing_it():
+    def ramp(lowest):
+        return lambda t: np.stack([0 * t + 0.8] * 3 + [np.clip(t - 68.34, lowest, 0.002)], axis=-1)
+
+    ends = np.array([0.0, 70.0])
+    assert exact_policy("ramp", ramp(0.0), ends, PAPER).levers(np.array([69.0]))[0, 3] == pytest.approx(0.002)
+    with pytest.raises(smfe.InputError, match="outside its bounds"):
+        exact_policy("ramp", ramp(-1e-6), ends, PAPER)
