@@ -96,7 +96,8 @@ study.report(
     "policy, played out "
     f"again, differs by more than {SAME:g}: by separately written code for the paper's model with one population, and "
     "otherwise by `evaluate` at a tolerance of 1e-7. It is beaten if another run certifies a J that is lower by more "
-    f"than that. Costs below {ZERO:g} count as zero. Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
+    f"than that. Costs below {ZERO:g} count as zero. "
+    f"Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
     markdown(pd.DataFrame(counts, columns=["Count", "Result", "Target"])),
     *(["Every failure:", markdown(problems)] if len(problems) else []),
 )

@@ -50,7 +50,12 @@ _WARM = {
     "warm_start_mult_bound_push": 1e-6,
 }
 _SOLVED = {option: 1e-14 if option.endswith(("push", "frac")) else value for option, value in _WARM.items()}
-_STARTS = {"cold": _COLD, "warm": _WARM, "hot": _WARM | {"mu_init": 1e-9}, "solved": _SOLVED | {"mu_init": 1e-11}}
+_STARTS: dict[str, dict[str, Any]] = {
+    "cold": _COLD,
+    "warm": _WARM,
+    "hot": _WARM | {"mu_init": 1e-9},
+    "solved": _SOLVED | {"mu_init": 1e-11},
+}
 # Rounding can stop IPOPT short of its tolerance. The caller's error estimate judges the result in any case.
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 # Scaled controls further than this from all bounds need no barrier.
