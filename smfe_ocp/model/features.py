@@ -31,6 +31,15 @@ def _growth(model: Model, trajectory: Trajectory, limit: str, times: Array) -> A
     return np.asarray((later - earlier) / (2 * moment))
 
 
+def turning_time(model: Model, trajectory: Trajectory, near: float, limit: str = "prevalence") -> float:
+    """The model's rate of change places a flat peak far better than the slope of a polynomial does."""
+    around = np.clip(near + 1e-4 * model.horizon * np.linspace(-1, 1, 21), 0, model.horizon)
+    growth = _growth(model, trajectory, limit, around)
+    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all():
+        return float(np.interp(0.0, -growth, around))
+    return near
+
+
 def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tuple[float, float]:
     """The time and the value of the highest load; on a plateau under a cap, the time it is reached."""
     times, values = model.peaks(trajectory, limit)
@@ -38,12 +47,9 @@ def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tup
     if cap and abs(highest / cap - 1) < 1e-4 and (arcs := cap_arcs(model, trajectory, limit)):
         return arcs[0]["start"], highest
     time = float(times[values.argmax()])
-    # The model's rate of change places a flat peak far better than the slope of a polynomial does.
-    around = np.clip(time + 1e-4 * model.horizon * np.linspace(-1, 1, 21), 0, model.horizon)
-    growth = _growth(model, trajectory, limit, around)
-    if growth[0] > 0 > growth[-1] and (np.diff(growth) < 0).all():
-        time = float(np.interp(0.0, -growth, around))
-    return time, highest
+    # Summaries are derived on loading, and those that were saved with offsets have the polynomial's peak.
+    has_offsets = any(model.parameter(f"offset.{state}").any() for state in model.chart.carriers)
+    return time if has_offsets else turning_time(model, trajectory, time, limit), highest
 
 
 class Arcs:

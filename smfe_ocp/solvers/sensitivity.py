@@ -63,7 +63,7 @@ class Sensitivities:
         self.variation = variation = SecondVariation(model, optimum)
         self._closed = variation.pressed
         self._factors = variation.factors(self._closed, _STEADYING * variation.metric())
-        time = np.array([features.peak(model, optimum)[0]])
+        time = np.array([features.turning_time(model, optimum, features.peak(model, optimum)[0])])
         self._peak_interval = optimum.states.locate(time)
         self._peak_fraction = (time - optimum.nodes[self._peak_interval]) / np.diff(optimum.nodes)[self._peak_interval]
         self._prices = features.limit_prices(model, optimum)
