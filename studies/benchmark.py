@@ -8,6 +8,8 @@ import os
 import pstats
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import geometric_mean, median
 
@@ -16,7 +18,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 from common import ROOT, fill_section, markdown
-from measuring import Finished, hardware, process, run_cases, seconds
+from measuring import hardware, process, run_cases, seconds
 from peers import fit_with_scipy
 
 import smfe_ocp as smfe
@@ -53,6 +55,13 @@ def with_groups(count: int) -> smfe.Scenario:
     return smfe.Scenario(groups=groups, mixing={"contacts": contacts}, weights={"prevalence": 0.05})
 
 
+@contextmanager
+def bands_file(count: int) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "bands.toml").write_text(with_groups(count).to_toml())
+        yield str(path)
+
+
 def for_peer(s: smfe.Scenario) -> dict:
     bar, m, K, bounds = ([value for _, value in table][:4] for table in (s.recommended, s.prices, s.weights, s.bounds))
     case = dict(zip(("beta", "gamma", "eta", "c"), (value for _, value in s.disease), strict=False))
@@ -70,18 +79,10 @@ def against_the_first_release() -> pd.DataFrame:
     runs = [{name: run_cases(run, list(cases.values())) for name, run in RELEASES.items()} for _ in range(ROUNDS)]
     table = pd.DataFrame({name: np.median([run[name].seconds for run in runs], axis=0) for name in RELEASES}, cases)
     table["objective"] = runs[0]["now"].objective.to_numpy()
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "bands.toml").write_text(with_groups(16).to_toml())
+    with bands_file(16) as path:
         for name, run in RELEASES.items():
-            case = {"scenario": str(path), "options": {}, "repeats": 1}
-            table.loc["16 groups", name] = run_cases(run, [case]).seconds[0]
+            table.loc["16 groups", name] = run_cases(run, [{"scenario": path, "options": {}, "repeats": 1}]).seconds[0]
     return table
-
-
-def most_groups() -> Finished:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "bands.toml").write_text(with_groups(64).to_toml())
-        return process([sys.executable, "-m", "smfe_ocp", "solve", str(path), "--json"], watch_memory=True)
 
 
 def cheapest_right(name: str, objectives: pd.Series) -> pd.Series:
@@ -143,7 +144,8 @@ commands = {name: [PYTHONS[name], "-m", "smfe_ocp", "solve", "--json"] for name 
 starts = [{name: process(command).seconds for name, command in commands.items()} for _ in range(2 * ROUNDS + 1)]
 whole = {name: median(each[name] for each in starts) for name in commands}
 large = process([*commands["now"], "--starts", "1", "--intervals", "10000"], watch_memory=True)
-widest = most_groups()
+with bands_file(64) as bands:
+    widest = process([*commands["now"], bands], watch_memory=True)
 profiles = {"paper, one start": profile("paper", starts=1)} | {name: profile(name) for name in ("paper", *HARD[:2])}
 our_fit, scipy_fit = school_fits()
 

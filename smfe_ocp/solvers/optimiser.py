@@ -178,11 +178,12 @@ class Optimiser(ABC):
 
     def _remembered(self, posed: Posed, solve: Callable[[], Solved]) -> Solved:
         """No problem is solved twice, also when the job has moved to another process. Its work counts each time."""
-        effort, arrays = self.effort, (posed.unknowns, posed.multipliers, posed.task.parameters, posed.task.upper)
+        effort, task = self.effort, posed.task
+        arrays = posed.unknowns, posed.multipliers, task.parameters, task.lower, task.upper
         key = hashlib.sha256(b"".join([type(self).__name__.encode(), *(array.tobytes() for array in arrays)])).digest()
         if key in self.memory:
             solved, iterations, history = self.memory[key]
-            effort.count(len(posed.task.nodes), iterations)
+            effort.count(len(task.nodes), iterations)
             effort.history += history
             return solved
         iterations, rows = effort.iterations, len(effort.history)

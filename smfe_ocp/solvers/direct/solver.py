@@ -22,9 +22,8 @@ class Direct(Optimiser):
     _is_easy = True
 
     def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
-        states = self.model.states.size
-        is_very_wide = states >= _VERY_MANY_STATES and self.model.limits.revision_interval is None
-        if self._is_easy and (len(posed.task.nodes) * states <= _SMALL_PROBLEM or is_very_wide):
+        is_small = len(posed.task.nodes) * self.model.states.size <= _SMALL_PROBLEM
+        if self._is_easy and (is_small or self._is_wide(_VERY_MANY_STATES)):
             last = self.effort.iterations + _PATIENCE
 
             def is_over(unknowns: Array) -> bool:
@@ -38,8 +37,7 @@ class Direct(Optimiser):
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
-        is_wide = self.model.states.size >= _MANY_STATES and self.model.limits.revision_interval is None
-        if is_wide and start != "hot":
+        if self._is_wide(_MANY_STATES) and start != "hot":
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
@@ -57,6 +55,9 @@ class Direct(Optimiser):
         if solved.failure and is_warm and not self.effort.is_spent:
             return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)
         return solved
+
+    def _is_wide(self, states: int) -> bool:
+        return self.model.states.size >= states and self.model.limits.revision_interval is None
 
     def _run(
         self,

@@ -25,7 +25,7 @@ _LEVER, _LEVER_RESOLUTION = 0.02, 0.02
 JUMP = 0.15
 # A steadying of so many tolerances costs a fraction of one.
 LEAST_BLURRED = 15.0
-OFF_BOUND = 1e-2
+_OFF_BOUND = 1e-2
 # The answer moves when the mesh is refined, so intervals that use this share of their allowance are cut along.
 _NEARLY_TOO_MUCH = 0.6
 # An error bar is this many times the estimate.
@@ -50,11 +50,16 @@ class Assessment:
         return bool(self.excess.max() <= 1 and self.blur <= 1)
 
 
+def off_their_bounds(model: Model, trajectory: Trajectory) -> Mask:
+    """Where the weightless levers are between their bounds, shaped (intervals, Gauss points, such levers)."""
+    at_bounds = model.at_bounds(trajectory.controls_within(POINTS), times_in(trajectory.nodes, POINTS), _OFF_BOUND)
+    return ~np.asarray(at_bounds.any(axis=3))[..., model.weights == 0]
+
+
 def _beside_singular_arcs(model: Model, trajectory: Trajectory, rough: Mask) -> Mask:
     """The intervals next to two smooth ones in which a weightless lever stays off its bounds."""
-    times = times_in(trajectory.nodes, POINTS)
-    between = ~np.asarray(model.at_bounds(trajectory.controls_within(POINTS), times, OFF_BOUND).any(axis=(1, 3)))
-    singular = between[:, model.weights == 0].any(axis=1) & ~rough & ~trajectory.held_on(trajectory.nodes)
+    stays_off = np.any(off_their_bounds(model, trajectory).all(axis=1), axis=1)
+    singular = stays_off & ~rough & ~trajectory.held_on(trajectory.nodes)
     pairs = np.flatnonzero(singular[:-1] & singular[1:])
     return np.isin(np.arange(len(rough)), pairs[:, None] + np.arange(-2, 4))
 

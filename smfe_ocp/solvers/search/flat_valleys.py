@@ -8,15 +8,13 @@ costates, so the last solves do without it, and keep the levers on a short leash
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from ...base.arrays import Array
-from ...collocation.mesh import integrals, times_in
-from ...collocation.scheme import POINTS, WEIGHTS
+from ...collocation.mesh import integrals
+from ...collocation.scheme import WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ..outcome import Candidate, Solver, Stalled
-from .accuracy import OFF_BOUND, Assessment, assess, error_bar, finer_mesh
+from .accuracy import Assessment, assess, error_bar, finer_mesh, off_their_bounds
 
 FIRM_STEADYING = 0.1
 # The steadied policy is refined until its errors are those of this tolerance.
@@ -30,10 +28,7 @@ _HELD_BACK = 1e-3
 
 def may_be_flat(model: Model, trajectory: Trajectory) -> bool:
     """Whether a weightless lever is off its bounds for longer than an illness lasts."""
-    nodes = trajectory.nodes
-    at_bounds = model.at_bounds(trajectory.controls_within(POINTS), times_in(nodes, POINTS), OFF_BOUND)
-    is_between = np.where(at_bounds.any(axis=3), 0.0, 1.0)
-    durations = integrals(nodes, WEIGHTS, is_between[..., model.weights == 0]).sum(axis=0)
+    durations = integrals(trajectory.nodes, WEIGHTS, off_their_bounds(model, trajectory).astype(float)).sum(axis=0)
     return bool(durations.max(initial=0.0) > model.illness)
 
 

@@ -108,7 +108,7 @@ def refined(
     switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
-    next_look = np.inf if optimal else 0.0  # the error below which to look for a flat valley
+    next_look = np.inf if steadying else 0.0  # the error below which to look for a flat valley
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)

@@ -173,9 +173,10 @@ class Search:
         for policy in ways_down(model, top) if self._saddles <= _MOST_SADDLES else ():
             with suppress(Stalled):
                 found = self.solver.polish(replace(top, controls=policy), top.nodes, steadying)
-                # A weightless lever can lower J by exploiting the mesh alone.
-                assessment = assess(model, found, saddle.tolerance, True, steadying)
-                doubt = error_bar(model, found, assessment, saddle.tolerance) if steadying else 0.0
+                doubt = 0.0
+                if steadying:  # a weightless lever can lower J by exploiting the mesh alone
+                    assessment = assess(model, found, saddle.tolerance, True, steadying)
+                    doubt = error_bar(model, found, assessment, saddle.tolerance)
                 if found.cost + doubt < top.cost - self._slack(top, saddle.tolerance + margin):
                     lower.append(found)
         self._waiting += lower
