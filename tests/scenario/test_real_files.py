@@ -119,3 +119,9 @@ def test_a_doubtful_matrix_warns_however_the_scenario_is_made(contacts, doubt):
 def test_common_slips_get_advice(key, value, advice):
     with pytest.raises(smfe.InputError, match=advice):
         smfe.Scenario().replace({key: value})
+
+
+@pytest.mark.parametrize("separator", [";", "\t", "|"])
+def test_a_decimal_comma_beside_columns_of_text_is_no_separator(separator, tmp_path):
+    PAIRS.to_csv(path := tmp_path / "pairs.csv", sep=separator, decimal=",", index=False)
+    assert smfe.Scenario(groups=GROUPS, mixing={"contacts": str(path)}).mixing.contacts == MATRIX
