@@ -32,7 +32,7 @@ def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple
             arcs = tuple(irregularities(variation, curvature.verdict == "flat"))
     except np.linalg.LinAlgError:
         return unknown("the linearised conditions are singular"), ()
-    if curvature.verdict != "saddle" and any(arc["kind"] == "chattering" for arc in arcs):
+    if any(arc["kind"] == "chattering" for arc in arcs):
         curvature = unknown("the policy chatters, so faster switching lowers J a little and no minimum is reached")
     return curvature, arcs
 

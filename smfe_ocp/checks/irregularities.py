@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import runs
+from ..collocation.jumps import LONGEST_PHASE
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.features import Arcs, of_group
@@ -28,15 +29,16 @@ def _arc(model: Model, kind: str, entry: int, start: float, end: float) -> Arc:
 
 
 def _chattering(model: Model, trajectory: Trajectory) -> list[Arc]:
-    levels = trajectory.controls_within(np.array([0.5]))[:, 0] / model.lever_scale
-    found = []
-    for first, last in runs(trajectory.held_on(trajectory.nodes)):
-        changes = np.diff(levels[first:last], axis=0)
-        for entry, change in enumerate(changes.T):
-            jumps = np.flatnonzero(np.abs(change) > _JUMP)
-            if np.count_nonzero(np.diff(np.sign(change[jumps]))) + 1 >= _LEAST_JUMPS:
-                start, end = trajectory.nodes[first + 1 + jumps[[0, -1]]]
-                found.append(_arc(model, "chattering", entry, start, end) | {"switches": len(jumps)})
+    if model.limits.revision_interval is not None:
+        return []
+    ends, found = trajectory.controls_within(np.array([0.0, 1.0])) / model.lever_scale, []
+    for entry, change in enumerate((ends[1:, 0] - ends[:-1, 1]).T):
+        is_jump = np.abs(change) > _JUMP
+        times, directions = trajectory.nodes[1:-1][is_jump], np.sign(change[is_jump])
+        for first, last in runs(np.diff(times) < LONGEST_PHASE * model.horizon):
+            if np.count_nonzero(np.diff(directions[first : last + 1])) + 1 >= _LEAST_JUMPS:
+                arc = _arc(model, "chattering", entry, times[first], times[last])
+                found.append(arc | {"switches": last + 1 - first})
     return found
 
 

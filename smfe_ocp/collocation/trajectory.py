@@ -60,6 +60,7 @@ class Trajectory:
     statics: Array = field(default_factory=lambda: np.empty(0))
     measures: Mapping[str, Measure] = field(default_factory=dict)
     held: Mask | None = None  # the intervals whose controls are steps, and must stay so on finer meshes
+    pulse_ends: Array = field(default_factory=lambda: np.empty(0))  # nodes that move although no step is beside them
 
     @property
     def nodes(self) -> Array:
@@ -72,6 +73,12 @@ class Trajectory:
     def held_on(self, nodes: Array) -> Mask:
         middles = (nodes[:-1] + nodes[1:]) / 2
         return np.zeros(len(middles), dtype=bool) if self.held is None else self.held[self.states.locate(middles)]
+
+    @property
+    def in_pulses(self) -> Mask:
+        """The intervals on either side of a pulse's end."""
+        is_end = np.isin(self.nodes, self.pulse_ends)
+        return is_end[:-1] | is_end[1:]
 
     def controls_at(self, times: Array, intervals: Indices | None = None) -> Array:
         """A polynomial overshoots where its control meets a bound, so the control is its projection."""

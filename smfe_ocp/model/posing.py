@@ -23,6 +23,8 @@ _NEAR_CORNER = 0.01
 _ELASTIC_MARGIN = 0.05
 _BESIDE = 0.1
 _UNBOUNDED = np.array([[0.0], [np.inf]])
+# The lever that jumps most at a pulse's end may close this share of the jump, if that is above a share of its scale.
+_PULSE_LEASH, _LEAST_PULSE = 0.3, 0.03
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,11 @@ def optimising_form(model: Model, lifted: tuple[str, ...], terms: Terms) -> Form
     return Form(tuple(model.caps), tuple(sorted(lifted)), bool(needs_statics) and terms.aim == "cost", is_elastic)
 
 
-def movable_nodes(model: Model, nodes: Array, held: Mask) -> Mask:
-    """Those between two steps, unless the scenario fixes them."""
-    return np.concatenate([[False], held[:-1] & held[1:], [False]]) & ~np.isin(nodes, model.breaks)
+def movable_nodes(model: Model, nodes: Array, guess: Trajectory) -> Mask:
+    """Those between two steps or at the end of a pulse, unless the scenario fixes them."""
+    held = guess.held_on(nodes)
+    between_steps = np.concatenate([[False], held[:-1] & held[1:], [False]])
+    return (between_steps | np.isin(nodes, guess.pulse_ends)) & ~np.isin(nodes, model.breaks)
 
 
 class Posed:
@@ -84,15 +88,15 @@ class Posed:
         self._lifts = lift_layout(model.chart, form.lifted)
         self._penalty = terms.penalty * terms.cost / model.horizon
         self._weights = np.outer(np.diff(nodes), WEIGHTS).reshape(-1, 1)
+        self._ends_a_pulse = np.isin(nodes, guess.pulse_ends)
         self._measure_kinks(guess)
         if policy_box is None:
-            held = guess.held_on(nodes)
             self.task = Transcription(
                 problem(model.chart, form),
                 self._instance(),
                 nodes,
-                self._sharing(nodes, held),
-                movable_nodes(model, nodes, held & terms.moves_switches),
+                self._sharing(nodes, guess.held_on(nodes)),
+                movable_nodes(model, nodes, guess) & terms.moves_switches,
             )
             self._keep_vaccination_resolved()
         else:
@@ -100,6 +104,8 @@ class Posed:
         self.unknowns, self.multipliers = self._vectors(guess)
         if terms.leash < np.inf:
             self._keep_weightless_levers_near()
+        if self._ends_a_pulse.any():
+            self._keep_pulses_apart()
 
     def _measure_kinks(self, guess: Trajectory) -> None:
         model, layout = self.model, settings(self.model.chart)
@@ -194,6 +200,20 @@ class Posed:
         task.lower[levers] = np.maximum(task.lower[levers], self.unknowns[levers] - leash)
         task.upper[levers] = np.minimum(task.upper[levers], self.unknowns[levers] + leash)
 
+    def _keep_pulses_apart(self) -> None:
+        """Or single Gauss points would change sides, and mix the two policies faster than the mesh resolves."""
+        task, ends = self.task, np.flatnonzero(self._ends_a_pulse)
+        levers = task.structure.controls[..., : self.model.levers.size]
+        pulses, pauses = levers[ends - 1], levers[ends]
+        heights = self.unknowns[pulses[:, -1]] - self.unknowns[pauses[:, 0]]
+        cycle, lever = np.arange(len(ends)), np.abs(heights).argmax(axis=1)
+        height = heights[cycle, lever, None]
+        for side, inward in ((pulses[cycle, :, lever], -height), (pauses[cycle, :, lever], height)):
+            is_on_bound = self.unknowns[side] == np.where(inward > 0, task.lower[side], task.upper[side])
+            limit = self.unknowns[side] + _PULSE_LEASH * inward * ~is_on_bound
+            task.upper[side] = np.where(inward > _LEAST_PULSE, np.minimum(task.upper[side], limit), task.upper[side])
+            task.lower[side] = np.where(-inward > _LEAST_PULSE, np.maximum(task.lower[side], limit), task.lower[side])
+
     def _needed_lifts(self, seen: Observation) -> Array:
         """Those with which every lifted corner is exact."""
         needed = [np.empty((*seen.policy.shape[:-1], 0))]
@@ -281,6 +301,7 @@ class Posed:
         multipliers[rows] -= forces
         found = self.task.trajectory(unknowns, 0.0, multipliers)
         levers = found.controls.features(slice(self.model.levers.size))
+        found = replace(found, pulse_ends=found.nodes[self._ends_a_pulse])
         return self.model.costed(replace(found, controls=levers, box=self._box, statics=np.empty(0)))
 
     def mismatch(self, unknowns: Array, found: Trajectory) -> float:

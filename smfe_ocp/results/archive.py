@@ -29,6 +29,7 @@ _OF_THE_RECORD = ("method", "status", "message", "iterations", "seconds", "polic
 
 def _arrays(path: Trajectory) -> dict[str, Any]:
     arrays = {"nodes": path.nodes, "control_bounds": path.box.widest, "held": path.held}
+    arrays["pulse_ends"] = path.pulse_ends if len(path.pulse_ends) else None
     arrays |= {name: part.coefficients for name in ("states", "controls", "costates") if (part := getattr(path, name))}
     arrays |= {f"measure {i}": np.column_stack(measure) for i, measure in enumerate(path.measures.values())}
     return {name: array for name, array in arrays.items() if array is not None}
@@ -67,6 +68,7 @@ def _trajectory(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any
         costates=Piecewise(nodes, arrays["costates"]) if "costates" in arrays else None,
         measures={name: Measure(table[:, 0], table[:, 1:]) for name, table in tables.items()},
         held=arrays.get("held"),
+        pulse_ends=arrays.get("pulse_ends", np.empty(0)),
     )
 
 

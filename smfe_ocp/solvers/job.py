@@ -206,7 +206,7 @@ class Job:
         return self._outcome("the necessary conditions hold", tuple(self._search.optima))
 
     def _cut_short(self, reason: str, remedy: str) -> Outcome:
-        if self.effort.alternates and self.model.limits.revision_interval is None:
+        if self.effort.alternates:
             remedy += ". The best policy seems to alternate ever faster, which limits.revision_interval rules out"
         outcome = self._optima() if self._search.optima else self._failure(f"{reason}. {remedy}", None)
         return replace(outcome, cut_short=reason)

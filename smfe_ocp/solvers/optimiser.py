@@ -26,8 +26,8 @@ _EXPLORING_SMOOTHING, _COLD_HEIGHT, _EXPLORING_PRECISION = 0.02, 3e-3, 1e-5
 # The barrier's first height for a guess that solves a similar problem.
 _WARM_HEIGHT = 1e-5
 _MOST_ROUNDS = 200
-# Switching times in a flat valley would crawl on. After so many iterations they stay where they have got to.
-SWITCHING_PATIENCE = 70
+# Switching times in a flat valley would crawl on. After so many rounds they stay where they have got to.
+_SWITCHING_ROUNDS = 35
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
 # Against the cost of a poor start the barrier would be so strong as to erase the start. So no more than this multiple
@@ -146,7 +146,7 @@ class Optimiser(ABC):
 
     def descend(self, posed: Posed, height: float, precision: float, is_known: IsKnown | None = None) -> Solved:
         """By Newton's method on Pontryagin's conditions."""
-        rounds = SWITCHING_PATIENCE // 2 if posed.moves_switches else _MOST_ROUNDS
+        rounds = _SWITCHING_ROUNDS if posed.moves_switches else _MOST_ROUNDS
         task, last_round = posed.task, self.effort.iterations + rounds
 
         def on_round(now: Round) -> bool:
@@ -160,7 +160,7 @@ class Optimiser(ABC):
         with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
             start = settle(posed, self.clock)
             last, failure = Descent(task, self.clock, on_round, floor).run(start, limits, height, precision)
-        if self.effort.iterations >= last_round:
+        if failure and self.effort.iterations >= last_round:
             failure = f"the iteration did not settle in {rounds} rounds"
         return Solved(last.evaluation.unknowns, last.multipliers, failure)
 

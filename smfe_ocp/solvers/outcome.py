@@ -56,7 +56,7 @@ class Effort:
     notes: list[str] = field(default_factory=list)
     last: Trajectory | None = None
     ceiling: float = math.inf
-    alternates: bool = False  # whether the policy in hand would gain much by jumping to a distant one
+    alternates: bool = False  # whether the policy in hand would gain by alternating faster
 
     def count(self, intervals: int, iterations: int = 1) -> None:
         self.iterations += iterations

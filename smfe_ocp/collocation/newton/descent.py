@@ -22,6 +22,9 @@ from .steps import Round, Step, Stepper
 # The barrier is lowered once a step promises less than this multiple of its height.
 _CENTRED = 3.0
 _FEASIBLE = 1e-9
+# Where a bound and a limit meet, rounding can keep the steps from shrinking. After so many rounds at the last height,
+# a point is good enough if its step promises less than this share of the cost, and its limits hold this well.
+_PATIENCE, _ACCEPTABLE, _NEARLY_FEASIBLE = 3, 1e-7, 1e-8
 _OVERFLOW = 1e100
 
 
@@ -70,6 +73,7 @@ class Descent:
     def _rounds(self, evaluation: Evaluation, height: float, precision: float) -> str | None:
         """Returns the cause if they fail."""
         barrier, stepper = self._barrier, self._stepper
+        last_rounds = 0
         while True:
             self._begin_round(evaluation, barrier.multipliers[barrier.limits])
             if self._on_round(self._now):
@@ -84,6 +88,10 @@ class Descent:
                 step = stepper.step(step.factors)
             if self._is_centred(step):
                 self._take_last(step)
+                return None
+            last_rounds += barrier.height <= 1.01 * precision * unit
+            if last_rounds > _PATIENCE and self._is_acceptable(step):
+                self._begin_round(self._settled_exactly() or evaluation, barrier.multipliers[barrier.limits])
                 return None
             while (moved := self._take(stepper.pinned(step))) is None:
                 if moved := self._settled_exactly():
@@ -102,12 +110,17 @@ class Descent:
         exact = settled(now, self._clock, equations=self._equations)
         return exact if exact and np.abs(exact.residual).max() < _FEASIBLE else None
 
+    def _promise(self, step: Step) -> float:
+        """For each interval. Heavy damping makes every step promise little, which is no sign of convergence."""
+        return abs(step.promise) * max(1.0, self._stepper.damping / self._interval_cost) / self._intervals
+
     def _is_centred(self, step: Step) -> bool:
-        """Heavy damping makes every step promise little, which must not be taken for convergence."""
         allowed = _CENTRED * self._barrier.height
-        undamped = abs(step.promise) * max(1.0, self._stepper.damping / self._interval_cost)
-        is_feasible = step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed)
-        return bool(is_feasible and undamped <= allowed * self._intervals)
+        return bool(step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed) and self._promise(step) <= allowed)
+
+    def _is_acceptable(self, step: Step) -> bool:
+        is_feasible = self._now.evaluation.limits.max(initial=0.0) < _NEARLY_FEASIBLE
+        return bool(is_feasible and self._promise(step) <= _ACCEPTABLE * self._interval_cost)
 
     def _take(self, step: Step) -> Evaluation | None:
         self._stepper.prices = step.prices

@@ -17,6 +17,9 @@ from .states import StateEquations
 # Damping is the curvature, in units of the cost, that is added for a change of each control by its scale.
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-9, 1e-3, 1e9
 _DAMPING_FACTOR = 5.0
+# Later intervals often make up for most of one's downward curvature, and mirroring all of it would make steps creep.
+# So the share that is mirrored falls by this factor for as long as steps succeed.
+_MIRRORING_FACTOR, _LEAST_MIRRORED = 3.0, 1e-3
 # A step that bounds cut to less than this share is computed again, with those that it would cross pinned.
 _WORTH_PINNING, _MOST_PINNINGS = 0.5, 3
 # A pinned gap shrinks to this share, held by a spring this many times stiffer than all else that acts on it.
@@ -51,7 +54,7 @@ class Stepper:
         self._barrier, self._clock = barrier, clock
         groups = max(1, task.structure.controls.shape[-1] // 4)  # roughly; their controls share one cost
         self._metric = time_weights(task) / groups
-        self.damping = _LEAST_DAMPING
+        self.damping, self._mirrored_share, self._is_relaxing = _LEAST_DAMPING, 1.0, False
         self.prices = np.zeros(len(barrier.weights))
 
     def linearise(self, now: Round, equations: StateEquations, interval_cost: float) -> None:
@@ -64,10 +67,15 @@ class Stepper:
 
     def damp_more(self, times: int = 1) -> None:
         self.damping = max(_FIRST_DAMPING, _DAMPING_FACTOR**times * self.damping)
+        self._mirrored_share, self._is_relaxing = min(1.0, _DAMPING_FACTOR * self._mirrored_share), False
 
     def damp_less(self) -> None:
+        """Twice as fast if nothing has called for more since the last time."""
+        if self.damping < _FIRST_DAMPING:
+            self._mirrored_share = max(_LEAST_MIRRORED, self._mirrored_share / _MIRRORING_FACTOR)
         is_negligible = self.damping < _FIRST_DAMPING / 100
-        self.damping = _LEAST_DAMPING if is_negligible else self.damping / _DAMPING_FACTOR
+        self.damping = _LEAST_DAMPING if is_negligible else self.damping / _DAMPING_FACTOR ** (1 + self._is_relaxing)
+        self._is_relaxing = True
 
     def step(self, factors: Factors | None = None) -> Step:
         """The `factors` of an earlier step of this round serve again when only the barrier's height has changed."""
@@ -105,7 +113,8 @@ class Stepper:
             self._clock.check()
             self._added = self.damping * self._metric * self._interval_cost
             own = own_hessians(model, of_bounds + self._added)
-            if not is_positive_definite(own):
+            is_convex = is_positive_definite(own)
+            if not is_convex:
                 # Close to a minimum, later intervals may make up for it.
                 if self.damping < _FIRST_DAMPING:
                     exact = Factors(model, of_bounds + self._added)
@@ -117,14 +126,17 @@ class Stepper:
                 return factors
             if self.is_exhausted:
                 raise np.linalg.LinAlgError("no damping makes the model convex")
-            self.damp_more()
+            if is_convex or self._mirrored_share == 1:
+                self.damp_more()
+            else:
+                self._mirrored_share = min(1.0, _MIRRORING_FACTOR * self._mirrored_share)
 
     def _mirror_curvature(self, own: Array) -> None:
-        """Add to each interval's damping what turns its lowest curvature into the opposite."""
+        """Add to each interval's damping a share of what turns its lowest curvature into the opposite."""
         places, free = self._model.layout.own, self._model.own_is_free
         metric = np.where(free, self._metric[places], 1.0)
         lowest = np.linalg.eigvalsh(own / np.sqrt(metric[..., None] * metric[:, None]))[:, :1]
-        self._added[places[free]] += (2 * np.maximum(-lowest, 0.0) * metric)[free]
+        self._added[places[free]] += (2 * self._mirrored_share * np.maximum(-lowest, 0.0) * metric)[free]
 
     def _step(self, factors: Factors, stiffness: Array, pinned: Array) -> Step:
         barrier, now, evaluation = self._barrier, self._now, self._now.evaluation

@@ -1,11 +1,13 @@
 """The government's problem as one NLP, solved by IPOPT."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from ...base.arrays import Array
 from ...collocation import ipopt
 from ...model.posing import Posed
-from ..optimiser import SWITCHING_PATIENCE, IsKnown, Optimiser, Solved
+from ..optimiser import IsKnown, Optimiser, Solved
+from ..outcome import Stalled
 
 # From here on, the descent does most of the way wherever IPOPT would need many iterations to find the active bounds.
 _MANY_STATES = 28
@@ -16,10 +18,12 @@ _SMALL_PROBLEM, _PATIENCE = 320, 45
 _VERY_MANY_STATES = 48
 # Against the cost of the first start, which may be a thousand times that of the optimum.
 _EXPLORING_TOLERANCE = 1e-6
+# A warm start that takes more iterations than this has been lost. From then on, the descent goes first.
+_POLISHING_PATIENCE = 40
 
 
 class Direct(Optimiser):
-    _is_easy = True
+    _is_easy, _wanders = True, False
 
     def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
         is_small = len(posed.task.nodes) * self.model.states.size <= _SMALL_PROBLEM
@@ -36,25 +40,30 @@ class Direct(Optimiser):
         return super().approach(posed, is_known)
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
+        """IPOPT has the last word. Where it would wander, as it does with switching times, the descent leads it."""
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
-        if self._is_wide(_MANY_STATES) and start != "hot":
+        is_near = start == "hot" and not posed.moves_switches
+        if is_near or not (self._wanders or posed.moves_switches or self._is_wide(_MANY_STATES)):
+            solved = self._run_for(_POLISHING_PATIENCE, posed, start)
+            if not solved.failure or self.effort.is_spent:
+                return solved
+            self._wanders = True
+        with suppress(Stalled):
             near = self.descend_fully(posed, is_warm)
             if not near.failure:
                 return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
-        if posed.moves_switches:
-            last = self.effort.iterations + SWITCHING_PATIENCE
-            return self._run(
-                posed,
-                posed.unknowns,
-                posed.multipliers,
-                start,
-                self.precision,
-                lambda _: self.effort.iterations >= last,
-            )
+            if posed.moves_switches:
+                return near
         solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
         if solved.failure and is_warm and not self.effort.is_spent:
             return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)
         return solved
+
+    def _run_for(self, iterations: int, posed: Posed, start: str) -> Solved:
+        last = self.effort.iterations + iterations
+        return self._run(
+            posed, posed.unknowns, posed.multipliers, start, self.precision, lambda _: self.effort.iterations >= last
+        )
 
     def _is_wide(self, states: int) -> bool:
         return self.model.states.size >= states and self.model.limits.revision_interval is None

@@ -16,6 +16,8 @@ from ...model.model import Observation
 
 # What each kind of error may be, in multiples of the tolerance.
 _COST, _BLUR, _STATE, _CAP = 0.5, 0.3, 2.0, 2.0
+# Pulses are dear, so their gain and the blur get most of the tolerance, and the rest of the cost's error this much.
+PULSES, _COST_BESIDE_PULSES = 0.75, 0.2
 # Doses follow the levers, whose kinks a cubic overshoots, so they get nearly all that the certificate allows.
 _DOSES = 9.0
 # An error of a lever costs only its square. It may be this multiple of the tolerance's root, and is not pursued in
@@ -38,16 +40,16 @@ class Assessment:
     error: float  # the estimated relative error of the cost
     mesh_error: float  # the part that a finer mesh would remove
     blur: float  # the part that is due to steadying, as a multiple of what it may be
+    pulsing: float  # the same for the part that faster pulses would gain
     excess: Array  # each interval's largest error, as a multiple of what it may be
     cap_peaks: Array  # the times at which a cap is overshot
     jumping: Mask  # the narrow, inaccurate intervals in which the policy still jumps
-    gaining: Mask  # the inaccurate intervals whose error is mostly that a distant policy would be better
     misplaced: Mask  # the steps that belong, from end to end, on the other side of a jump
     switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
 
     @property
     def met(self) -> bool:
-        return bool(self.excess.max() <= 1 and self.blur <= 1)
+        return bool(self.excess.max() <= 1 and self.blur <= 1 and self.pulsing <= 1)
 
 
 def off_their_bounds(model: Model, trajectory: Trajectory) -> Mask:
@@ -75,8 +77,8 @@ def assess(
     errors = local_errors(model.chart.stage, model.parameters, trajectory)
     excess = (errors.states / model.state_scale).max(axis=1) / (_STATE * tolerance)
     shares, cap_peaks, switches = np.abs(errors.cost), np.empty(0), False
-    held, blur = trajectory.held_on(nodes), 0.0
-    misplaced = gaining = np.zeros(len(held), dtype=bool)
+    held, in_pulses, blur, pulsing = trajectory.held_on(nodes), trajectory.in_pulses, 0.0, 0.0
+    misplaced = np.zeros(len(held), dtype=bool)
     if optimal:
         best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
         explained = np.minimum(best.gain, steadying * model.cost_scale(trajectory.cost) / model.horizon)
@@ -85,16 +87,17 @@ def assess(
             # In a cycle of fast alternation there is a gain too, but it vanishes at the ends of each step.
             is_far = (off.max(axis=2) > JUMP).all(axis=1)
             misplaced = held & is_far & (best.gain.min(axis=1) > _STEADY_GAIN * best.gain.max(axis=1))
-            gaining = integrals(nodes, PROBE_WEIGHTS, (best.gain - explained) * (off.max(axis=2) > JUMP)) > shares
             switches = bool(off[~held | misplaced].max(initial=0.0) > _FAR_FROM_MINIMUM)
-            smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0)
+            smooth = off[..., model.weights > 0].max(axis=(1, 2), initial=0.0) * ~in_pulses
             excess = np.maximum(
                 excess, (widths > _LEVER_RESOLUTION * model.horizon) * smooth / (_LEVER * tolerance**0.5)
             )
         else:
             switches = True
-        shares = shares + integrals(nodes, PROBE_WEIGHTS, best.gain - explained)
-        blur = integrals(nodes, PROBE_WEIGHTS, explained).sum() / model.cost_scale(trajectory.cost)
+        gains, blurs = (integrals(nodes, PROBE_WEIGHTS, gain) for gain in (best.gain, explained))
+        shares = shares + (gains - blurs) * ~in_pulses
+        blur = blurs[~in_pulses].sum() / model.cost_scale(trajectory.cost)
+        pulsing = gains[in_pulses].sum() / model.cost_scale(trajectory.cost)
         for name, cap in model.caps.items():
             times, peaks = model.peaks(trajectory, name)
             overshoot = (peaks / cap - 1) / ((_DOSES if name == "doses" else _CAP) * tolerance)
@@ -104,23 +107,24 @@ def assess(
                 times += np.sign(nodes[:-1] + widths / 2 - times) * POINTS[0] * widths
             cap_peaks = np.append(cap_peaks, times[overshoot > 1])
     shares = shares / model.cost_scale(trajectory.cost)
-    if of_cost and shares.sum() > _COST * tolerance:
+    allowance = tolerance * (_COST_BESIDE_PULSES if in_pulses.any() else _COST)
+    if of_cost and shares.sum() > allowance:
         # The smallest shares are left alone, as many as fit into half of the allowance.
         ordered = np.sort(shares)
-        kept = np.searchsorted(np.cumsum(ordered), _COST * tolerance / 2)
+        kept = np.searchsorted(np.cumsum(ordered), allowance / 2)
         excess = np.maximum(excess, 1.01 * shares / ordered[kept])
     rough = (roughness(trajectory.controls) / model.lever_scale).max(axis=1) > JUMP
     jumping = rough & (excess > 1) & (widths < _LEVER_RESOLUTION * model.horizon)
     if steadying > LEAST_BLURRED * tolerance:  # steps would only hinder an arc that is still taking shape
         jumping &= ~_beside_singular_arcs(model, trajectory, rough)
     return Assessment(
-        float(shares.sum() + blur),
-        float(shares.sum()),
+        float(shares.sum() + pulsing + blur),
+        float(shares.sum() + pulsing),
         float(blur / (_BLUR * tolerance)),
+        float(pulsing and (pulsing + blur) / (PULSES * tolerance)),
         np.nan_to_num(excess, nan=1e30),
         cap_peaks,
         jumping,
-        gaining & (excess > 1),
         misplaced,
         switches,
     )

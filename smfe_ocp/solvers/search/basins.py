@@ -46,8 +46,8 @@ def is_among(model: Model, trajectory: Trajectory, optima: Sequence[Trajectory])
 
 
 def is_equivalent(model: Model, trajectory: Trajectory, optimum: Trajectory) -> bool:
-    """With steps or a weightless lever, policies far apart can have one epidemic and one cost."""
-    if optimum.held is None and model.weights.all():
+    """With steps, pulses or a weightless lever, policies far apart can have one epidemic and one cost."""
+    if optimum.held is None and not len(optimum.pulse_ends) and model.weights.all():
         return False
     times = times_in(trajectory.nodes, POINTS)
     one, other = (model.observe(each, times).prevalence @ model.share for each in (trajectory, optimum))

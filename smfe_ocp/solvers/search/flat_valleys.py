@@ -8,6 +8,8 @@ costates, so the last solves do without it, and keep the levers on a short leash
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ...base.arrays import Array
 from ...collocation.mesh import integrals
 from ...collocation.scheme import WEIGHTS
@@ -22,7 +24,7 @@ _ROUGHLY_RIGHT, _MOST_PASSES = 1e-5, 5
 # How far the levers may move in each pass after that. The first has room to mend an overshot cap, and the errors
 # that the last leaves are in proportion to it.
 _LEASHES = (1e-3, 1e-4, 5e-5, 3e-5, 3e-5, 3e-5)
-# An error of this size shows that a leash holds back a real gain.
+# An error of this size, or one that a pass does not halve, shows that a leash holds back a real gain.
 _HELD_BACK = 1e-3
 
 
@@ -54,13 +56,17 @@ def steadiest(
     """The steadiest policy that is as good as this one. None if the valley is not flat."""
     ceiling = trajectory.cost + error_bar(model, trajectory, assessment, tolerance)
     with suppress(Stalled):
-        trajectory, nodes = _steadied(model, solver, replace(trajectory, held=None), tolerance, ceiling)
+        trajectory, nodes = _steadied(
+            model, solver, replace(trajectory, held=None, pulse_ends=np.empty(0)), tolerance, ceiling
+        )
+        error = np.inf
         for leash in _LEASHES:
             trajectory = solver.polish(trajectory, nodes, leash=leash)
             assessment = assess(model, trajectory, tolerance, optimal=True)
             if assessment.met:
                 return Candidate(trajectory, tolerance, assessment.error, in_a_valley=True)
-            if assessment.error > _HELD_BACK:
+            if assessment.error > min(_HELD_BACK, max(tolerance, error / 2)):
                 break
+            error = assessment.error
             nodes = finer_mesh(model, trajectory, assessment, optimal=True)
     return None

@@ -1,18 +1,21 @@
 """Solving on finer and finer meshes until the tolerance is met."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ...base.arrays import Array
-from ...collocation.jumps import Cycle, as_steps, cycles_to_speed_up, held_at_jumps, with_faster_cycles
+from ...collocation.jumps import as_steps, held_at_jumps
 from ...collocation.mesh import halved, merged
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
-from .accuracy import JUMP, LEAST_BLURRED, Assessment, assess, finer_mesh
+from .accuracy import JUMP, LEAST_BLURRED, PULSES, Assessment, assess, finer_mesh
+from .chattering import Alternation, alternations
 from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
+from .pulses import with_pulses, without_collapsed_pulses
 from .switching import Switcher
 
 _MOST_PASSES = 30
@@ -22,22 +25,36 @@ _MUCH = 100  # tolerances
 _STEADYING_FALL = 3.0
 # Rounded corners look like errors. Before they add so many intervals, an explored trajectory is solved exactly.
 _WORTH_A_LOOK = 40
+# The error that all pulses together aim for, in tolerances.
+_PULSES_AIM = 0.55
 _PATIENCE = 5  # passes that may go by without halving the error
 
 
-def _cycles(model: Model, trajectory: Trajectory, assessment: Assessment) -> list[Cycle]:
-    return cycles_to_speed_up(trajectory, assessment.gaining, JUMP * model.lever_scale)
+def _too_slow(model: Model, trajectory: Trajectory, assessment: Assessment, tolerance: float) -> list[Alternation]:
+    """The stretches in which the policy has to alternate faster."""
+    if assessment.met or not assessment.switches:
+        return []
+    found = alternations(model, trajectory, tolerance)
+    has_pulses, error = len(trajectory.pulse_ends) > 0, sum(each.error for each in found)
+    return found if not has_pulses or assessment.pulsing > 1 or error > PULSES * tolerance else []
 
 
-def _with_jumps(model: Model, trajectory: Trajectory, assessment: Assessment, nodes: Array) -> tuple[Trajectory, Array]:
-    """The guess and the mesh for the next pass. Where jumps get steps of their own, these replace other cuts."""
-    guess, changed = trajectory, assessment.jumping
-    if changed.any():
-        guess = as_steps(trajectory, changed)
-    elif cycles := _cycles(model, trajectory, assessment):
-        guess, changed = with_faster_cycles(trajectory, cycles)
-    guess = held_at_jumps(guess, JUMP * model.lever_scale)
-    return guess, merged(model.breaks, merged(guess.nodes, nodes[~changed[trajectory.states.locate(nodes)]]))
+def _with_jumps(
+    model: Model, trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation], tolerance: float
+) -> tuple[Trajectory, Array]:
+    """The guess and the mesh for the next pass. Steps at jumps, and pulses, replace the other cuts where they are."""
+    old, jumping = trajectory.nodes, assessment.jumping
+    for stretch in stretches:
+        jumping = jumping & ((old[1:] < stretch.edges[0]) | (old[:-1] > stretch.edges[-1]))
+    cuts = np.setdiff1d(finer_mesh(model, trajectory, assessment, optimal=True), old)
+    cuts = cuts[~jumping[trajectory.states.locate(cuts)]]
+    guess = held_at_jumps(as_steps(trajectory, jumping) if jumping.any() else trajectory, JUMP * model.lever_scale)
+    for stretch in stretches:
+        aim = _PULSES_AIM * tolerance * stretch.error / sum(each.error for each in stretches)
+        guess, cuts = with_pulses(model, guess, cuts, stretch, aim)
+    if assessment.pulsing > 1 and not stretches:  # the few pulses that are left are jumps like any other
+        guess = replace(guess, pulse_ends=np.empty(0))
+    return guess, merged(model.breaks, merged(guess.nodes, cuts))
 
 
 def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory, steadying: float) -> Trajectory:
@@ -76,9 +93,9 @@ def _is_stuck(history: list[Assessment]) -> bool:
     )
 
 
-def _should_switch(model: Model, trajectory: Trajectory, assessment: Assessment) -> bool:
-    """Jumps inside an interval and cycles have remedies of their own, which come first."""
-    return assessment.switches and not assessment.jumping.any() and not _cycles(model, trajectory, assessment)
+def _should_switch(trajectory: Trajectory, assessment: Assessment) -> bool:
+    """Jumps inside an interval have a remedy of their own, which comes first. Between pulses every point gains."""
+    return assessment.switches and not assessment.jumping.any() and not len(trajectory.pulse_ends)
 
 
 def _shortfall(last: Trajectory, error: float, has_steps: bool) -> Stalled:
@@ -113,32 +130,36 @@ def refined(
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
-        if polished and assessment.error < next_look and not assessment.met and may_be_flat(model, trajectory):
+        stretches = _too_slow(model, trajectory, assessment, tolerance) if polished else []
+        is_due = polished and assessment.error < next_look and not (assessment.met or stretches)
+        if is_due and may_be_flat(model, trajectory):
             next_look = assessment.error / _MUCH
             if candidate := steadiest(model, solver, trajectory, assessment, tolerance):
                 return candidate
-        if polished:
-            solver.effort.alternates = bool(assessment.gaining.any()) and assessment.error > _MUCH * tolerance
-            while not switcher.has_given_up and _should_switch(model, trajectory, assessment):
-                if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
-                    break
-                trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
-            if assessment.met:
-                return Candidate(trajectory, tolerance, assessment.error)
+        while polished and not (stretches or switcher.has_given_up) and _should_switch(trajectory, assessment):
+            if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
+                break
+            trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
+            stretches = _too_slow(model, trajectory, assessment, tolerance)
+        if polished and assessment.met:
+            return Candidate(trajectory, tolerance, assessment.error)
+        solver.effort.alternates = bool(stretches)
         on_pass(trajectory, assessment.error)
         history.append(assessment)
 
-        guess, nodes = trajectory, finer_mesh(model, trajectory, assessment, optimal)
-        if polished:
-            guess, nodes = _with_jumps(model, trajectory, assessment, nodes)
-        elif len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
+        if polished and optimal:
+            guess, nodes = _with_jumps(model, trajectory, assessment, stretches, tolerance)
+        else:
+            guess, nodes = trajectory, finer_mesh(model, trajectory, assessment, optimal)
+        if not polished and len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
             nodes = trajectory.nodes
         is_too_fine = guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > most_intervals(model.scenario)
         if is_too_fine or _is_stuck(history):
             break
         steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
-        trajectory, polished = _polished(solver, guess, nodes, trajectory, steadying), True
+        steadying = min(steadying, least_blurred) if stretches else steadying  # it would work against the pulses
+        trajectory, polished = without_collapsed_pulses(_polished(solver, guess, nodes, trajectory, steadying)), True
     if assessment.error > tolerance:
-        raise _shortfall(trajectory, assessment.error, guess.held is not None)
+        raise _shortfall(trajectory, assessment.error, guess.held is not None or solver.effort.alternates)
     # The cost is good enough, and the certificate judges the rest.
     return Candidate(trajectory, tolerance, assessment.error)
