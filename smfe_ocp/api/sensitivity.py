@@ -14,10 +14,12 @@ from ..base.isolation import Listener, ProcessLost, run_stoppably
 from ..base.runtime import Clock, OutOfTime, engine
 from ..checks.margins import narrow_margins
 from ..collocation.transcription import TERMINAL
-from ..model import Model, features
+from ..model import Model
 from ..results.records import Record
 from ..results.sensitivities import OUTPUTS, SensitivityRecord
+from ..solvers.outcome import Stalled
 from ..solvers.sensitivity import Sensitivities
+from ..solvers.sharpening import polished, sharpened
 from .errors import SolveError
 from .running import OnProgress, ScenarioSource
 from .solution import Solution, reading_of
@@ -26,13 +28,12 @@ from .solve import solve
 if TYPE_CHECKING:
     import pandas as pd
 
+Rows = dict[str, dict[str, float | None]]
+
 # Another optimum is close if its J is within this share of the best.
 _CLOSE_IN_COST = 0.2
-# Of a time limit, the solve gets this share.
+# Of a time limit, the solve gets this share, and the finer mesh at junctions this share of the rest.
 _SOLVING_SHARE = 0.8
-# The times at which a bound or a limit starts to act move with a key, which a mesh follows only to first order.
-# This tolerance resolves them well enough for three digits of the derivatives of the peak and the budget.
-_SHARP_TOLERANCE = 3e-9
 _UNSHARP = (
     "the times at which bounds and limits start to act could not be resolved finely, so the derivatives of the peak "
     "and the budget may be off by some per cent"
@@ -50,7 +51,7 @@ def sensitivity(
 ) -> pd.DataFrame:
     """The derivatives of the optimal J, peak and final budget by every number of a scenario, from one solve.
 
-    The policy is re-optimised. Where a bound acts for a part of the time, the optimum's mesh is refined first.
+    The policy is re-optimised. Where a bound acts for a part of the time, the optimum's mesh is refined there first.
     There is one row a dotted key, with its `value`, the derivatives `objective`,
     `peak_prevalence` and `final_budget`, and the elasticity of each. `attrs["notes"]` says if they hold only nearby.
     A `Solution` in place of the scenario spares the solve. The options are those of `solve`.
@@ -72,56 +73,36 @@ def solution_and_sensitivities(
         solution = source if isinstance(source, Solution) else solve(source, time_limit=limit, **options)
         if not (solution.status == "converged" and solution.certificate and solution.curvature):
             raise InputError("sensitivity: needs a certified optimum")
-        sharp = _sharpened(solution, _SOLVING_SHARE * (clock.limit - clock.elapsed), options["progress"])
         try:
-            work = partial(_differentiate, reading_of(sharp).record)
-            derivatives, margins = run_stoppably(work, clock, lambda _: None)
-        except (OutOfTime, ProcessLost, np.linalg.LinAlgError) as error:
+            work = partial(_differentiate, reading_of(solution).record)
+            derivatives, margins, is_sharp = run_stoppably(work, clock, lambda _: None)
+        except (OutOfTime, ProcessLost, Stalled, np.linalg.LinAlgError) as error:
             cause = f"the time limit of {time_limit:g} s ran out" if isinstance(error, OutOfTime) else error
             raise SolveError(f"the sensitivities could not be found: {cause}") from None
-    doubts = [_UNSHARP] if _has_junctions(sharp) and sharp.tolerance > _SHARP_TOLERANCE else []
+    doubts = [] if is_sharp else [_UNSHARP]
     outputs = {name: getattr(solution, name) for name in OUTPUTS}
     return solution, SensitivityRecord(outputs, derivatives, (*_notes(solution, derivatives, margins), *doubts))
 
 
-def _has_junctions(solution: Solution) -> bool:
-    reading, horizon = reading_of(solution), solution.scenario.horizon
-    arcs = [*solution.active_bounds, *reading.feature(features.clip_arcs)]
-    is_capped = any(price for limit, price in solution.limit_prices.items() if limit != "deficit")
-    is_continuous = solution.scenario.limits.revision_interval is None
-    return is_capped or (is_continuous and any(arc["end"] - arc["start"] < horizon for arc in arcs))
-
-
-def _sharpened(solution: Solution, seconds: float, progress: OnProgress) -> Solution:
-    """The same optimum, on a finer mesh if that is needed and can be had."""
-    reading, tolerance = reading_of(solution), solution.tolerance
-    if _has_junctions(solution) and not reading.result.irregularities:
-        tolerance = min(tolerance, _SHARP_TOLERANCE)
-    has_multipliers = TERMINAL in reading.path.measures  # the first release did not save them all
-    if has_multipliers and (tolerance == solution.tolerance or seconds <= 0):
-        return solution
-    limit = max(seconds, 1e-9) if math.isfinite(seconds) else None
-    options: dict[str, Any] = {"method": solution.method, "starts": 1, "time_limit": limit, "progress": progress}
-    with suppress(SolveError):
-        sharp = solve(solution.scenario, guess=solution, tolerance=tolerance, **options)
-        if math.isclose(sharp.objective, solution.objective, rel_tol=10 * solution.tolerance):
-            return sharp
-    return solution if has_multipliers else solve(solution.scenario, guess=solution, **options)
-
-
-def _differentiate(record: Record, clock: Clock, _: Listener) -> tuple[dict[str, dict[str, float | None]], list[str]]:
-    path = record.results[0].trajectory
+def _differentiate(record: Record, clock: Clock, _: Listener) -> tuple[Rows, list[str], bool]:
+    """With the narrow margins, and whether the junctions were resolved."""
+    model, optimum = Model(record.scenario), record.results[0]
+    path, is_sharp = optimum.trajectory, False
     clock.check_size(len(path.nodes), len(path.final))
     with np.errstate(all="ignore"):
-        sensitivities = Sensitivities(Model(record.scenario), path)
+        if TERMINAL not in path.measures:  # the first release did not save all multipliers
+            path = polished(model, path, path.nodes, clock)
+        with suppress(Stalled, OutOfTime), clock.share(_SOLVING_SHARE):
+            if not optimum.irregularities:
+                path, is_sharp = sharpened(model, path, optimum.tolerance, clock), True
+        sensitivities = Sensitivities(model, path)
         rows = {key.name: {"value": key.value, **found._asdict()} for key, found in sensitivities.all(clock)}
         margins = narrow_margins(sensitivities.variation)
-    return {
-        key: {name: x if math.isfinite(x) else None for name, x in row.items()} for key, row in rows.items()
-    }, margins
+    finite = {key: {name: x if math.isfinite(x) else None for name, x in row.items()} for key, row in rows.items()}
+    return finite, margins, is_sharp
 
 
-def _notes(solution: Solution, derivatives: dict[str, dict[str, float | None]], margins: list[str]) -> tuple[str, ...]:
+def _notes(solution: Solution, derivatives: Rows, margins: list[str]) -> tuple[str, ...]:
     notes = [f"these hold only nearby, because {margin}" for margin in margins]
     for other in solution.local_optima[1:2]:
         if (gap := (other - solution.objective) / abs(solution.objective)) < _CLOSE_IN_COST:

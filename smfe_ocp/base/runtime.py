@@ -67,6 +67,15 @@ class Clock:
         if self.elapsed > self.limit + grace:
             raise OutOfTime
 
+    @contextmanager
+    def share(self, share: float) -> Iterator[None]:
+        """Within this block, only this share of the time that is left counts."""
+        limit, self.limit = self.limit, self.elapsed + share * (self.limit - self.elapsed)
+        try:
+            yield
+        finally:
+            self.limit = limit
+
     def check_size(self, intervals: int, states: int) -> None:
         """To be called before any work on a mesh."""
         if intervals * states**2 > _HEAVY_WORK and not self._isolated:

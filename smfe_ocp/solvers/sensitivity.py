@@ -17,6 +17,7 @@ from ..base.arrays import Array, Mask
 from ..base.errors import InputError
 from ..base.runtime import Clock
 from ..checks.curvature import FLAT
+from ..checks.junctions import Junctions, Spring
 from ..checks.second_variation import STIFFNESS, SecondVariation
 from ..collocation.newton.evaluation import Evaluation
 from ..collocation.piecewise import Piecewise
@@ -52,7 +53,8 @@ class _Nudged(NamedTuple):
 
 def _on_nodes(trajectory: Trajectory, nodes: Array) -> Trajectory:
     states, controls = (Piecewise(nodes, part.coefficients) for part in (trajectory.states, trajectory.controls))
-    return replace(trajectory, states=states, controls=controls, costates=None)
+    pulse_ends = nodes[np.isin(trajectory.nodes, trajectory.pulse_ends)]
+    return replace(trajectory, states=states, controls=controls, costates=None, pulse_ends=pulse_ends)
 
 
 class Sensitivities:
@@ -61,8 +63,11 @@ class Sensitivities:
     def __init__(self, model: Model, optimum: Trajectory) -> None:
         self._model, self._optimum = model, optimum
         self.variation = variation = SecondVariation(model, optimum)
-        self._closed = variation.pressed
+        junctions = Junctions(variation)
+        self._closed, self._springs = junctions.closed, junctions.springs
         self._factors = variation.factors(self._closed, _STEADYING * variation.metric())
+        self._under_unit_forces = np.array([self._step_under(spring) for spring in self._springs])
+        self._spring_forces = np.array([self._forces(step, 0.0) for step in self._under_unit_forces]).T
         time = np.array([features.turning_time(model, optimum, features.peak(model, optimum)[0])])
         self._peak_interval = optimum.states.locate(time)
         self._peak_fraction = (time - optimum.nodes[self._peak_interval]) / np.diff(optimum.nodes)[self._peak_interval]
@@ -168,16 +173,36 @@ class Sensitivities:
         return Derivatives(float(cost / nudged.change), float(peak), float(budget))
 
     def _restoring_step(self, after: Evaluation) -> Array:
-        """Newton's step back to the necessary conditions. The limits' springs give a little, so they are preloaded."""
+        """Newton's step back to the necessary conditions."""
         variation, before = self.variation, self.variation.evaluation
         slope = after.lagrangian_gradient(variation.posed.multipliers) - variation.slope
-        stiffness, moved = STIFFNESS * self._closed.rows, after.limits - before.limits
-        preload = np.zeros(len(moved))
+        moved = after.limits - before.limits
+        step = self._step(slope, after.residual - before.residual, moved)
+        if self._springs:
+            forces = np.linalg.solve(np.eye(len(self._springs)) - self._spring_forces, self._forces(step, moved))
+            step += forces @ self._under_unit_forces
+        return step
+
+    def _step(self, slope: Array, residual: Array, moved: Array) -> Array:
+        """Without the junctions. The limits that hold give a little, so they are preloaded."""
+        before, stiffness, preload = self.variation.evaluation, STIFFNESS * self._closed.rows, np.zeros(len(moved))
         for _ in range(_TIGHTENINGS if stiffness.any() else 1):
             forces = preload + stiffness * moved
-            step = self._factors.step(slope + before.limit_gradient(forces), after.residual - before.residual)
+            step = self._factors.step(slope + before.limit_gradient(forces), residual)
             preload = forces + stiffness * before.limit_change(step)
         return step
+
+    def _step_under(self, spring: Spring) -> Array:
+        before = self.variation.evaluation
+        slope = before.limit_gradient(spring.on_limits) + spring.on_unknowns
+        return self._step(slope, np.zeros(len(before.residual)), np.zeros(len(before.limits)))
+
+    def _forces(self, step: Array, moved: Array | float) -> Array:
+        """Of the junctions' springs, after a step and with the limits `moved` besides."""
+        limits = self.variation.evaluation.limit_change(step) + moved
+        return np.array(
+            [each.stiffness * (each.on_limits @ limits + each.on_unknowns @ step) for each in self._springs]
+        )
 
     def _of_a_weightless_deficit(self) -> Derivatives:
         """Without a weight, the problem is posed as if the whole allowed deficit were used."""

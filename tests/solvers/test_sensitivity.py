@@ -38,6 +38,32 @@ def test_sensitivities_are_central_differences_of_full_solves(name):
             assert table[output][key] == pytest.approx(difference, rel=1e-3, abs=negligible), (key, output)
 
 
+MOVING_INSTANTS = {
+    "a cost's kink is crossed": {"costs.over": "2 * max(0, prevalence - 0.015)", "limits.revision_interval": 10},
+    "acceptance leaves its clip": {"disease.vaccine_hesitancy": 3, "weights.deficit": 0},
+    "a cap is touched": {
+        "states.H.cost": 3,
+        "transitions.I.H": 0.01,
+        "transitions.H.R": 0.1,
+        "limits.states.H": 0.0024,
+        "weights.prevalence": 0.01,
+    },
+}
+
+
+@pytest.mark.parametrize("changes", MOVING_INSTANTS.values(), ids=MOVING_INSTANTS)
+def test_sensitivities_allow_for_an_instant_that_moves(changes):
+    base, key = smfe.solve(smfe.Scenario().replace(changes), starts=1), "disease.recovery_rate"
+    table = smfe.sensitivity(base)
+    value = table.value[key]
+    more, less = (
+        smfe.solve(base.scenario.replace({key: value * factor}), guess=base, starts=1, tolerance=1e-8)
+        for factor in (1.02, 0.98)
+    )
+    difference = (more.final_budget - less.final_budget) / (0.04 * value)
+    assert table.final_budget[key] == pytest.approx(difference, rel=5e-3)
+
+
 def test_they_take_no_further_solve(monkeypatch):
     solutions = [solved(name) for name in ("paper", "ample-budget")]
     monkeypatch.delattr("smfe_ocp.api.running.Job")

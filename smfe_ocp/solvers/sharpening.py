@@ -1,0 +1,66 @@
+"""A finer mesh around the times at which a bound, a limit or a corner starts or stops acting.
+
+These times move with a number of the scenario, and derivatives follow them only to first order in the mesh.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base.arrays import Array, Mask
+from ..base.runtime import Clock
+from ..checks.junctions import without_gaps
+from ..checks.second_variation import SecondVariation
+from ..collocation.mesh import subdivided
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from .indirect.solver import Indirect
+from .options import TOLERANCE
+from .outcome import Stalled
+
+# Each pass cuts the intervals at these times into so many pieces, which leaves three digits of the derivatives.
+_PIECES = 5
+# The precision of each pass. The first only shows where to cut next, and the last must tell what binds.
+_PRECISIONS = (1e-4, 1e-9)
+_MOST_ITERATIONS = 100
+
+
+def _what_binds(variation: SecondVariation) -> Iterator[tuple[Array, Mask]]:
+    """For the bounds and for each limit: the times of its points, and a row of what binds at each."""
+    closed, task, where = variation.pressed, variation.task, variation.where
+    yield task.times.ravel(), closed.unknowns[variation.levers].reshape(task.times.size, -1)
+    for name, points in where.limits.items():
+        yield task.limit_times[name], without_gaps(closed.rows[points.placement.rows - where.equalities])
+
+
+def _at_junctions(model: Model, optimum: Trajectory) -> Mask:
+    """The intervals to cut. A jump on a node is sharp already."""
+    marked = np.zeros(len(optimum.nodes) - 1, dtype=bool)
+    for times, binds in _what_binds(SecondVariation(model, optimum)):
+        changes = (binds[1:] != binds[:-1]).any(axis=1) & (np.diff(np.searchsorted(model.breaks, times)) == 0)
+        marked[optimum.states.locate(np.append(times[:-1][changes], times[1:][changes]))] = True
+    return marked & ~optimum.held_on(optimum.nodes) & ~optimum.in_pulses
+
+
+def polished(
+    model: Model, optimum: Trajectory, nodes: Array, clock: Clock, precision: float = _PRECISIONS[-1]
+) -> Trajectory:
+    """The same optimum on these nodes. The descent leaves less doubt about what binds than IPOPT does."""
+    solver = Indirect(model, TOLERANCE, clock, {})
+    solver.precision = precision
+    with solver.effort.limited(_MOST_ITERATIONS * len(nodes)):
+        return solver.polish(optimum, nodes)
+
+
+def sharpened(model: Model, optimum: Trajectory, tolerance: float, clock: Clock) -> Trajectory:
+    """Raises Stalled if that fails, or leads to another optimum than this one of the given `tolerance`."""
+    sharp = optimum
+    for precision in _PRECISIONS:
+        marked = _at_junctions(model, sharp)
+        if sharp is optimum and not marked.any():
+            break
+        nodes = subdivided(sharp.nodes, np.where(marked, _PIECES, 1), np.empty(0))
+        sharp = polished(model, sharp, nodes, clock, precision)
+    if abs(sharp.cost - optimum.cost) > 10 * max(tolerance, TOLERANCE) * model.cost_scale(optimum.cost):
+        raise Stalled("the optimum was lost")
+    return sharp
