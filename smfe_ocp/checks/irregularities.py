@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import runs
-from ..collocation.jumps import LONGEST_PHASE
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.features import Arcs, of_group
@@ -35,7 +34,7 @@ def _chattering(model: Model, trajectory: Trajectory) -> list[Arc]:
     for entry, change in enumerate((ends[1:, 0] - ends[:-1, 1]).T):
         is_jump = np.abs(change) > _JUMP
         times, directions = trajectory.nodes[1:-1][is_jump], np.sign(change[is_jump])
-        for first, last in runs(np.diff(times) < LONGEST_PHASE * model.horizon):
+        for first, last in runs(np.diff(times) < model.longest_phase):
             if np.count_nonzero(np.diff(directions[first : last + 1])) + 1 >= _LEAST_JUMPS:
                 arc = _arc(model, "chattering", entry, times[first], times[last])
                 found.append(arc | {"switches": last + 1 - first})
@@ -47,6 +46,10 @@ def _undetermined(model: Model, trajectory: Trajectory) -> list[tuple[int, Arc]]
     arcs = Arcs(model, trajectory)
     between = ~model.at_bounds(arcs.seen.policy, arcs.times, _OFF_BOUND).any(axis=-1)
     between &= ~trajectory.held_on(arcs.edges)[:, None]
+    if model.limits.doses is not None:  # this limit sets one group's rate, and leaves open only how several share
+        doses = model.chart.load("doses")(*model.point(trajectory, arcs.times), model.parameters)[0]
+        rates = between[:, model.levers["v"]]
+        rates &= (doses < (1 - _OFF_BOUND) * model.limits.doses) | (rates.sum(axis=1, keepdims=True) > 1)
     return [
         (entry, arc)
         for entry in np.flatnonzero(model.weights == 0).tolist()

@@ -55,12 +55,14 @@ class Conditions:
         """How the caps' multipliers move the costates in each interval and at T, and by how much they are amiss."""
         model, trajectory = self.model, self.trajectory
         self._jumps, self._amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
+        self._first_costates, instant = self.costates[0, 0].copy(), 1e-12 * model.horizon
         for name, (times, masses) in trajectory.measures.items():
             if cap := model.caps.get(limit_of(name)):
                 load, gradient, _ = model.chart.load(limit_of(name))(*model.point(trajectory, times), model.parameters)
-                # A mass on a node acts just after it.
-                after = np.searchsorted(self.nodes, times + 1e-12 * model.horizon, side="right") - 1
+                # A mass on a node acts just after it. At t = 0 that is before the first polynomial starts.
+                after = np.searchsorted(self.nodes, times + instant, side="right") - 1
                 np.add.at(self._jumps, after, gradient * masses / cap)
+                self._first_costates += (gradient * masses / cap)[times < instant].sum(axis=0)
                 self._amiss += float((masses * np.maximum(1 - load / cap, 0) - 2 * np.minimum(masses, 0)).sum())
 
     def _adjoint(self, slopes: Array) -> list[Array]:
@@ -76,7 +78,7 @@ class Conditions:
 
     def costate_equations(self) -> float:
         """The largest drift of a costate from the integral of its equation."""
-        ends = np.vstack([self.costates[:1, 0], self.costates[:, -1]])
+        ends = np.vstack([self._first_costates, self.costates[:, -1]])
         residual = np.diff(ends, axis=0) + self._integrals(self._gradient) + self._jumps[:-1]
         freedom = np.zeros_like(residual)
         for corner in np.flatnonzero(self._on_corner.any(axis=(0, 1))):
@@ -100,7 +102,7 @@ class Conditions:
         """φ(T) is the slope of the final costs, ψ(0) = 0, and χ a slope of those costs and the limit at B(T)."""
         model, states, beyond = self.model, self.model.states, self._beyond_final_costs()
         at_end = (np.abs(beyond) / self.sizes)[states.mask(*model.chart.shares)]
-        at_start = (np.abs(self.costates[0, 0]) / self.sizes)[states.mask(*model.chart.values)]
+        at_start = (np.abs(self._first_costates) / self.sizes)[states.mask(*model.chart.values)]
         # Stated as a distance in B(T), the condition stays well scaled however stiff the penalty is.
         chi, budget = beyond[states["B"]].item(), model.final_budget(self.trajectory)
         pull = max(self.cost / model.money, abs(self.costates[-1, -1, states["B"]].item())) / model.money

@@ -16,8 +16,6 @@ from .scheme import POINTS, SUPPORT, WEIGHTS
 from .trajectory import Trajectory
 
 _SHARE_ENDS = np.cumsum(WEIGHTS)[:-1]
-# Switches further apart than this share of the horizon are not part of one alternation.
-LONGEST_PHASE = 0.05
 
 
 def roughness(controls: Piecewise) -> Array:
@@ -58,9 +56,9 @@ def _switches(trajectory: Trajectory, jump: Array) -> Mask:
 
 
 def held_at_jumps(trajectory: Trajectory, jump: Array) -> Trajectory:
-    """With steps only on both sides of each switch, so that they follow one that has moved."""
+    """With steps only on both sides of each switch, so that they follow one that has moved. Pulses need none."""
     if trajectory.held is None:
         return trajectory
     switches = _switches(trajectory, jump)
-    held = np.append(switches, False) | np.append(False, switches)
+    held = (np.append(switches, False) | np.append(False, switches)) & ~trajectory.in_pulses
     return replace(trajectory, held=held if held.any() else None)

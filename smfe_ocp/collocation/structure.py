@@ -31,6 +31,7 @@ class LimitPoints(NamedTuple):
     placement: Placement
     intervals: Indices
     sites: Indices
+    place: Place
 
 
 class Structure:
@@ -61,7 +62,9 @@ class Structure:
             term, (owners, sites) = limit_term(limit.function, moving), _limit_sites(limit.place, intervals, sharing)
             if len(owners):
                 own_rows = height + np.arange(len(owners) * term.row_count).reshape(len(owners), -1)
-                self.limits[limit.name] = LimitPoints(Placement(term, at_sites[owners, sites], own_rows), owners, sites)
+                self.limits[limit.name] = LimitPoints(
+                    Placement(term, at_sites[owners, sites], own_rows), owners, sites, limit.place
+                )
                 height += own_rows.size
         self.shape = height, int(max(self.terminal.unknowns.max(), self.inputs.max())) + 1
         self.is_small = _is_small(problem, intervals)

@@ -62,7 +62,7 @@ class Transcription:
     def _limit_times(self, nodes: Array) -> dict[str, Array]:
         return {
             name: inside(nodes, nodes[owners] + SITES[sites] * np.diff(nodes)[owners], owners)
-            for name, (_, owners, sites) in self.structure.limits.items()
+            for name, (_, owners, sites, _) in self.structure.limits.items()
         }
 
     def _vector(self, states: Array, final: Array, controls: Array, statics: Array) -> Array:

@@ -176,6 +176,11 @@ class Model:
     def is_autonomous(self) -> bool:
         return not (self.statement.blueprint.varies_in_time or self.scenario.discount_rate)
 
+    @property
+    def longest_phase(self) -> float:
+        """Switches of a lever that are further apart than this are not part of one alternation."""
+        return max(0.05 * self.horizon, 0.5 * self.illness)
+
     def parameter(self, name: str) -> Array:
         return self.parameters[self.chart.parameters[name]]
 

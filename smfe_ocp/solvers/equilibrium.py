@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.runtime import Clock
+from ..collocation.mesh import NARROWEST
 from ..collocation.newton.states import StateEquations
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
@@ -35,8 +36,21 @@ class Equilibrium:
         try:
             coarse = self.polish(rough, first_mesh(model, rough, breaks, _FINENESSES[0]))
         except Stalled:
-            coarse = self.polish(rough, first_mesh(model, rough, breaks, _FINENESSES[1]))
+            coarse = self._on_a_finer_mesh(rough, breaks)
         return refined(model, self, coarse, tolerance, optimal=False, polished=True)
+
+    def _on_a_finer_mesh(self, rough: Trajectory, breaks: Array) -> Trajectory:
+        model = self.model
+        try:
+            return self.polish(rough, first_mesh(model, rough, breaks, _FINENESSES[1]))
+        except Stalled as failure:
+            logarithms = rough.states(rough.nodes)[:, model.states.mask(*model.chart.logarithmic)]
+            if np.ptp(logarithms, axis=1).max() < -np.log(NARROWEST):
+                raise
+            raise Stalled(
+                f"{failure}: the policy stops all infection for so long that one infected state falls below "
+                f"{NARROWEST:g} of another. Guidelines of 0.001 in place of 0, or slower vaccination, avoid that"
+            ) from None
 
     def posed(self, guess: Trajectory, nodes: Array) -> Posed:
         self.clock.check_size(len(nodes), self.model.states.size)

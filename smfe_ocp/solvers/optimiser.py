@@ -138,7 +138,7 @@ class Optimiser(ABC):
             nodes = guess.nodes
             if crossed:
                 continue
-            if posed.mismatch(solved.unknowns, found) > 10 * self.precision and self._penalty < _LAST_PENALTY:
+            if posed.mismatch(solved.unknowns, found) > 100 * self.precision and self._penalty < _LAST_PENALTY:
                 self._penalty *= _PENALTY_GROWTH
             elif expected < 100 * self._expected(guess):
                 break

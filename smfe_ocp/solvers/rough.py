@@ -24,10 +24,13 @@ def _step(c: Chart, forward: bool) -> ca.Function:
     """One RK4 step of the states that run this way. The others move linearly to their given next values."""
     following, h = ca.SX.sym("following", c.states.size), ca.SX.sym("h")
     moving = (c.states.mask(*c.values) != forward).astype(float).tolist()
+    is_logarithm = c.states.mask(*c.logarithmic).astype(float).tolist()
 
     def slope(fraction: float, x: ca.SX) -> ca.SX:
-        rates = c.stage.function(c.t + fraction * h, x, c.u, c.p)[0]
-        return ca.DM(moving) * h * rates + (1 - ca.DM(moving)) * (following - c.x)
+        change = h * c.stage.function(c.t + fraction * h, x, c.u, c.p)[0]
+        # A flow into a state that is all but empty raises its logarithm only by the logarithm of this.
+        tamed = ca.if_else(ca.DM(is_logarithm) * change > 1, 1 + ca.log(ca.fmax(change, 1)), change)
+        return ca.DM(moving) * tamed + (1 - ca.DM(moving)) * (following - c.x)
 
     k1 = slope(0.0, c.x)
     k2 = slope(0.5, c.x + k1 / 2)

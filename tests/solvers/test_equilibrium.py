@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from support import paper_with, solved
 
 import smfe_ocp as smfe
@@ -52,3 +53,20 @@ def test_a_policy_that_breaks_a_limit_is_evaluated_and_flagged():
     solution = smfe.evaluate(paper_with(limits__prevalence=0.07, limits__deficit=0.1), "light")
     assert {check.name for check in solution.certificate.failures} == {"prevalence_limit", "deficit_limit"}
     assert solution.objective == pytest.approx(0.11821586, rel=1e-6)
+
+
+def test_the_end_of_a_full_isolation_refills_a_latent_state_that_has_all_but_emptied():
+    latent = {"states.E.guideline": "susceptible", "transitions.S.I": None, "transitions.S.E": "infection"}
+    scenario = smfe.Scenario().replace(latent | {"transitions.E.I": 0.4, "disease.infection_cost": 0})
+    policy = {"t": [0, 25, 70], "lambda_S": [1] * 3, "lambda_I": [0, 1, 1], "v": [0] * 3}
+    found = smfe.evaluate(scenario, policy, interpolate="hold")
+    beta, gamma, eta = (getattr(scenario.disease, f"{name}_rate") for name in ("transmission", "recovery", "waning"))
+
+    def rates(t, shares, contact):
+        s, e, i, r = shares
+        return eta * r - contact * s * i, contact * s * i - 0.4 * e, 0.4 * e - gamma * i, gamma * i - eta * r
+
+    shares = [0.95, 0, 0.05, 0]
+    for span, contact in (((0, 25), 0), ((25, 70), beta)):
+        shares = solve_ivp(rates, span, shares, args=(contact,), rtol=1e-10, atol=1e-13).y[:, -1]
+    assert found.at([70]).p_S.item() == pytest.approx(shares[0], abs=1e-5)

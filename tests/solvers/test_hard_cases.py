@@ -1,5 +1,8 @@
 """Quick cases of the kinds that are slow to finish."""
 
+import pickle
+import re
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -54,3 +57,82 @@ def test_without_a_time_limit_the_search_ends_when_its_budget_does(monkeypatch):
     monkeypatch.setattr(job, "_WORK_AN_INTERVAL", 300)
     with pytest.raises(smfe.SolveError, match="budget of iterations"):
         smfe.solve(paper_with(weights__susceptible=0))
+
+
+@pytest.fixture(scope="module")
+def chattering():
+    """Lockdown and no guideline at all are both minima of H for days on end, and only a mixture would be optimal."""
+    return smfe.Scenario(
+        horizon=20,
+        budget=0.3,
+        disease={"transmission_rate": 2.7, "recovery_rate": 0.23, "infection_cost": 4.4},
+        initial={"infected": 0.1},
+        weights={"susceptible": 0, "infected": 0.04, "prevalence": 0.33, "deficit": 0.2},
+        prices={"susceptible": 0.27, "infected": 0.05},
+        bounds={"susceptible": [0.1, 1], "infected": [0.38, 1], "vaccination": [0, 0.01]},
+    )
+
+
+def switches(solution):
+    return max(arc["switches"] for arc in solution.summary()["irregularities"] if arc["kind"] == "chattering")
+
+
+def test_the_switches_of_a_chattering_policy_grow_with_the_root_of_the_accuracy(chattering):
+    coarse, fine = (smfe.solve(chattering, starts=1, tolerance=tolerance) for tolerance in (3e-4, 3e-5))
+    assert switches(fine) / switches(coarse) == pytest.approx(10**0.5, rel=0.3)
+    assert 0 < coarse.objective / fine.objective - 1 < 3e-4
+    assert smfe.evaluate(chattering, fine).objective == pytest.approx(fine.objective, rel=3e-5)
+
+
+def test_a_chattering_policy_is_the_same_by_both_methods_and_after_saving(chattering):
+    direct, indirect = (smfe.solve(chattering, starts=1, tolerance=1e-3, method=m) for m in ("direct", "indirect"))
+    assert indirect.objective == pytest.approx(direct.objective, rel=1e-3)
+    again = pickle.loads(pickle.dumps(direct))
+    assert again.summary() == direct.summary()
+    assert smfe.sensitivity(again).equals(smfe.sensitivity(direct))
+
+
+TWO_GROUPS = {
+    "groups": [{"name": "a", "population": 0.6}, {"name": "b", "population": 0.4, "severity": 3}],
+    "mixing.contacts": [[3, 1], [1.5, 2]],
+}
+LATE_VACCINE = {"bounds.vaccination": [0, "0.05 if t >= 15 else 0"]}
+COMBINATIONS = {
+    "doses that bind from the start, under a revision limit": {"limits.doses": 0.003, "limits.revision_interval": 14},
+    "a lever on a kink, under a revision limit": {
+        "costs.infected": "0.02 * max(lambda_I - 0.6, 0.6 - lambda_I)",
+        "limits.revision_interval": 14,
+    },
+    "doses that pass between groups": TWO_GROUPS
+    | LATE_VACCINE
+    | {"limits.doses": 0.004, "costs.prevalence": "0.05 * prevalence"},
+    "acceptance far beyond its clip": LATE_VACCINE
+    | {"disease.vaccine_hesitancy": 3, "weights.prevalence": 0, "disease.waning_rate": 0.03},
+}
+
+
+@pytest.mark.parametrize("changes", COMBINATIONS.values(), ids=COMBINATIONS)
+def test_features_work_together_by_both_methods(changes):
+    scenario = smfe.Scenario().replace(changes)
+    direct, indirect = (smfe.solve(scenario, starts=1, method=method) for method in ("direct", "indirect"))
+    assert indirect.objective == pytest.approx(direct.objective, rel=2e-6)
+    replayed = smfe.evaluate(scenario, indirect)
+    assert replayed.certificate.passed
+    assert replayed.objective == pytest.approx(direct.objective, rel=2e-6)
+
+
+def test_a_cap_that_the_first_cases_alone_would_break_is_reported_as_infeasible():
+    hospital = {"states.H.cost": 3, "transitions.I.H": 0.01, "transitions.H.R": 0.1, "limits.states.H": 0.0012}
+    with pytest.raises(smfe.SolveError, match="lowest peak found is") as caught:
+        smfe.solve(smfe.Scenario().replace(hospital | LATE_VACCINE | {"initial.recovered": 0.3}))
+    # With nobody else infected, H follows the closed form of two decays in a row.
+    t, leaving = np.linspace(0, 70, 7001), smfe.Scenario().disease.recovery_rate + 0.01
+    least = (0.05 * 0.01 * (np.exp(-0.1 * t) - np.exp(-leaving * t)) / (leaving - 0.1)).max()
+    assert float(re.search(r"found is ([\d.]+\d)", str(caught.value))[1]) == pytest.approx(least, rel=2e-3)
+
+
+def test_a_weightless_rate_that_the_limit_on_doses_sets_is_no_singular_arc():
+    linear = {"costs.vaccination": "0.02 * v", "bounds.vaccination": [0, 0.05], "limits.doses": 0.004}
+    solution = smfe.solve(smfe.Scenario().replace(linear | {"weights.recovered": 0}), starts=1)
+    assert solution.limit_prices["doses"] > 0
+    assert "vaccination" not in {arc["lever"] for arc in solution.summary()["irregularities"]}

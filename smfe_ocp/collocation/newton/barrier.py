@@ -8,6 +8,7 @@ is the relative harm that the barrier does, on any mesh. A limit's gap is a slac
 import numpy as np
 
 from ...base.arrays import Array, summed
+from ..problem import Place
 from ..scheme import WEIGHTS
 from ..transcription import Transcription
 from .evaluation import Evaluation
@@ -17,7 +18,8 @@ _BOUNDARY = 0.995
 # How far a product of gap and multiplier may stray from its aim.
 _STRAY = 1e8
 # Rounding would drown the rest of Newton's system beside a stiffer limit. The cost of an interval is about 1.
-_STIFFEST = 1e12
+# Limits on the states alone come close to repeating each other, and only they need so much.
+_STIFFEST_ON_STATES, _STIFFEST = 1e12, 1e9
 
 
 def time_weights(task: Transcription) -> Array:
@@ -43,11 +45,21 @@ class Barrier:
         self.limits = slice(len(self._bounded), None)
         self._bounds = slice(len(self._bounded))
         intervals, widths = len(task.nodes) - 1, np.diff(task.nodes) / task.nodes[-1]
-        rows = [np.repeat(widths[owners] / 4, place.term.row_count) for place, owners, _ in where.limits.values()]
+        rows = [np.repeat(widths[owners] / 4, place.term.row_count) for place, owners, *_ in where.limits.values()]
         weights = np.concatenate(
             [spans[self._bounded], np.full(where.terminal.rows.size, intervals), *(intervals * row for row in rows)]
         )
         self.weights = weights * intervals / (weights.sum() or 1.0)
+        kinds = [(points.placement, points.place is Place.POINTS_AND_NODES) for points in where.limits.values()]
+        self._stiffest = np.concatenate(
+            [
+                np.full(where.terminal.rows.size, _STIFFEST_ON_STATES),
+                *(
+                    np.full(place.rows.size, _STIFFEST_ON_STATES if on_states else _STIFFEST)
+                    for place, on_states in kinds
+                ),
+            ]
+        )
         self.height = 0.0
         self.gaps, self.multipliers = np.ones(len(weights)), np.zeros(len(weights))
 
@@ -71,7 +83,7 @@ class Barrier:
     @property
     def stiffness(self) -> Array:
         stiffness = self.multipliers / self.gaps
-        stiffness[self.limits] = np.minimum(stiffness[self.limits], _STIFFEST)
+        stiffness[self.limits] = np.minimum(stiffness[self.limits], self._stiffest)
         return stiffness
 
     def resting(self, central: Array) -> Array:

@@ -23,7 +23,7 @@ from .steps import Round, Step, Stepper
 _CENTRED = 3.0
 _FEASIBLE = 1e-9
 # Where a bound and a limit meet, rounding can keep the steps from shrinking. After so many rounds at the last height,
-# a point is good enough if its step promises less than this share of the cost, and its limits hold this well.
+# the best is good enough if its step promises less than this share of the cost, and its limits hold this well.
 _PATIENCE, _ACCEPTABLE, _NEARLY_FEASIBLE = 3, 1e-7, 1e-8
 _OVERFLOW = 1e100
 
@@ -73,7 +73,7 @@ class Descent:
     def _rounds(self, evaluation: Evaluation, height: float, precision: float) -> str | None:
         """Returns the cause if they fail."""
         barrier, stepper = self._barrier, self._stepper
-        last_rounds = 0
+        last_rounds: list[tuple[float, Round]] = []
         while True:
             self._begin_round(evaluation, barrier.multipliers[barrier.limits])
             if self._on_round(self._now):
@@ -89,10 +89,12 @@ class Descent:
             if self._is_centred(step):
                 self._take_last(step)
                 return None
-            last_rounds += barrier.height <= 1.01 * precision * unit
-            if last_rounds > _PATIENCE and self._is_acceptable(step):
-                self._begin_round(self._settled_exactly() or evaluation, barrier.multipliers[barrier.limits])
-                return None
+            if barrier.height <= 1.01 * precision * unit and evaluation.limits.max(initial=0.0) < _NEARLY_FEASIBLE:
+                last_rounds.append((self._promise(step) / unit, self._now))
+                promise, best = min(last_rounds, key=lambda each: each[0])
+                if len(last_rounds) > _PATIENCE and promise <= _ACCEPTABLE:
+                    self._go_back_to(best)
+                    return None
             while (moved := self._take(stepper.pinned(step))) is None:
                 if moved := self._settled_exactly():
                     break
@@ -118,9 +120,9 @@ class Descent:
         allowed = _CENTRED * self._barrier.height
         return bool(step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed) and self._promise(step) <= allowed)
 
-    def _is_acceptable(self, step: Step) -> bool:
-        is_feasible = self._now.evaluation.limits.max(initial=0.0) < _NEARLY_FEASIBLE
-        return bool(is_feasible and self._promise(step) <= _ACCEPTABLE * self._interval_cost)
+    def _go_back_to(self, earlier: Round) -> None:
+        evaluation = settled(earlier.evaluation, self._clock) or earlier.evaluation
+        self._begin_round(evaluation, earlier.multipliers[self._task.structure.equalities :])
 
     def _take(self, step: Step) -> Evaluation | None:
         self._stepper.prices = step.prices

@@ -109,7 +109,7 @@ class Evaluation:
         """Of the Lagrangian, plus half of each limit's squared change times its `stiffness`."""
         points = self._hessian(_STAGE, multipliers, stiffness)
         points, ends = points.reshape(-1, DEGREE, *points.shape[1:]), None
-        for i, (_, intervals, sites) in enumerate(self.task.structure.limits.values(), 2):
+        for i, (_, intervals, sites, _) in enumerate(self.task.structure.limits.values(), 2):
             blocks, at_end = self._hessian(i, multipliers, stiffness), (sites == 0) | (sites == len(SITES) - 1)
             points[intervals[~at_end], sites[~at_end] - 1] += blocks[~at_end]
             if at_end.any():

@@ -25,6 +25,8 @@ _STEP_LENGTHS = 0.25 ** np.arange(10)
 # A change of H by less than this share of its terms is rounding.
 _ROUNDING = 1e-13
 _BISECTIONS = 50
+# A lever within this share of its scale of a kink rests on it.
+_NUDGE = 1e-6
 
 
 class Minimum(NamedTuple):
@@ -149,8 +151,23 @@ class _Descent:
             # A convex model with the same slope has its minimum here exactly if this is a stationary point.
             bend = np.abs(quadratic.hessian).sum(axis=-1)
             step = np.clip(_parabola(quadratic.gradient, bend), lower, upper)
-            return step, (step * (quadratic.gradient + bend * step / 2)).sum(axis=-1), True
+            changes = step * (quadratic.gradient + bend * step / 2)
+            if not family.is_quadratic:
+                changes = np.where(self._rests_on_a_kink(family, step), 0.0, changes)
+            return step * (changes < 0), changes.sum(axis=-1), True
         return *exact_minimum(quadratic, lower, upper, ()), False
+
+    def _rests_on_a_kink(self, family: Family, step: Array) -> Mask:
+        """Whether H rises just beyond each lever, on the side to which its slope sends it."""
+        start, size = self._hamiltonian(self.policy)
+        rests = np.zeros(step.shape, dtype=bool)
+        for block, lever in np.ndindex(step.shape[1:]):
+            move = family.moves[block, lever]
+            nudge = np.sign(step[:, block, lever]) * _NUDGE * (move * self._model.lever_scale).max()
+            rise = self._hamiltonian(self.policy + np.outer(nudge, move))[0] - start
+            # Curvature alone cannot make it rise if the parabola's step is much longer.
+            rests[:, block, lever] = (rise > _ROUNDING * size) & (np.abs(step[:, block, lever]) > 10 * np.abs(nudge))
+        return rests
 
     def _keep_best(self, candidates: list[Array], enough: Array | None = None) -> Array:
         """Move to the candidate with the lowest H, and return the fall. Stops early once `enough` is reached."""

@@ -132,7 +132,8 @@ def assess(
 
 def error_bar(model: Model, trajectory: Trajectory, assessment: Assessment, tolerance: float) -> float:
     """How far J may be from that of a fine mesh. An overshot cap lowers it too, which only the excess shows."""
-    error = assessment.mesh_error + tolerance * max(1.0, assessment.excess.max())
+    overshoot = assessment.excess.max() if model.caps.keys() - {"doses"} else 0.0
+    error = assessment.mesh_error + tolerance * max(1.0, overshoot)
     return ERROR_BAR * error * model.cost_scale(trajectory.cost)
 
 

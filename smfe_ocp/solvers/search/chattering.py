@@ -1,14 +1,14 @@
 """Finding the stretches of time in which the policy would gain by alternating faster between two minima of H."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, Indices
-from ...collocation.jumps import LONGEST_PHASE
+from ...base.arrays import Array, Indices, Mask
 from ...collocation.mesh import times_in
-from ...collocation.scheme import POINTS, WEIGHTS
+from ...collocation.scheme import DEGREE, POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.minimum import minimise_along
@@ -18,8 +18,8 @@ _APART = 0.03
 # In tolerances: what a stretch must gain to be worth pulses. The hump of H between the two policies must be worth as
 # much, or a policy in between would do, as on a singular arc.
 _WORTH_PULSES = 0.05
-# Points with more pulses than this between them are not part of one alternation.
-_MOST_PULSES_APART = 3
+# Points with more cycles than this between them are not part of one alternation.
+_MOST_CYCLES_APART = 3
 _LEAST_SWITCHES = 3
 
 
@@ -37,6 +37,12 @@ class Alternation:
     @property
     def error(self) -> float:
         return float(self.gain @ np.diff(self.edges))
+
+
+def covered(nodes: Array, stretches: Sequence[Alternation]) -> Mask:
+    """The intervals that overlap any of the stretches."""
+    ends = np.array([stretch.edges[[0, -1]] for stretch in stretches]).reshape(-1, 2, 1)
+    return np.asarray(((nodes[1:] >= ends[:, 0]) & (nodes[:-1] <= ends[:, 1])).any(axis=0))
 
 
 def interpolated(times: Array, known: Array, values: Array) -> Array:
@@ -68,12 +74,16 @@ def _contest(model: Model, trajectory: Trajectory) -> _Contest:
     is_apart = (np.abs(best.policy - policy) > _APART * model.lever_scale).any(axis=-1)
     gain, hump = ((rate * is_apart).ravel() / model.cost_scale(trajectory.cost) for rate in (best.gain, hump))
     edges = np.append(times_in(trajectory.nodes, np.cumsum(WEIGHTS) - WEIGHTS), model.horizon)
-    return _Contest(times.ravel(), edges, *(each.reshape(times.size, -1) for each in (policy, best.policy)), gain, hump)
+    policy, minimiser = (each.reshape(times.size, -1) for each in (policy, best.policy))
+    return _Contest(times.ravel(), edges, policy, minimiser, gain, hump)
 
 
-def _clusters(trajectory: Trajectory, times: Array, points: Indices) -> list[Indices]:
-    gaps, pulses = np.diff(times[points]), np.diff(np.searchsorted(trajectory.pulse_ends, times[points]))
-    is_cut = (gaps > LONGEST_PHASE * trajectory.nodes[-1]) | (pulses > _MOST_PULSES_APART)
+def _clusters(model: Model, trajectory: Trajectory, times: Array, points: Indices) -> list[Indices]:
+    widths, ends = np.diff(trajectory.nodes), np.flatnonzero(np.isin(trajectory.nodes, trajectory.pulse_ends))
+    reach = np.full(len(widths), model.longest_phase)
+    reach[ends - 1] = reach[ends] = _MOST_CYCLES_APART * (widths[ends - 1] + widths[ends])
+    reach = reach[points // DEGREE]
+    is_cut = np.diff(times[points]) > np.minimum(reach[:-1], reach[1:])
     return np.split(points, np.flatnonzero(is_cut) + 1) if len(points) else []
 
 
@@ -81,7 +91,7 @@ def _swings(model: Model, trajectory: Trajectory) -> bool:
     """Whether a lever goes back and forth at all, which is much cheaper to tell than where H has its minima."""
     changes = np.diff(trajectory.controls_within(POINTS).reshape(-1, model.levers.size), axis=0) / model.lever_scale
     turns = (np.count_nonzero(np.diff(np.sign(change[np.abs(change) > _APART]))) for change in changes.T)
-    return max(turns) + 1 >= _LEAST_SWITCHES
+    return int(max(turns)) + 1 >= _LEAST_SWITCHES
 
 
 def _alternation(model: Model, contest: _Contest, points: Indices) -> Alternation | None:
@@ -105,7 +115,7 @@ def alternations(model: Model, trajectory: Trajectory, tolerance: float) -> list
     if model.limits.revision_interval is not None or not _swings(model, trajectory):
         return []
     contest, least = _contest(model, trajectory), _WORTH_PULSES * tolerance
-    clusters = _clusters(trajectory, contest.times, np.flatnonzero(contest.hump > least / model.horizon))
+    clusters = _clusters(model, trajectory, contest.times, np.flatnonzero(contest.hump > least / model.horizon))
     humps = contest.hump * np.diff(contest.edges)
     found = (_alternation(model, contest, points) for points in clusters if humps[points].sum() > least)
     return [stretch for stretch in found if stretch and stretch.error > least]

@@ -26,6 +26,9 @@ _ALLOWED = 1e-5
 # Advice leaves this much room, so that a solve has something to choose from.
 _ROOM = 1e-4
 _SEARCH_TOLERANCE = 1e-5
+# Most levers have no bearing on a peak, and a solver would push them about for long. So the least violation is found to
+# this share of its size, which is too little to make one out of none.
+_PRECISION = 3e-5
 # The strictest policy vaccinates at no more than this multiple of the usual rate.
 _HARD_VACCINATION = 12
 
@@ -86,12 +89,16 @@ def _least(
         return None
     best = min(found, key=lambda trajectory: violation(model, trajectory))
     least = _Least(best, violation(model, best), math.inf)
+    solver.precision = max(solver.precision, _PRECISION * min(1.0, abs(least.value)))
     with suppress(Stalled):
         for _ in range(_MOST_HALVINGS):
             peaks = [times[loads.argmax()] for times, loads in (model.peaks(best, name) for name in model.caps)]
             best = solver.polish(best, merged(halved(best.nodes), np.array(peaks)))
             least = _Least(best, violation(model, best), abs(violation(model, best) - least.value))
-            if least.error < _SETTLED * (1 + abs(least.value)) or least.value + least.error < 0:
+            if (
+                least.error < (_SETTLED + 10 * solver.precision) * (1 + abs(least.value))
+                or least.value + least.error < 0
+            ):
                 break
     return least if math.isfinite(least.error) else None
 

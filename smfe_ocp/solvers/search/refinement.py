@@ -13,14 +13,16 @@ from ...model import Model
 from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
 from .accuracy import JUMP, LEAST_BLURRED, PULSES, Assessment, assess, finer_mesh
-from .chattering import Alternation, alternations
+from .chattering import Alternation, alternations, covered
+from .doses import within_dose_limit
 from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
 from .pulses import with_pulses, without_collapsed_pulses
 from .switching import Switcher
 
 _MOST_PASSES = 30
 _MOST_STEPS = 300
-_MUCH = 100  # tolerances
+# A flat valley is looked for once the error is this small, and again each time that it has fallen by this factor.
+_FIRST_LOOK, _MUCH = 0.05, 100
 # The steadying falls by this factor in a pass, or as fast as the error does.
 _STEADYING_FALL = 3.0
 # Rounded corners look like errors. Before they add so many intervals, an explored trajectory is solved exactly.
@@ -43,17 +45,16 @@ def _with_jumps(
     model: Model, trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation], tolerance: float
 ) -> tuple[Trajectory, Array]:
     """The guess and the mesh for the next pass. Steps at jumps, and pulses, replace the other cuts where they are."""
-    old, jumping = trajectory.nodes, assessment.jumping
-    for stretch in stretches:
-        jumping = jumping & ((old[1:] < stretch.edges[0]) | (old[:-1] > stretch.edges[-1]))
+    old = trajectory.nodes
+    jumping = assessment.jumping & ~covered(old, stretches)
     cuts = np.setdiff1d(finer_mesh(model, trajectory, assessment, optimal=True), old)
     cuts = cuts[~jumping[trajectory.states.locate(cuts)]]
     guess = held_at_jumps(as_steps(trajectory, jumping) if jumping.any() else trajectory, JUMP * model.lever_scale)
+    if stretches or assessment.pulsing > 1:  # pulses outside the stretches are jumps like any other
+        guess = replace(guess, pulse_ends=np.intersect1d(guess.pulse_ends, old[1:][covered(old, stretches)]))
     for stretch in stretches:
         aim = _PULSES_AIM * tolerance * stretch.error / sum(each.error for each in stretches)
         guess, cuts = with_pulses(model, guess, cuts, stretch, aim)
-    if assessment.pulsing > 1 and not stretches:  # the few pulses that are left are jumps like any other
-        guess = replace(guess, pulse_ends=np.empty(0))
     return guess, merged(model.breaks, merged(guess.nodes, cuts))
 
 
@@ -93,9 +94,10 @@ def _is_stuck(history: list[Assessment]) -> bool:
     )
 
 
-def _should_switch(trajectory: Trajectory, assessment: Assessment) -> bool:
-    """Jumps inside an interval have a remedy of their own, which comes first. Between pulses every point gains."""
-    return assessment.switches and not assessment.jumping.any() and not len(trajectory.pulse_ends)
+def _should_switch(trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation]) -> bool:
+    """Jumps inside an interval and first pulses come first. With pulses, a try is too dear for a gain to spare."""
+    is_wanted = not assessment.met if len(trajectory.pulse_ends) else not stretches
+    return is_wanted and assessment.switches and not assessment.jumping.any()
 
 
 def _shortfall(last: Trajectory, error: float, has_steps: bool) -> Stalled:
@@ -125,7 +127,7 @@ def refined(
     switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
-    next_look = np.inf if steadying else 0.0  # the error below which to look for a flat valley
+    next_look = _FIRST_LOOK if steadying else 0.0  # the error below which to look for a flat valley
     for _ in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
@@ -136,8 +138,8 @@ def refined(
             next_look = assessment.error / _MUCH
             if candidate := steadiest(model, solver, trajectory, assessment, tolerance):
                 return candidate
-        while polished and not (stretches or switcher.has_given_up) and _should_switch(trajectory, assessment):
-            if (switched := switcher.improved(trajectory, assessment.misplaced, steadying)) is None:
+        while polished and not switcher.has_given_up and _should_switch(trajectory, assessment, stretches):
+            if (switched := switcher.improved(trajectory, assessment.misplaced, steadying, stretches)) is None:
                 break
             trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
             stretches = _too_slow(model, trajectory, assessment, tolerance)
@@ -159,6 +161,7 @@ def refined(
         steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
         steadying = min(steadying, least_blurred) if stretches else steadying  # it would work against the pulses
         trajectory, polished = without_collapsed_pulses(_polished(solver, guess, nodes, trajectory, steadying)), True
+        trajectory = within_dose_limit(model, trajectory, tolerance) if optimal else trajectory
     if assessment.error > tolerance:
         raise _shortfall(trajectory, assessment.error, guess.held is not None or solver.effort.alternates)
     # The cost is good enough, and the certificate judges the rest.

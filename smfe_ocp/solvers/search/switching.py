@@ -1,5 +1,6 @@
 """Leaving minima of H that are only local, which descent cannot do."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.minimum import minimise_along
 from ..outcome import Solver, Stalled
+from .chattering import Alternation, covered
 
 # All points that gain may together overshoot. So those with these shares of the largest gain are tried in turn.
 _GAIN_SHARES = (1e-3, 0.5, 0.99)
@@ -50,18 +52,25 @@ class Switcher:
         return self._failures >= (_MOST_FAILURES if self._model.limits.revision_interval is None else 1)
 
     def improved(
-        self, trajectory: Trajectory, misplaced: Mask | bool = False, steadying: float = 0.0
+        self,
+        trajectory: Trajectory,
+        misplaced: Mask | bool = False,
+        steadying: float = 0.0,
+        stretches: Sequence[Alternation] = (),
     ) -> Trajectory | None:
         """Steps move by their switching times, unless they are `misplaced` as a whole.
 
-        A gain that the `steadying` of a weightless lever explains is left alone.
+        A gain that the `steadying` of a weightless lever explains is left alone, and so is one that pulses are
+        to take care of. Beside these `stretches`, only a gain that is large against theirs is worth a try.
         """
         nodes = trajectory.nodes
         best = minimise_along(self._model, trajectory, POINTS, WEIGHTS, far=True)
         gain = np.where(trajectory.held_on(nodes)[:, None], (misplaced * best.gain.mean(axis=1))[:, None], best.gain)
         gain = np.maximum(gain - steadying * self._model.cost_scale(trajectory.cost) / self._model.horizon, 0.0)
+        gain[trajectory.in_pulses | covered(nodes, stretches)] = 0.0
         allowance = self._tolerance * self._model.cost_scale(trajectory.cost)
-        if (gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < _WORTH_TRYING * allowance:
+        worth = _WORTH_TRYING * allowance * max(1.0, sum(each.error for each in stretches) / self._tolerance)
+        if (gain * np.outer(np.diff(nodes), WEIGHTS)).sum() < worth:
             return None
         further = [(_GAIN_SHARES[0], _REACH_GROWTH ** (self._successes - 1))] if self._successes else []
         tried = set()
