@@ -98,6 +98,7 @@ def _differentiate(record: Record, clock: Clock, _: Listener) -> tuple[Rows, lis
         sensitivities = Sensitivities(model, path)
         rows = {key.name: {"value": key.value, **found._asdict()} for key, found in sensitivities.all(clock)}
         margins = narrow_margins(sensitivities.variation)
+    margins += [f"a clip or a kink is only just reached at t = {t:.4g}" for t in sensitivities.junctions.grazed[:1]]
     finite = {key: {name: x if math.isfinite(x) else None for name, x in row.items()} for key, row in rows.items()}
     return finite, margins, is_sharp
 

@@ -17,6 +17,10 @@ from .second_variation import Closed, SecondVariation
 
 # Up to so many points on a corner or a cap are an instant and not an arc, as are any within this share of the horizon.
 _FEW_POINTS, _INSTANT = 2, 1e-3
+# A stay on a corner is brief if it lasts less than this share of an illness.
+_BRIEF = 0.1
+# Beside a touch, a barrier leaves multipliers below this share of its own.
+_FAINT = 1e-3
 # A corner is jumped over if this share of the way across it is discontinuous.
 _JUMPED = 0.3
 # A limit that binds along an arc need not do so at each of its points. So many in a row may be missing.
@@ -45,13 +49,17 @@ def _is_an_instant(times: Array, horizon: float) -> bool:
 
 
 class Junctions:
-    """`closed` is what the variation has pressed, but for the points whose place the `springs` take."""
+    """`closed` is what the variation has pressed, but for the points whose place the `springs` take.
+
+    `grazed` has the times at which a corner is reached and left again at once. No spring stands in for those.
+    """
 
     def __init__(self, variation: SecondVariation) -> None:
         self._variation, self._horizon = variation, variation.model.horizon
         self._multipliers = variation.posed.multipliers[variation.where.equalities :]
         self.closed = Closed(*(mask.copy() for mask in variation.pressed))
         self.springs: list[Spring] = []
+        self.grazed: list[float] = []
         for rows, lifts in self._corners():
             self._add_crossings(rows, lifts)
         for name in variation.model.caps.keys() - {"doses"}:
@@ -84,7 +92,10 @@ class Junctions:
         ends = Piecewise.through(nodes, POINTS, w.reshape(-1, DEGREE, 1)).within(np.array([0.0, 1.0]))[..., 0]
         jumps = np.abs(ends[1:, 0] - ends[:-1, 1])
         clear = np.flatnonzero(~(closed.rows[rows] & closed.unknowns[lifts]))
-        for pair in np.column_stack([clear[:-1], clear[1:]])[w[clear[:-1]] * w[clear[1:]] < 0]:
+        pairs, crosses = np.column_stack([clear[:-1], clear[1:]]), w[clear[:-1]] * w[clear[1:]] < 0
+        is_brief = (np.diff(clear) > 1) & (np.diff(times[clear]) < _BRIEF * variation.model.illness)
+        self.grazed += times[pairs[is_brief & ~crosses]].mean(axis=1).tolist()
+        for pair in pairs[crosses]:
             between, change = np.arange(pair[0] + 1, pair[1]), np.ptp(w[pair])
             is_jump = jumps[slice(*pair // DEGREE)].sum() > _JUMPED * change
             if _is_an_instant(times[between], self._horizon) and not is_jump:
@@ -98,15 +109,14 @@ class Junctions:
         rows, times = self._rows(cap)[:, 0], variation.task.limit_times[cap]
         g, reach = variation.evaluation.limits[rows], _INSTANT * self._horizon
         for first, last in runs(without_gaps(self.closed.rows[rows, None])[:, 0]):
-            if not _is_an_instant(times[first:last], self._horizon):
-                continue
-            top = first + int(self._multipliers[rows[first:last]].argmax())
-            before = min(first, int(np.searchsorted(times, times[top] - reach))) - 1
-            after = max(last, int(np.searchsorted(times, times[top] + reach)))
-            if before < 0 or after >= len(rows):
+            masses = self._multipliers[rows[first:last]]
+            top, core = first + int(masses.argmax()), first + np.flatnonzero(masses > _FAINT * masses.max())
+            before = min(core[0], int(np.searchsorted(times, times[top] - reach))) - 1
+            after = max(core[-1] + 1, int(np.searchsorted(times, times[top] + reach)))
+            if not _is_an_instant(times[core[0] : core[-1] + 1], self._horizon) or before < 0 or after >= len(rows):
                 continue
             three = np.array([before, top, after])
             half_bend, slope = np.linalg.inv(np.vander(times[three] - times[top]))[:2]
             if (bend := -2 * half_bend @ g[three]) > 0:
                 self.closed.rows[rows[first:last]] = np.arange(first, last) == top
-                self._add_spring(self._multipliers[rows[first:last]].sum() / bend, rows[three], slope)
+                self._add_spring(masses.sum() / bend, rows[three], slope)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Mask
+from ..collocation.jumps import with_movable_jumps
 from ..collocation.newton.barrier import time_weights
 from ..collocation.newton.condensing import Condensed
 from ..collocation.newton.evaluation import Evaluation
@@ -24,8 +25,8 @@ _TOUCHING = 1e-5
 _PRESSED = 1e-5
 # Limits that hold are springs of this stiffness. The cost of an interval is about 1.
 STIFFNESS = 1e7
-# A node may move where a lever changes by this share of its scale.
-_JUMP = 0.02
+# A node between steps may move where a lever changes by the first share of its scale, and any other at the second.
+_JUMP, _CLEAR_JUMP = 0.02, 0.15
 
 
 class Closed(NamedTuple):
@@ -37,6 +38,7 @@ class Closed(NamedTuple):
 
 class SecondVariation:
     def __init__(self, model: Model, trajectory: Trajectory) -> None:
+        trajectory = with_movable_jumps(trajectory, _CLEAR_JUMP * model.lever_scale, model.breaks)
         self.model, self.trajectory = model, trajectory
         lifted = tuple(name.removeprefix(CLEARANCE) for name in trajectory.measures if name.startswith(CLEARANCE))
         terms = Terms(model.cost_scale(trajectory.cost))

@@ -55,6 +55,15 @@ def _switches(trajectory: Trajectory, jump: Array) -> Mask:
     return np.asarray((np.abs(ends[1:, 0] - ends[:-1, 1]) > jump).any(axis=1))
 
 
+def with_movable_jumps(trajectory: Trajectory, jump: Array, fixed: Array) -> Trajectory:
+    """Refinement may leave a jump on an ordinary node. Unless that is `fixed`, it may now move like a pulse's end."""
+    nodes = trajectory.nodes
+    is_plain = (roughness(trajectory.controls) < jump / 2).all(axis=1) & ~trajectory.in_pulses
+    between_steps = trajectory.held_on(nodes)[1:] & trajectory.held_on(nodes)[:-1]
+    found = nodes[1:-1][_switches(trajectory, jump) & is_plain[1:] & is_plain[:-1] & ~between_steps]
+    return replace(trajectory, pulse_ends=np.union1d(trajectory.pulse_ends, np.setdiff1d(found, fixed)))
+
+
 def held_at_jumps(trajectory: Trajectory, jump: Array) -> Trajectory:
     """With steps only on both sides of each switch, so that they follow one that has moved. Pulses need none."""
     if trajectory.held is None:

@@ -61,6 +61,23 @@ def corners_in_play(model: Model, seen: Observation, margin: float) -> tuple[str
     return (*found, *("kinks",) * bool(seen.kinks.shape[-1]))
 
 
+def kink_sizes(model: Model, path: Trajectory) -> dict[str, Array]:
+    """The power of 2 that is about the size of the argument of each of the `kinks` and the `final_kinks`."""
+    names, layout = ("kinks", "final_kinks"), settings(model.chart)
+    if all(layout[name].stop == layout[name].start for name in names):
+        return dict.fromkeys(names, np.empty(0))
+    times = times_in(path.nodes, np.array([0.5]))
+    states, policy = path.states(times), path.controls_at(times)
+    # A policy that rests on a kink throughout says nothing of its size, so levers beside it count too.
+    beside = (model.own_box.clip(policy + side * _BESIDE * model.lever_scale, times) for side in (-1, 0, 1))
+    running = [Observation(each, *model.chart.observe(times, states, each, model.parameters)).kinks for each in beside]
+    largest = (np.abs(kinks).max(axis=(0, 1)) for kinks in (np.concatenate(running), model.final_kinks(states)))
+    return {
+        name: np.where(size > 0, 2 ** np.round(np.log2(size + 1e-300)), 1.0)
+        for name, size in zip(names, largest, strict=True)
+    }
+
+
 def optimising_form(model: Model, lifted: tuple[str, ...], terms: Terms) -> Form:
     needs_statics = model.deficit_weight or model.limits.deficit is not None or model.chart.exact_ending.kinks.numel()
     is_elastic = bool(terms.fine and model.caps)
@@ -89,7 +106,7 @@ class Posed:
         self._penalty = terms.penalty * terms.cost / model.horizon
         self._weights = np.outer(np.diff(nodes), WEIGHTS).reshape(-1, 1)
         self._ends_a_pulse = np.isin(nodes, guess.pulse_ends)
-        self._measure_kinks(guess)
+        self._sizes = kink_sizes(model, guess)
         if policy_box is None:
             self.task = Transcription(
                 problem(model.chart, form),
@@ -106,22 +123,6 @@ class Posed:
             self._keep_weightless_levers_near()
         if self._ends_a_pulse.any():
             self._keep_pulses_apart()
-
-    def _measure_kinks(self, guess: Trajectory) -> None:
-        model, layout = self.model, settings(self.model.chart)
-        self._sizes = {name: np.ones(layout[name].stop - layout[name].start) for name in ("kinks", "final_kinks")}
-        if any(map(len, self._sizes.values())):
-            times = times_in(guess.nodes, np.array([0.5]))
-            states, policy = guess.states(times), guess.controls_at(times)
-            # A policy that rests on a kink throughout says nothing of its size, so levers beside it count too.
-            beside = (model.own_box.clip(policy + side * _BESIDE * model.lever_scale, times) for side in (-1, 0, 1))
-            running = [
-                Observation(each, *model.chart.observe(times, states, each, model.parameters)) for each in beside
-            ]
-            found = np.concatenate([seen.kinks for seen in running]), model.final_kinks(states)
-            for name, kinks in zip(self._sizes, found, strict=True):
-                largest = np.abs(kinks).max(axis=(0, 1))
-                self._sizes[name] = np.where(largest > 0, 2 ** np.round(np.log2(largest + 1e-300)), 1.0)
 
     @property
     def _deficit_size(self) -> float:

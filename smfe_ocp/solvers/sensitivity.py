@@ -61,9 +61,9 @@ class Sensitivities:
     """Raises LinAlgError if the linearised conditions are singular."""
 
     def __init__(self, model: Model, optimum: Trajectory) -> None:
-        self._model, self._optimum = model, optimum
         self.variation = variation = SecondVariation(model, optimum)
-        junctions = Junctions(variation)
+        self._model, self._optimum = model, variation.trajectory
+        self.junctions = junctions = Junctions(variation)
         self._closed, self._springs = junctions.closed, junctions.springs
         self._factors = variation.factors(self._closed, _STEADYING * variation.metric())
         self._under_unit_forces = np.array([self._step_under(spring) for spring in self._springs])

@@ -33,10 +33,11 @@ def _what_binds(variation: SecondVariation) -> Iterator[tuple[Array, Mask]]:
         yield task.limit_times[name], without_gaps(closed.rows[points.placement.rows - where.equalities])
 
 
-def _at_junctions(model: Model, optimum: Trajectory) -> Mask:
+def _at_junctions(variation: SecondVariation) -> Mask:
     """The intervals to cut. A jump on a node is sharp already."""
+    model, optimum = variation.model, variation.trajectory
     marked = np.zeros(len(optimum.nodes) - 1, dtype=bool)
-    for times, binds in _what_binds(SecondVariation(model, optimum)):
+    for times, binds in _what_binds(variation):
         changes = (binds[1:] != binds[:-1]).any(axis=1) & (np.diff(np.searchsorted(model.breaks, times)) == 0)
         marked[optimum.states.locate(np.append(times[:-1][changes], times[1:][changes]))] = True
     return marked & ~optimum.held_on(optimum.nodes) & ~optimum.in_pulses
@@ -56,11 +57,12 @@ def sharpened(model: Model, optimum: Trajectory, tolerance: float, clock: Clock)
     """Raises Stalled if that fails, or leads to another optimum than this one of the given `tolerance`."""
     sharp = optimum
     for precision in _PRECISIONS:
-        marked = _at_junctions(model, sharp)
+        variation = SecondVariation(model, sharp)
+        marked = _at_junctions(variation)
         if sharp is optimum and not marked.any():
             break
         nodes = subdivided(sharp.nodes, np.where(marked, _PIECES, 1), np.empty(0))
-        sharp = polished(model, sharp, nodes, clock, precision)
+        sharp = polished(model, variation.trajectory, nodes, clock, precision)
     if abs(sharp.cost - optimum.cost) > 10 * max(tolerance, TOLERANCE) * model.cost_scale(optimum.cost):
         raise Stalled("the optimum was lost")
     return sharp

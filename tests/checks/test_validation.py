@@ -93,3 +93,9 @@ def test_rounding_does_not_excuse_a_real_error():
     (worst, *_) = sorted(audit(table.round(3)).audit["violations"], key=lambda arc: -arc["share_of_objective"])
     assert worst["lever"] == "infected"
     assert worst["lever_gap"] == pytest.approx(0.02, rel=0.3)
+
+
+def test_a_policy_that_rests_on_a_kink_throughout_is_not_audited_as_a_saddle():
+    scenario = smfe.Scenario().replace({"costs.infected": "0.02 * max(lambda_I - 0.6, 0.6 - lambda_I)"})
+    audit = smfe.compare(scenario, smfe.solve(scenario, starts=1).trajectory, starts=1).summary()["audit"]
+    assert (audit["violations"], audit["curvature"]["verdict"]) == ([], "strict_minimum")

@@ -41,6 +41,18 @@ def test_sensitivities_are_central_differences_of_full_solves(name):
 MOVING_INSTANTS = {
     "a cost's kink is crossed": {"costs.over": "2 * max(0, prevalence - 0.015)", "limits.revision_interval": 10},
     "acceptance leaves its clip": {"disease.vaccine_hesitancy": 3, "weights.deficit": 0},
+    "a cap is touched under a revision limit": {
+        "limits.prevalence": 0.052,
+        "limits.revision_interval": 10,
+        "weights.prevalence": 0.01,
+        "weights.deficit": 0,
+    },
+    "vaccination stops at once": {
+        "weights.vaccination": 0,
+        "bounds.vaccination": [0, 0.04],
+        "limits.prevalence": 0.052,
+        "weights.prevalence": 0.01,
+    },
     "a cap is touched": {
         "states.H.cost": 3,
         "transitions.I.H": 0.01,

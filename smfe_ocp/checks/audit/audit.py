@@ -12,6 +12,7 @@ from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.columns import Columns
 from ...model.features import limit_prices
+from ...model.posing import kink_sizes
 from ...scenario.policy_rows import Schedule
 from ..curvature import Curvature, falling_direction, unknown
 from ..examination import Examined, second_order
@@ -52,12 +53,12 @@ def _needs_multipliers(model: Model, optimum: Trajectory) -> bool:
     contacts = seen.wishes[
         ..., model.responses.mask(*(name for name in model.responses.blocks if name.startswith("alpha")))
     ]
-    kinks = np.abs(seen.kinks), np.abs(model.final_kinks(optimum.states.within(np.ones(1))))
+    sizes = kink_sizes(model, optimum)
     return bool(
         any(limit_prices(model, optimum).values())
         or (model.people_react and (np.abs(contacts) < _ON_CORNER).any())
-        or (kinks[0] < _ON_CORNER * kinks[0].max(axis=(0, 1))).any()
-        or (kinks[1][-1] < _ON_CORNER * kinks[1].max(axis=(0, 1))).any()
+        or (np.abs(seen.kinks) < _ON_CORNER * sizes["kinks"]).any()
+        or (np.abs(model.final_kinks(optimum.final[None])) < _ON_CORNER * sizes["final_kinks"]).any()
     )
 
 

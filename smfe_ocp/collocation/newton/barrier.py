@@ -36,7 +36,7 @@ class Barrier:
 
     def __init__(self, task: Transcription) -> None:
         where, self._task = task.structure, task
-        spans = time_weights(task)
+        self._spans = spans = time_weights(task)
         self.free = (spans > 0) & (task.lower < task.upper)
         lower, upper = (np.flatnonzero(self.free & np.isfinite(bound)) for bound in (task.lower, task.upper))
         self._bounded = np.concatenate([lower, upper])
@@ -98,6 +98,11 @@ class Barrier:
         """Of the gaps' negatives, weighted by `forces`."""
         on_bounds = summed(self._bounded, -self._signs * forces[self._bounds], len(self.free))
         return on_bounds + evaluation.limit_gradient(forces[self.limits])
+
+    def imbalance(self, slope: Array) -> float:
+        """The root mean square, over time, of what the bounds' multipliers leave of the Lagrangian's slope."""
+        left = (slope - summed(self._bounded, self._signs * self.multipliers[self._bounds], len(slope)))[self.free]
+        return float(np.sqrt((left**2 / self._spans[self.free]).sum() / len(self._task.nodes)))
 
     def excess(self, evaluation: Evaluation, gaps: Array) -> Array:
         """By how much each slack is more than the room that its limit leaves. Bounds have none."""

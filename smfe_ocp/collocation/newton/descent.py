@@ -23,8 +23,8 @@ from .steps import Round, Step, Stepper
 _CENTRED = 3.0
 _FEASIBLE = 1e-9
 # Where a bound and a limit meet, rounding can keep the steps from shrinking. After so many rounds at the last height,
-# the best is good enough if its step promises less than this share of the cost, and its limits hold this well.
-_PATIENCE, _ACCEPTABLE, _NEARLY_FEASIBLE = 3, 1e-7, 1e-8
+# one will do whose limits hold this well, and whose promise and imbalance are below these shares of the cost.
+_PATIENCE, _NEARLY_FEASIBLE, _SMALL_PROMISE, _SMALL_IMBALANCE = 3, 1e-8, 1e-7, 1e-3
 _OVERFLOW = 1e100
 
 
@@ -73,7 +73,7 @@ class Descent:
     def _rounds(self, evaluation: Evaluation, height: float, precision: float) -> str | None:
         """Returns the cause if they fail."""
         barrier, stepper = self._barrier, self._stepper
-        last_rounds: list[tuple[float, Round]] = []
+        last_rounds, acceptable = 0, None
         while True:
             self._begin_round(evaluation, barrier.multipliers[barrier.limits])
             if self._on_round(self._now):
@@ -89,11 +89,11 @@ class Descent:
             if self._is_centred(step):
                 self._take_last(step)
                 return None
-            if barrier.height <= 1.01 * precision * unit and evaluation.limits.max(initial=0.0) < _NEARLY_FEASIBLE:
-                last_rounds.append((self._promise(step) / unit, self._now))
-                promise, best = min(last_rounds, key=lambda each: each[0])
-                if len(last_rounds) > _PATIENCE and promise <= _ACCEPTABLE:
-                    self._go_back_to(best)
+            if barrier.height <= 1.01 * precision * unit:
+                last_rounds += 1
+                acceptable = self._now if self._is_acceptable(step) else acceptable
+                if last_rounds > _PATIENCE and acceptable:
+                    self._go_back_to(acceptable)
                     return None
             while (moved := self._take(stepper.pinned(step))) is None:
                 if moved := self._settled_exactly():
@@ -119,6 +119,14 @@ class Descent:
     def _is_centred(self, step: Step) -> bool:
         allowed = _CENTRED * self._barrier.height
         return bool(step.excess.max(initial=0.0) < max(_FEASIBLE, 100 * allowed) and self._promise(step) <= allowed)
+
+    def _is_acceptable(self, step: Step) -> bool:
+        now, unit = self._now, self._interval_cost
+        return bool(
+            now.evaluation.limits.max(initial=0.0) < _NEARLY_FEASIBLE
+            and self._promise(step) < _SMALL_PROMISE * unit
+            and self._barrier.imbalance(now.slope) < _SMALL_IMBALANCE * unit
+        )
 
     def _go_back_to(self, earlier: Round) -> None:
         evaluation = settled(earlier.evaluation, self._clock) or earlier.evaluation

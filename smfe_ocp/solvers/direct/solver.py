@@ -1,7 +1,6 @@
 """The government's problem as one NLP, solved by IPOPT."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from ...base.arrays import Array
 from ...collocation import ipopt
@@ -48,13 +47,15 @@ class Direct(Optimiser):
             if not solved.failure or self.effort.is_spent:
                 return solved
             self._wanders = True
-        with suppress(Stalled):
+        try:
             near = self.descend_fully(posed, is_warm)
-            if not near.failure:
-                return self._run(posed, near.unknowns, near.multipliers, "solved", self.precision)
-            if posed.moves_switches:
+        except Stalled:
+            solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
+        else:
+            if near.failure and posed.moves_switches:
                 return near
-        solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
+            start = "warm" if near.failure else "solved"
+            solved = self._run(posed, near.unknowns, near.multipliers, start, self.precision)
         if solved.failure and is_warm and not self.effort.is_spent:
             return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)
         return solved

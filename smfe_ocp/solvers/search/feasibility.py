@@ -139,9 +139,7 @@ def feasible_start(solver: Optimiser) -> Verdict:
     if not model.caps and deficit is None:
         return Verdict()
     (lower, upper), vaccine = model.bounds, model.levers.mask("v")
-    fastest = min(
-        _HARD_VACCINATION * model.lever_scale[vaccine][0], _ROUGH_MARGIN**2 * model.caps.get("doses", math.inf)
-    )
+    fastest = _HARD_VACCINATION * model.lever_scale[vaccine][0]
     strictest = constant_policy(model, np.where(vaccine, np.minimum(upper, fastest), lower))
     cheapest = constant_policy(model, np.where(vaccine, lower, upper))
     recommended, verdict = starting_policies(model, 0, 1)[0], Verdict()

@@ -22,10 +22,17 @@ _STRATEGIES = ((0.98, 0.98, 0.98, 0.0), (0.8, 0.1, 0.95, 0.25), (0.1, 0.6, 0.95,
 USUAL_STARTS = 1 + len(_STRATEGIES)
 # A recommendation that varies in time is followed in this many pieces.
 _PIECES = 32
+_SHARE_OF_DOSES = 0.98
+
+
+def _allowed(model: Model, levels: Array) -> Array:
+    """Within the bounds, and the limit on doses even if everyone wanted one. From beyond it the way back is long."""
+    most = model.levers.pack({"v": _SHARE_OF_DOSES * model.caps.get("doses", np.inf)}, fill=np.inf)
+    return np.clip(np.minimum(levels[..., list(model.leaders)], most), *model.bounds)
 
 
 def constant_policy(model: Model, levels: Array) -> Piecewise:
-    levels = np.clip(levels[list(model.leaders)], *model.bounds)
+    levels = _allowed(model, levels)
     return Piecewise(np.array([0.0, model.horizon]), levels[None, None])
 
 
@@ -41,7 +48,7 @@ def recommended_policy(model: Model) -> Piecewise:
         return constant_policy(model, model.recommended)
     nodes = merged(model.breaks, np.linspace(0, model.horizon, _PIECES + 1))
     levels = Sample(model.statement, times_in(nodes, POINTS)).levers("recommended.{}")
-    return Piecewise.through(nodes, POINTS, np.clip(levels[..., list(model.leaders)], *model.bounds))
+    return Piecewise.through(nodes, POINTS, _allowed(model, levels))
 
 
 def starting_policies(model: Model, first: int, last: int) -> list[Piecewise]:
@@ -68,7 +75,7 @@ def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     """
     policies = []
     for changes in ({"v": 0.0}, {"v": 0.5 / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
-        levels = model.levers.pack(changes)
-        values = np.clip(np.where(np.isnan(levels), optimum.controls_within(POINTS), levels), *model.bounds)
+        levels = _allowed(model, model.levers.pack(changes))
+        values = np.where(np.isnan(levels), optimum.controls_within(POINTS), levels)
         policies.append(Piecewise.through(optimum.nodes, POINTS, values))
     return policies
