@@ -1,6 +1,7 @@
 """The government's problem as one NLP, solved by IPOPT."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from ...base.arrays import Array
 from ...collocation import ipopt
@@ -40,30 +41,28 @@ class Direct(Optimiser):
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         """IPOPT has the last word. Where it would wander, as it does with switching times, the descent leads it."""
+        if posed.moves_switches:
+            near = self.descend_fully(posed, is_warm)
+            return near if near.failure else self._run_briefly(posed, near, "solved")
+        guess = Solved(posed.unknowns, posed.multipliers, None)
         start = ipopt.start_for(posed.task, posed.unknowns) if is_warm else "cold"
-        is_near = start == "hot" and not posed.moves_switches
-        if is_near or not (self._wanders or posed.moves_switches or self._is_wide(_MANY_STATES)):
-            solved = self._run_for(_POLISHING_PATIENCE, posed, start)
+        if start == "hot" or not (self._wanders or self._is_wide(_MANY_STATES)):
+            solved = self._run_briefly(posed, guess, start)
             if not solved.failure or self.effort.is_spent:
                 return solved
             self._wanders = True
-        try:
-            near = self.descend_fully(posed, is_warm)
-        except Stalled:
-            solved = self._run(posed, posed.unknowns, posed.multipliers, start, self.precision)
-        else:
-            if near.failure and posed.moves_switches:
-                return near
-            start = "warm" if near.failure else "solved"
-            solved = self._run(posed, near.unknowns, near.multipliers, start, self.precision)
-        if solved.failure and is_warm and not self.effort.is_spent:
+        with suppress(Stalled):
+            guess = self.descend_fully(posed, is_warm)
+            start = "warm" if guess.failure else "solved"
+        solved = self._run(posed, guess.unknowns, guess.multipliers, start, self.precision)
+        if solved.failure and start != "cold" and not self.effort.is_spent:
             return self._run(posed, posed.unknowns, posed.multipliers, "cold", self.precision)
         return solved
 
-    def _run_for(self, iterations: int, posed: Posed, start: str) -> Solved:
-        last = self.effort.iterations + iterations
+    def _run_briefly(self, posed: Posed, guess: Solved, start: str) -> Solved:
+        last = self.effort.iterations + _POLISHING_PATIENCE
         return self._run(
-            posed, posed.unknowns, posed.multipliers, start, self.precision, lambda _: self.effort.iterations >= last
+            posed, guess.unknowns, guess.multipliers, start, self.precision, lambda _: self.effort.iterations >= last
         )
 
     def _is_wide(self, states: int) -> bool:
