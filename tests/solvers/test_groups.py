@@ -81,3 +81,17 @@ def test_hard_limits_apply_to_the_whole_population():
     prevalence = solution.at(np.linspace(0, 70, 701)).p_I.to_numpy().reshape(3, -1).T @ [0.22, 0.57, 0.21]
     assert prevalence.max() == pytest.approx(0.06, rel=1e-4)
     assert solution.final_budget == pytest.approx(0, abs=1e-6)
+
+
+def test_a_small_budget_is_best_spent_on_vaccinating_only_some_groups():
+    """Starts that treat all groups alike end at 0.2053 or above."""
+    groups = [
+        {"name": name, "population": population, "severity": severity, "disease.infection_cost": fear}
+        for name, population, severity, fear in [("a", 0.3, 0.49, 0.95), ("b", 0.3, 0.8, 1.9), ("c", 0.4, 1.6, 0.31)]
+    ]
+    contacts = [[2.1, 0.3, 0.4], [0.3, 2.1, 0.4], [0.3, 0.3, 2.2]]
+    scenario = smfe.Scenario(budget=0.22, weights={"prevalence": 0.0035}, groups=groups, mixing={"contacts": contacts})
+    solution = smfe.solve(scenario)
+    assert solution.objective == pytest.approx(0.1967273, rel=1e-5)
+    assert list(solution.at(2).v > 0.01) == [True, True, False]
+    assert smfe.evaluate(scenario, solution).objective == pytest.approx(solution.objective, rel=1e-5)

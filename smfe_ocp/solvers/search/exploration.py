@@ -18,7 +18,7 @@ from ..optimiser import Optimiser
 from ..outcome import Stalled
 from ..rough import first_mesh, rough_equilibrium
 from .basins import basins
-from .starts import neighbouring_policies, stretched
+from .starts import neighbouring_policies, stretched, with_group_reversed
 
 _NEAR_BOUND = 1e-3
 _HORIZON_SHARES = (0.125, 0.25, 0.5, 0.75)
@@ -55,6 +55,10 @@ class Exploration:
         if neighbours and self.best and self._is_rugged():
             self.start_from(neighbouring_policies(self._model, self.best))
         return lost
+
+    def reverse_each_group(self, optimum: Trajectory) -> None:
+        """Whether to vaccinate is decided for each group, and every choice of groups may be an optimum of its own."""
+        self.start_from([with_group_reversed(self._model, optimum, group) for group in range(self._model.groups)])
 
     def resume(self, warm: Trajectory) -> bool:
         """Start from an earlier solution, on a first mesh so that chains of warm starts do not pile up nodes."""

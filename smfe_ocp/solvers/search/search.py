@@ -27,6 +27,8 @@ _CONTENDER_WORK, _RUNNER_UP_WORK = 150_000, 4_000
 # With this share of the time limit gone, what has been found is finished before anything else is explored.
 _TIME_TO_SECURE = 0.3
 _MOST_SADDLES = 3
+# Each group adds a start, and the time of a start grows with the cube of the groups.
+_MOST_GROUPS_TO_VARY = 8
 # What becomes of a saddle from which J cannot be lowered.
 _NO_WAY_DOWN = unknown("J curves downward on this mesh, but no lower point was found")
 _IN_A_VALLEY = Curvature("flat", "J falls in no direction by more than the mesh's error, and in some it does not rise")
@@ -80,7 +82,17 @@ class Search:
         self._finish_waiting()
         if not self.optima and not any(isinstance(failure, Chattering) for failure in self._unfinished):
             self._last_resorts([*policies, *spares][0], spares)
+        if neighbours and 1 < self.model.groups <= _MOST_GROUPS_TO_VARY:
+            self._vary_the_groups()
         self._conclude(len(lost))
+
+    def _vary_the_groups(self) -> None:
+        """Only beside other optima: where the starts agree on one, this has not been seen to find a better."""
+        varied = None
+        while len(self.optima) > 1 and self.optima[0] is not varied:
+            varied = self.optima[0]
+            self._exploration.reverse_each_group(varied.trajectory)
+            self._finish_waiting()
 
     def _last_resorts(self, first: Piecewise, spares: Sequence[Piecewise]) -> None:
         if spares:

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...collocation.mesh import merged, times_in
 from ...collocation.piecewise import Piecewise
-from ...collocation.scheme import POINTS
+from ...collocation.scheme import POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.layout import POLICY
@@ -23,6 +23,10 @@ USUAL_STARTS = 1 + len(_STRATEGIES)
 # A recommendation that varies in time is followed in this many pieces.
 _PIECES = 32
 _SHARE_OF_DOSES = 0.98
+# Vaccinations per duration of an illness for a group that is to be vaccinated throughout.
+_BRISK_VACCINATION = 0.5
+# A group that gets less than this share of the rate of the most vaccinated one counts as passed over.
+_PASSED_OVER = 0.2
 
 
 def _allowed(model: Model, levels: Array) -> Array:
@@ -74,8 +78,18 @@ def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     than either extreme, and descent does not cross from one to the other.
     """
     policies = []
-    for changes in ({"v": 0.0}, {"v": 0.5 / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
+    brisk = _BRISK_VACCINATION / model.illness
+    for changes in ({"v": 0.0}, {"v": brisk}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
         levels = _allowed(model, model.levers.pack(changes))
         values = np.where(np.isnan(levels), optimum.controls_within(POINTS), levels)
         policies.append(Piecewise.through(optimum.nodes, POINTS, values))
     return policies
+
+
+def with_group_reversed(model: Model, optimum: Trajectory, group: int) -> Piecewise:
+    """The optimum without vaccination of this group, or with it if the group was passed over."""
+    policy, rates = optimum.controls_within(POINTS).copy(), np.arange(model.levers.size)[model.levers["v"]]
+    given = np.diff(optimum.nodes) @ (WEIGHTS @ policy[..., rates])
+    wanted = _BRISK_VACCINATION / model.illness if given[group] <= _PASSED_OVER * given.max() else 0.0
+    policy[..., rates[group]] = _allowed(model, model.levers.pack({"v": wanted}))[rates[group]]
+    return Piecewise.through(optimum.nodes, POINTS, policy)
