@@ -56,3 +56,17 @@ def test_a_failure_after_steps_were_made_carries_a_whole_trajectory(monkeypatch)
     with pytest.raises(smfe.SolveError, match="made to fail") as caught:
         smfe.solve(smfe.Scenario(weights={"infected": 0}), starts=1)
     assert caught.value.solution.objective == pytest.approx(0.00050547, rel=1e-3)
+
+
+def test_a_candidate_that_one_switch_takes_to_the_best_is_not_refined_first(monkeypatch):
+    polish, costs = Direct.polish, []
+
+    def recording(self, *arguments):
+        found = polish(self, *arguments)
+        costs.append(found.cost)
+        return found
+
+    monkeypatch.setattr(Direct, "polish", recording)
+    best = smfe.solve("lockdown").objective
+    assert best == pytest.approx(0.3250783, rel=1e-6)
+    assert sum(cost > 1.01 * best for cost in costs) <= 1

@@ -117,6 +117,7 @@ def refined(
     is_known: Callable[[Trajectory], bool] = lambda _: False,
     polished: bool = False,
     on_pass: Callable[[Trajectory, float], None] = lambda *_: None,
+    is_runner_up: bool = False,
 ) -> Candidate:
     """Refine until the estimate meets the tolerance, or until the trajectory turns into one that `is_known`.
 
@@ -133,6 +134,11 @@ def refined(
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
         stretches = _too_slow(model, trajectory, assessment, tolerance) if polished else []
+        # Placing a jump takes several meshes, which are wasted if a switch then leads to a known optimum.
+        if is_runner_up and len(history) == 1 and assessment.switches and assessment.jumping.any():
+            switched = Switcher(model, solver, tolerance).improved(trajectory, assessment.misplaced, steadying)
+            if switched is not None and is_known(switched):
+                return Candidate(switched, tolerance, np.inf)
         is_due = polished and assessment.error < next_look and not (assessment.met or stretches)
         if is_due and may_be_flat(model, trajectory):
             next_look = assessment.error / _MUCH
