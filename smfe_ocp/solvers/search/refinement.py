@@ -122,7 +122,7 @@ def refined(
     """Refine until the estimate meets the tolerance, or until the trajectory turns into one that `is_known`.
 
     It is `polished` if it solves the exact problem on its mesh. `on_pass` sees each trajectory that is not good enough
-    yet, with its estimated error.
+    yet, with its estimated error. It `is_runner_up` if a finished optimum costs less.
     """
     history: list[Assessment] = []
     switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance

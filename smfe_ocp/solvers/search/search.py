@@ -245,7 +245,9 @@ class Search:
                     return candidate
         loose = max(tolerance, _RUNNER_UP_TOLERANCE) if self.optima else tolerance
         is_runner_up = trajectory.cost > best
-        candidate = refined(model, solver, trajectory, loose, True, is_known, False, on_pass, is_runner_up)
+        candidate = refined(
+            model, solver, trajectory, loose, True, is_known, on_pass=on_pass, is_runner_up=is_runner_up
+        )
         may_be_better = candidate.trajectory.cost - self._slack(candidate.trajectory, 10 * loose) < best
         if loose > tolerance and may_be_better and not self._is_in_the_best_valley(candidate):
             candidate = refined(model, solver, candidate.trajectory, tolerance, True, is_known, True, on_pass)

@@ -7,7 +7,7 @@ from itertools import count, islice
 import numpy as np
 
 from ...base.arrays import Array
-from ...collocation.mesh import merged, times_in
+from ...collocation.mesh import integrals, merged, times_in
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
@@ -88,8 +88,9 @@ def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
 
 def with_group_reversed(model: Model, optimum: Trajectory, group: int) -> Piecewise:
     """The optimum without vaccination of this group, or with it if the group was passed over."""
-    policy, rates = optimum.controls_within(POINTS).copy(), np.arange(model.levers.size)[model.levers["v"]]
-    given = np.diff(optimum.nodes) @ (WEIGHTS @ policy[..., rates])
+    policy = optimum.controls_within(POINTS)
+    rates = np.arange(model.levers.size)[model.levers["v"]]
+    given = integrals(optimum.nodes, WEIGHTS, policy[..., rates]).sum(axis=0)
     wanted = _BRISK_VACCINATION / model.illness if given[group] <= _PASSED_OVER * given.max() else 0.0
     policy[..., rates[group]] = _allowed(model, model.levers.pack({"v": wanted}))[rates[group]]
     return Piecewise.through(optimum.nodes, POINTS, policy)
