@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
@@ -6,6 +8,8 @@ from smfe_ocp.cli.commands import app
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+# A shell starts background jobs with Ctrl-C ignored, and the tests that send it would then fail.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
