@@ -46,7 +46,7 @@ class SecondVariation:
         self.task, self.where = self.posed.task, self.posed.task.structure
         self.evaluation = Evaluation(self.task, self.posed.unknowns)
         self.slope = self.evaluation.lagrangian_gradient(self.posed.multipliers)
-        self._equations, self._spans = StateEquations(self.evaluation), time_weights(self.task)
+        self.equations, self._spans = StateEquations(self.evaluation), time_weights(self.task)
         self.levers = self.where.controls[..., : model.levers.size]
         self._condensed: dict[bytes, Condensed] = {}
 
@@ -103,7 +103,7 @@ class SecondVariation:
         key = closed.unknowns.tobytes() + closed.rows.tobytes()
         if key not in self._condensed:
             curvature = self.evaluation.curvature(self.posed.multipliers, np.where(closed.rows, STIFFNESS, 0.0))
-            self._condensed[key] = Condensed(self._equations, curvature, closed.unknowns)
+            self._condensed[key] = Condensed(self.equations, curvature, closed.unknowns)
         return Factors(self._condensed[key], diagonal)
 
     def response(self, factors: Factors, gradient: Array) -> Array:

@@ -34,6 +34,11 @@ SLOPES: Array = powers(POINTS, DEGREE + 1) @ differentiation(DEGREE + 1) @ _coef
 RIGHT_END: Array = _coefficients.sum(axis=0)
 
 
+def interpolation(fractions: Array) -> Array:
+    """The matrix that takes a state's values at SUPPORT to those at these fractions of the interval."""
+    return powers(fractions, DEGREE + 1) @ _coefficients
+
+
 def _lobatto(count: int) -> tuple[Array, Array]:
     # The roots are real, but from NumPy 2.5 on they come as complex numbers.
     inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1])).real

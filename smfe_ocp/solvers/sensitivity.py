@@ -1,7 +1,7 @@
 """How an optimum's cost, peak and final budget follow each number of its scenario, with the policy re-optimised.
 
-The cost follows as the Lagrangian does. For the others, the change of the necessary conditions goes through one
-Newton step, whose matrix is factored once for all keys.
+The cost follows as the Lagrangian does. The others also answer to the change of the necessary conditions, with an
+influence that is found once for all keys.
 """
 
 import math
@@ -16,11 +16,11 @@ import numpy as np
 from ..base.arrays import Array, Mask
 from ..base.errors import InputError
 from ..base.runtime import Clock
-from ..checks.curvature import FLAT
-from ..checks.junctions import Junctions, Spring
-from ..checks.second_variation import STIFFNESS, SecondVariation
+from ..checks.junctions import Junctions
+from ..checks.second_variation import SecondVariation
 from ..collocation.newton.evaluation import Evaluation
 from ..collocation.piecewise import Piecewise
+from ..collocation.scheme import interpolation
 from ..collocation.trajectory import Trajectory
 from ..collocation.transcription import Transcription
 from ..model import Model, features
@@ -28,12 +28,10 @@ from ..model.posing import Posed
 from ..scenario.numeric_keys import Key, numeric_keys
 from ..scenario.scenario import quietly_changed
 from ..scenario.schema import LEVER_COLUMNS
+from .influence import Influences
 
 # Each number is nudged by this share. The conditions are smooth in it, so the quotient is good to about as much.
 _NUDGE = 1e-6
-# Flat directions get this much curvature, so that they do not make the step singular.
-_STEADYING = 1e-3 * FLAT
-_TIGHTENINGS = 2
 
 
 class Derivatives(NamedTuple):
@@ -64,28 +62,41 @@ class Sensitivities:
         self.variation = variation = SecondVariation(model, optimum)
         self._model, self._optimum = model, variation.trajectory
         self.junctions = junctions = Junctions(variation)
-        self._closed, self._springs = junctions.closed, junctions.springs
-        self._factors = variation.factors(self._closed, _STEADYING * variation.metric())
-        self._under_unit_forces = np.array([self._step_under(spring) for spring in self._springs])
-        self._spring_forces = np.array([self._forces(step, 0.0) for step in self._under_unit_forces]).T
-        time = np.array([features.turning_time(model, optimum, features.peak(model, optimum)[0])])
-        self._peak_interval = optimum.states.locate(time)
-        self._peak_fraction = (time - optimum.nodes[self._peak_interval]) / np.diff(optimum.nodes)[self._peak_interval]
-        self._prices = features.limit_prices(model, optimum)
-        self._outputs = self._outputs_of(model, variation.task, variation.posed.unknowns)
+        self._closed, self._prices = junctions.closed, features.limit_prices(model, optimum)
+        self._peak_time = np.array([features.turning_time(model, optimum, features.peak(model, optimum)[0])])
+        (interval,) = optimum.states.locate(self._peak_time)
+        fraction = (self._peak_time - optimum.nodes[interval]) / np.diff(optimum.nodes)[interval]
+        # The peak does not move to first order, so it is read at the same place of its interval.
+        self._at_peak, self._to_peak = variation.where.states[interval], interpolation(fraction)[0]
+        self._final_budget = variation.where.final[model.states["B"]]
+        self._outputs = self._outputs_of(model, variation.posed.unknowns)
+        influences = Influences(variation, junctions)
+        self._influences = [influences.on(gradient) for gradient in self._output_gradients()]
 
     def all(self, clock: Clock) -> Iterator[tuple[Key, Derivatives]]:
         for key in numeric_keys(self._model.scenario):
             clock.check()
             yield key, self._derivatives(key)
 
-    def _outputs_of(self, model: Model, task: Transcription, unknowns: Array) -> Array:
-        """The peak does not move to first order, so it is read at the same place of its interval."""
-        path = task.trajectory(unknowns, 0.0)
-        times = path.nodes[self._peak_interval] + self._peak_fraction * np.diff(path.nodes)[self._peak_interval]
-        states = path.states(times, self._peak_interval)
-        peak = model.chart.load("prevalence")(times, states, model.recommended, model.parameters)[0].item()
-        return np.array([peak, model.parameter("budget").item() + path.final[model.states["B"]].item()])
+    def _prevalence(self, model: Model, scaled_states: Array) -> Array:
+        """At the time of the peak, for each row of states."""
+        times, levers = np.repeat(self._peak_time, len(scaled_states)), np.tile(model.recommended, len(scaled_states))
+        states = scaled_states * model.state_scale
+        return model.chart.load("prevalence")(times, states, levers, model.parameters)[0][:, 0]
+
+    def _outputs_of(self, model: Model, unknowns: Array) -> Array:
+        (peak,) = self._prevalence(model, (self._to_peak @ unknowns[self._at_peak])[None])
+        change = (unknowns[self._final_budget] * model.state_scale[model.states["B"]]).item()
+        return np.array([peak, model.parameter("budget").item() + change])
+
+    def _output_gradients(self) -> Array:
+        model, unknowns = self._model, self.variation.posed.unknowns
+        states, nudges = self._to_peak @ unknowns[self._at_peak], _NUDGE * np.eye(model.states.size)
+        slopes = (self._prevalence(model, states + nudges) - self._prevalence(model, states - nudges)) / (2 * _NUDGE)
+        gradients = np.zeros((2, len(unknowns)))
+        gradients[0, self._at_peak] = np.outer(self._to_peak, slopes)
+        gradients[1, self._final_budget] = model.state_scale[model.states["B"]]
+        return gradients
 
     def _step_size(self, key: Key) -> float:
         is_rate = key.path[0] == "transitions" or key.path[-1].endswith("_rate") or "vaccination" in key.path
@@ -162,47 +173,14 @@ class Sensitivities:
             return _UNDEFINED
         before, multipliers = variation.evaluation, variation.posed.multipliers
         after = Evaluation(nudged.task, self._displaced(key, nudged.task))
-        cost = (after.cost - before.cost + multipliers @ (after.rows - before.rows)) * nudged.task.cost_unit
-        step = self._restoring_step(after)
-        peak, budget = (
-            self._outputs_of(nudged.model, nudged.task, after.unknowns + step) - self._outputs
-        ) / nudged.change
+        rows, slope = after.rows - before.rows, after.lagrangian_gradient(multipliers) - variation.slope
+        cost = (after.cost - before.cost + multipliers @ rows) * nudged.task.cost_unit
+        answers = np.array([each.by_slope @ slope + each.by_rows @ rows for each in self._influences])
+        peak, budget = (self._outputs_of(nudged.model, after.unknowns) - self._outputs + answers) / nudged.change
         # What a limit holds follows that limit alone.
         peak = float(key.name == "limits.prevalence") if self._prices.get("prevalence") else peak
         budget = 0.0 - (key.name == "limits.deficit") if self._prices.get("deficit") else budget
         return Derivatives(float(cost / nudged.change), float(peak), float(budget))
-
-    def _restoring_step(self, after: Evaluation) -> Array:
-        """Newton's step back to the necessary conditions."""
-        variation, before = self.variation, self.variation.evaluation
-        slope = after.lagrangian_gradient(variation.posed.multipliers) - variation.slope
-        moved = after.limits - before.limits
-        step = self._step(slope, after.residual - before.residual, moved)
-        if self._springs:
-            forces = np.linalg.solve(np.eye(len(self._springs)) - self._spring_forces, self._forces(step, moved))
-            step += forces @ self._under_unit_forces
-        return step
-
-    def _step(self, slope: Array, residual: Array, moved: Array) -> Array:
-        """Without the junctions. The limits that hold give a little, so they are preloaded."""
-        before, stiffness, preload = self.variation.evaluation, STIFFNESS * self._closed.rows, np.zeros(len(moved))
-        for _ in range(_TIGHTENINGS if stiffness.any() else 1):
-            forces = preload + stiffness * moved
-            step = self._factors.step(slope + before.limit_gradient(forces), residual)
-            preload = forces + stiffness * before.limit_change(step)
-        return step
-
-    def _step_under(self, spring: Spring) -> Array:
-        before = self.variation.evaluation
-        slope = before.limit_gradient(spring.on_limits) + spring.on_unknowns
-        return self._step(slope, np.zeros(len(before.residual)), np.zeros(len(before.limits)))
-
-    def _forces(self, step: Array, moved: Array | float) -> Array:
-        """Of the junctions' springs, after a step and with the limits `moved` besides."""
-        limits = self.variation.evaluation.limit_change(step) + moved
-        return np.array(
-            [each.stiffness * (each.on_limits @ limits + each.on_unknowns @ step) for each in self._springs]
-        )
 
     def _of_a_weightless_deficit(self) -> Derivatives:
         """Without a weight, the problem is posed as if the whole allowed deficit were used."""

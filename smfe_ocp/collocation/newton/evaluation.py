@@ -105,6 +105,14 @@ class Evaluation:
             dense += transposed(jacobian) @ (stiffness[place.rows - self.task.structure.equalities, None] * jacobian)
         return dense
 
+    def slope_change(self, multipliers: Array, step: Array) -> Array:
+        """Of the Lagrangian's gradient, to first order."""
+        change, no_stiffness = np.zeros(len(step)), np.zeros(len(self.limits))
+        for i, place in enumerate(self._placements):
+            local = times(self._hessian(i, multipliers, no_stiffness), step[place.unknowns])
+            change += summed(place.unknowns.ravel(), local.ravel(), len(step))
+        return change
+
     def curvature(self, multipliers: Array, stiffness: Array) -> Curvature:
         """Of the Lagrangian, plus half of each limit's squared change times its `stiffness`."""
         points = self._hessian(_STAGE, multipliers, stiffness)
