@@ -14,8 +14,11 @@ from .mesh import merged, times_in
 from .piecewise import Piecewise
 from .scheme import POINTS, SUPPORT, WEIGHTS
 from .trajectory import Trajectory
+from .transcription import FURTHEST_SHIFT
 
 _SHARE_ENDS = np.cumsum(WEIGHTS)[:-1]
+# An interior-point method stays a little off a bound.
+_ALL_THE_ROOM = 0.995
 
 
 def roughness(controls: Piecewise) -> Array:
@@ -49,10 +52,32 @@ def as_steps(trajectory: Trajectory, jumping: Mask) -> Trajectory:
     return resampled(trajectory, nodes, trajectory.controls_at(times), jumping[parent] | trajectory.held_on(nodes))
 
 
-def _switches(trajectory: Trajectory, jump: Array) -> Mask:
+def switches(trajectory: Trajectory, jump: Array) -> Mask:
     """The inner nodes at which a control changes by more than `jump`."""
     ends = trajectory.controls_within(POINTS[[0, -1]])
     return np.asarray((np.abs(ends[1:, 0] - ends[:-1, 1]) > jump).any(axis=1))
+
+
+def blocked_jumps(trajectory: Trajectory, posed_on: Array, jump: Array) -> Array:
+    """For each node, how far it has moved from `posed_on` if it is a jump that used up its room. Otherwise 0."""
+    nodes, held = trajectory.nodes, trajectory.held_on(trajectory.nodes) & ~trajectory.in_pulses
+    if len(nodes) != len(posed_on):
+        return np.zeros(len(nodes))
+    moves, widths = (nodes - posed_on)[1:-1], np.diff(posed_on)
+    room = FURTHEST_SHIFT * np.where(moves > 0, widths[1:], widths[:-1])
+    is_blocked = switches(trajectory, jump) & held[1:] & held[:-1] & (np.abs(moves) > _ALL_THE_ROOM * room)
+    return np.pad(moves * is_blocked, 1)
+
+
+def with_longer_step(guess: Trajectory, nodes: Array, start: float, end: float) -> tuple[Trajectory, Array]:
+    """With one step from the jump at `start` to `end`, at the level that follows the jump on that side."""
+    left, right = sorted((start, end))
+    nodes = merged(nodes[(nodes <= left) | (nodes >= right)], np.array([end]))
+    times = times_in(nodes, POINTS)
+    is_step = ((times > left) & (times < right)).all(axis=1)
+    level = guess.controls_at(np.array([np.nextafter(start, end)]))
+    controls = np.where(is_step[:, None, None], level, guess.controls_at(times))
+    return resampled(guess, nodes, controls, guess.held_on(nodes) | is_step), nodes
 
 
 def with_movable_jumps(trajectory: Trajectory, jump: Array, fixed: Array) -> Trajectory:
@@ -60,7 +85,7 @@ def with_movable_jumps(trajectory: Trajectory, jump: Array, fixed: Array) -> Tra
     nodes = trajectory.nodes
     is_plain = (roughness(trajectory.controls) < jump / 2).all(axis=1) & ~trajectory.in_pulses
     between_steps = trajectory.held_on(nodes)[1:] & trajectory.held_on(nodes)[:-1]
-    found = nodes[1:-1][_switches(trajectory, jump) & is_plain[1:] & is_plain[:-1] & ~between_steps]
+    found = nodes[1:-1][switches(trajectory, jump) & is_plain[1:] & is_plain[:-1] & ~between_steps]
     return replace(trajectory, pulse_ends=np.union1d(trajectory.pulse_ends, np.setdiff1d(found, fixed)))
 
 
@@ -68,6 +93,6 @@ def held_at_jumps(trajectory: Trajectory, jump: Array) -> Trajectory:
     """With steps only on both sides of each switch, so that they follow one that has moved. Pulses need none."""
     if trajectory.held is None:
         return trajectory
-    switches = _switches(trajectory, jump)
-    held = (np.append(switches, False) | np.append(False, switches)) & ~trajectory.in_pulses
+    is_switch = switches(trajectory, jump)
+    held = (np.append(is_switch, False) | np.append(False, is_switch)) & ~trajectory.in_pulses
     return replace(trajectory, held=held if held.any() else None)

@@ -17,7 +17,7 @@ TERMINAL = "terminal"
 
 _COSTATE_SUPPORT = np.append(POINTS, 1.0)
 # The share of an interval by which its ends may move in: each of two, or one alone. They come close, but do not meet.
-_FURTHEST_SHIFT, _FURTHEST_LONE_SHIFT = 0.49, 0.9995
+FURTHEST_SHIFT, _FURTHEST_LONE_SHIFT = 0.49, 0.9995
 
 
 class Transcription:
@@ -85,7 +85,7 @@ class Transcription:
         if self._movable is not None:
             both_move = self._movable[:-1] & self._movable[1:]
             is_step = both_move if self._held is None else both_move | self._held
-            room = np.diff(self.nodes) * np.where(is_step, _FURTHEST_SHIFT, _FURTHEST_LONE_SHIFT) / self.time_unit
+            room = np.diff(self.nodes) * np.where(is_step, FURTHEST_SHIFT, _FURTHEST_LONE_SHIFT) / self.time_unit
             vector[where.shifts] = self._movable * (np.append(room, 0.0) if side else -np.append(0.0, room))
         for ends, values in ((where.states[0, 0], instance.initial), (where.final, instance.final)):
             vector[ends] = np.where(np.isnan(values), vector[ends], values / instance.state_scale)

@@ -46,10 +46,16 @@ class Assessment:
     jumping: Mask  # the narrow, inaccurate intervals in which the policy still jumps
     misplaced: Mask  # the steps that belong, from end to end, on the other side of a jump
     switches: bool  # whether a lever is far from the minimiser of the Hamiltonian somewhere
+    astray: float  # the part of the error that is in intervals whose levers are far from it throughout
 
     @property
     def met(self) -> bool:
         return bool(self.excess.max() <= 1 and self.blur <= 1 and self.pulsing <= 1)
+
+    @property
+    def is_astray(self) -> bool:
+        """Whether most of the error is of a kind that no finer mesh removes."""
+        return self.astray > self.error / 2
 
 
 def off_their_bounds(model: Model, trajectory: Trajectory) -> Mask:
@@ -78,7 +84,7 @@ def assess(
     excess = (errors.states / model.state_scale).max(axis=1) / (_STATE * tolerance)
     shares, cap_peaks, switches = np.abs(errors.cost), np.empty(0), False
     held, in_pulses, blur, pulsing = trajectory.held_on(nodes), trajectory.in_pulses, 0.0, 0.0
-    misplaced = np.zeros(len(held), dtype=bool)
+    misplaced = is_far = np.zeros(len(held), dtype=bool)
     if optimal:
         best = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS)
         explained = np.minimum(best.gain, steadying * model.cost_scale(trajectory.cost) / model.horizon)
@@ -127,6 +133,7 @@ def assess(
         jumping,
         misplaced,
         switches,
+        float(shares[is_far & ~jumping].sum()),
     )
 
 

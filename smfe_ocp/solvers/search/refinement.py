@@ -14,6 +14,8 @@ from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
 from .accuracy import JUMP, LEAST_BLURRED, PULSES, Assessment, assess, finer_mesh
 from .chattering import Alternation, alternations, covered
+from .coarsening import spare_nodes
+from .creeping import Creep
 from .doses import within_dose_limit
 from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
 from .pulses import with_pulses, without_collapsed_pulses
@@ -55,7 +57,8 @@ def _with_jumps(
     for stretch in stretches:
         aim = _PULSES_AIM * tolerance * stretch.error / sum(each.error for each in stretches)
         guess, cuts = with_pulses(model, guess, cuts, stretch, aim)
-    return guess, merged(model.breaks, merged(guess.nodes, cuts))
+    kept = np.setdiff1d(guess.nodes, spare_nodes(model, trajectory, assessment, tolerance))
+    return guess, merged(model.breaks, merged(kept, cuts))
 
 
 def _polished(solver: Solver, guess: Trajectory, nodes: Array, solved: Trajectory, steadying: float) -> Trajectory:
@@ -97,7 +100,7 @@ def _is_stuck(history: list[Assessment]) -> bool:
 def _should_switch(trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation]) -> bool:
     """Jumps inside an interval and first pulses come first. With pulses, a try is too dear for a gain to spare."""
     is_wanted = not assessment.met if len(trajectory.pulse_ends) else not stretches
-    return is_wanted and assessment.switches and not assessment.jumping.any()
+    return is_wanted and assessment.switches and (assessment.is_astray or not assessment.jumping.any())
 
 
 def _shortfall(last: Trajectory, error: float, has_steps: bool) -> Stalled:
@@ -129,13 +132,14 @@ def refined(
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
     next_look = _FIRST_LOOK if steadying else 0.0  # the error below which to look for a flat valley
-    for _ in range(_MOST_PASSES):
+    creep = Creep(model, tolerance)
+    for passes in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
         stretches = _too_slow(model, trajectory, assessment, tolerance) if polished else []
         # Placing a jump takes several meshes, which are wasted if a switch then leads to a known optimum.
-        if is_runner_up and len(history) == 1 and assessment.switches and assessment.jumping.any():
+        if is_runner_up and passes == 1 and assessment.switches and assessment.jumping.any():
             switched = Switcher(model, solver, tolerance).improved(trajectory, assessment.misplaced, steadying)
             if switched is not None and is_known(switched):
                 return Candidate(switched, tolerance, np.inf)
@@ -147,16 +151,21 @@ def refined(
         while polished and not switcher.has_given_up and _should_switch(trajectory, assessment, stretches):
             if (switched := switcher.improved(trajectory, assessment.misplaced, steadying, stretches)) is None:
                 break
+            creep.watch(trajectory, trajectory.nodes, switched)
             trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
             stretches = _too_slow(model, trajectory, assessment, tolerance)
-        if polished and assessment.met:
+        if polished and assessment.met and not creep.goes_on:
             return Candidate(trajectory, tolerance, assessment.error)
         solver.effort.alternates = bool(stretches)
-        on_pass(trajectory, assessment.error)
+        error = assessment.error + (0.0 if stretches else creep.error)
+        on_pass(trajectory, error)
+        if error > max(2 * assessment.error, tolerance):  # J still falls, though the mesh's error does not
+            history.clear()
         history.append(assessment)
 
         if polished and optimal:
             guess, nodes = _with_jumps(model, trajectory, assessment, stretches, tolerance)
+            guess, nodes = creep.given_room(guess, nodes, assessment.met)
         else:
             guess, nodes = trajectory, finer_mesh(model, trajectory, assessment, optimal)
         if not polished and len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
@@ -166,9 +175,11 @@ def refined(
             break
         steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
         steadying = min(steadying, least_blurred) if stretches else steadying  # it would work against the pulses
-        trajectory, polished = without_collapsed_pulses(_polished(solver, guess, nodes, trajectory, steadying)), True
+        found = _polished(solver, guess, nodes, trajectory, steadying)
+        creep.watch(trajectory, nodes, found)
+        trajectory, polished = without_collapsed_pulses(found), True
         trajectory = within_dose_limit(model, trajectory, tolerance) if optimal else trajectory
-    if assessment.error > tolerance:
-        raise _shortfall(trajectory, assessment.error, guess.held is not None or solver.effort.alternates)
+    if error > tolerance:
+        raise _shortfall(trajectory, error, guess.held is not None or solver.effort.alternates)
     # The cost is good enough, and the certificate judges the rest.
-    return Candidate(trajectory, tolerance, assessment.error)
+    return Candidate(trajectory, tolerance, error)
