@@ -73,8 +73,8 @@ def with_longer_step(guess: Trajectory, nodes: Array, start: float, end: float) 
     """With one step from the jump at `start` to `end`, at the level that follows the jump on that side."""
     left, right = sorted((start, end))
     nodes = merged(nodes[(nodes <= left) | (nodes >= right)], np.array([end]))
-    times = times_in(nodes, POINTS)
-    is_step = ((times > left) & (times < right)).all(axis=1)
+    times, middles = times_in(nodes, POINTS), (nodes[:-1] + nodes[1:]) / 2
+    is_step = (middles > left) & (middles < right)
     level = guess.controls_at(np.array([np.nextafter(start, end)]))
     controls = np.where(is_step[:, None, None], level, guess.controls_at(times))
     return resampled(guess, nodes, controls, guess.held_on(nodes) | is_step), nodes
