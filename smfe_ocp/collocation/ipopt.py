@@ -39,6 +39,8 @@ _COLD = {
     # Costates estimated at a poor policy make the first steps far from convex. Starting from none saves a fifth.
     "constr_mult_init_max": 0.0,
 }
+# The cold start's push and barrier would lift a lever so far off its bound that it may end in another basin.
+_GENTLE = _COLD | {"mu_init": 1e-4, "bound_push": 1e-3, "bound_frac": 1e-3}
 _WARM = {
     "max_iter": 600,
     "mu_init": 1e-5,
@@ -52,6 +54,7 @@ _WARM = {
 _SOLVED = {option: 1e-14 if option.endswith(("push", "frac")) else value for option, value in _WARM.items()}
 _STARTS: dict[str, dict[str, Any]] = {
     "cold": _COLD,
+    "gentle": _GENTLE,
     "warm": _WARM,
     "hot": _WARM | {"mu_init": 1e-9},
     "solved": _SOLVED | {"mu_init": 1e-11},
@@ -151,9 +154,13 @@ def minimise(
     tolerance: float,
     stop: Callable[[Array], bool] | None = None,
 ) -> Result:
-    """A local minimum near `unknowns`. The `start` is `cold`, `warm`, `hot`, or `solved` but for the last digits."""
-    where = task.structure
-    at_bounds = np.zeros(len(unknowns)) if start == "cold" else _bound_multipliers(task, unknowns, multipliers)
+    """A local minimum near `unknowns`.
+
+    The `start` is `cold`, `gentle` if it is also to stay near its bounds, `warm`, `hot`, or `solved` but for the last
+    digits.
+    """
+    where, is_warm = task.structure, start not in ("cold", "gentle")
+    at_bounds = _bound_multipliers(task, unknowns, multipliers) if is_warm else np.zeros(len(unknowns))
     solver, monitor = _solver(where, start, tolerance)
     lowest = np.where(np.arange(len(multipliers)) < where.equalities, 0.0, -np.inf)
     monitor.stop = stop

@@ -23,6 +23,9 @@ from .settling import settle
 
 # While only the basin matters: the width over which corners are rounded, and the barrier's first and last height.
 _EXPLORING_SMOOTHING, _COLD_HEIGHT, _EXPLORING_PRECISION = 0.02, 3e-3, 1e-5
+# A cold barrier lifts a vaccination rate of zero far enough to vaccinate everyone over a long horizon. This one does
+# not, so that a start which is there to try a bound stays near it.
+_GENTLE_HEIGHT = 1e-4
 # The barrier's first height for a guess that solves a similar problem.
 _WARM_HEIGHT = 1e-5
 _MOST_ROUNDS = 200
@@ -67,9 +70,9 @@ class Optimiser(ABC):
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         """To full precision. `is_warm` says that the guess solves a similar problem."""
 
-    def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
+    def approach(self, posed: Posed, is_known: IsKnown, gently: bool) -> Solved:
         """From afar, and only as precisely as tells the basin. It may stop at a policy that `is_known`."""
-        return self.descend(posed, _COLD_HEIGHT, _EXPLORING_PRECISION, is_known)
+        return self.descend(posed, _GENTLE_HEIGHT if gently else _COLD_HEIGHT, _EXPLORING_PRECISION, is_known)
 
     def on_round(self, posed: Posed, now: Round) -> None:  # noqa: B027
         """For a method that keeps a history."""
@@ -85,8 +88,11 @@ class Optimiser(ABC):
             self.effort.iterations += other.effort.iterations
             self.effort.work += other.effort.work
 
-    def explore(self, guess: Trajectory, nodes: Array, is_known: IsKnown) -> Trajectory | None:
-        """Descend from a distant guess, with rounded corners. None if its policy comes close to one that `is_known`."""
+    def explore(self, guess: Trajectory, nodes: Array, is_known: IsKnown, gently: bool = False) -> Trajectory | None:
+        """Descend from a distant guess, with rounded corners. None if its policy comes close to one that `is_known`.
+
+        A guess is left `gently` if it matters which of its levers are on their bounds.
+        """
         guess = replace(guess, costates=None, measures={})
         # Exceeding a limit is only fined at first, since from far outside it no step would be worth its risk.
         is_limited = self.model.caps or self.model.limits.deficit is not None
@@ -98,7 +104,7 @@ class Optimiser(ABC):
                 expected, _EXPLORING_SMOOTHING, steadying=MOST_STEADYING, fine=fine * cost / expected, aim=self._aim
             )
             posed = self._posed((), terms, guess, nodes)
-            solved = self._remembered(posed, partial(self.approach, posed, is_known))
+            solved = self._remembered(posed, partial(self.approach, posed, is_known, gently))
             if is_known(posed.policy(solved.unknowns)):
                 return None
             guess = self._found(posed, solved)

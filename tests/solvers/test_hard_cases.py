@@ -136,3 +136,31 @@ def test_a_weightless_rate_that_the_limit_on_doses_sets_is_no_singular_arc():
     solution = smfe.solve(smfe.Scenario().replace(linear | {"weights.recovered": 0}), starts=1)
     assert solution.limit_prices["doses"] > 0
     assert "vaccination" not in {arc["lever"] for arc in solution.summary()["irregularities"]}
+
+
+# A year in which the recommended guidelines hold the disease down. Vaccinating everyone is a far costlier optimum.
+QUIET_YEAR = {
+    "horizon": 364,
+    "budget": 0.1234,
+    "disease": {"transmission_rate": 0.4042, "recovery_rate": 0.2925, "waning_rate": 0, "infection_cost": 0.1419},
+    "initial": {"infected": 4e-4},
+    "recommended": {"vaccination": 0.00464},
+    "weights": {
+        "susceptible": 0.003182,
+        "infected": 0.09308,
+        "recovered": 0.03111,
+        "vaccination": 0.07656,
+        "prevalence": 1.112,
+        "deficit": 0.6365,
+    },
+    "prices": {"susceptible": 0.1381, "infected": 0.5544, "recovered": 0.01158, "vaccination": 0.882},
+}
+
+
+@pytest.mark.parametrize(("method", "groups"), [("indirect", 0), ("direct", 2)])
+def test_the_barrier_does_not_hide_the_optimum_without_vaccination(method, groups):
+    scenario = smfe.Scenario(**QUIET_YEAR)
+    unvaccinated = smfe.solve(scenario.replace({"bounds.vaccination": [0, 0]}), starts=1)
+    if groups:
+        scenario = scenario.replace({"groups": [{"name": f"g{k}", "population": 1} for k in range(groups)]})
+    assert smfe.solve(scenario, method=method).objective == pytest.approx(unvaccinated.objective, rel=1e-5)

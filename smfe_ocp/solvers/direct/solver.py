@@ -25,7 +25,7 @@ _POLISHING_PATIENCE = 40
 class Direct(Optimiser):
     _is_easy, _wanders = True, False
 
-    def approach(self, posed: Posed, is_known: IsKnown) -> Solved:
+    def approach(self, posed: Posed, is_known: IsKnown, gently: bool) -> Solved:
         is_small = len(posed.task.nodes) * self.model.states.size <= _SMALL_PROBLEM
         if self._is_easy and (is_small or self._is_wide(_VERY_MANY_STATES)):
             last = self.effort.iterations + _PATIENCE
@@ -33,11 +33,12 @@ class Direct(Optimiser):
             def is_over(unknowns: Array) -> bool:
                 return self.effort.iterations >= last or is_known(posed.policy(unknowns))
 
-            solved = self._run(posed, posed.unknowns, posed.multipliers, "cold", _EXPLORING_TOLERANCE, is_over)
+            start = "gentle" if gently else "cold"
+            solved = self._run(posed, posed.unknowns, posed.multipliers, start, _EXPLORING_TOLERANCE, is_over)
             if not solved.failure or is_known(posed.policy(solved.unknowns)):
                 return solved
             self._is_easy = False
-        return super().approach(posed, is_known)
+        return super().approach(posed, is_known, gently)
 
     def minimise(self, posed: Posed, is_warm: bool) -> Solved:
         """IPOPT has the last word. Where it would wander, as it does with switching times, the descent leads it."""

@@ -39,9 +39,9 @@ class Exploration:
     def best(self) -> Trajectory | None:
         return min(self.found, key=lambda found: found.cost, default=None)
 
-    def start_from(self, policies: Sequence[Piecewise], fineness: float = 1.0) -> list[Piecewise]:
-        """Returns those from which nothing was found."""
-        return [policy for policy in policies if not self._descend(policy, fineness)]
+    def start_from(self, policies: Sequence[Piecewise], fineness: float = 1.0, gently: bool = False) -> list[Piecewise]:
+        """Returns those from which nothing was found. Policies made from an optimum are to be left `gently`."""
+        return [policy for policy in policies if not self._descend(policy, fineness, gently)]
 
     def survey(self, policies: Sequence[Piecewise], neighbours: bool) -> list[Piecewise]:
         """Like `start_from`, and then from the `neighbours` of the best optimum.
@@ -50,11 +50,15 @@ class Exploration:
         cost. So with groups the starts are only used directly if that leads nowhere.
         """
         strategies = self._strategies_when_pooled(policies, neighbours) if self._model.groups > 1 and policies else []
-        has_worked = len(self.start_from(strategies)) < len(strategies)
+        has_worked = len(self.start_from(strategies, gently=True)) < len(strategies)
         lost = [] if has_worked else self.start_from(policies)
         if neighbours and self.best and self._is_rugged():
-            self.start_from(neighbouring_policies(self._model, self.best))
+            self.start_from(neighbouring_policies(self._model, self.best), gently=True)
         return lost
+
+    def leave_for_neighbours(self, optimum: Trajectory) -> None:
+        """Not gently, as `survey` does it: a lever that is lifted off its bound may settle otherwise in each group."""
+        self.start_from(neighbouring_policies(self._model, optimum))
 
     def reverse_each_group(self, optimum: Trajectory) -> None:
         """Whether to vaccinate is decided for each group, and every choice of groups may be an optimum of its own."""
@@ -85,14 +89,14 @@ class Exploration:
         self.found.append(found)
         self.fresh.append(found)
 
-    def _descend(self, policy: Piecewise, fineness: float) -> bool:
+    def _descend(self, policy: Piecewise, fineness: float, gently: bool = False) -> bool:
         self._solver.clock.check()
         self._solver.effort.check()
         self._before_each_start()
         try:
             rough = rough_equilibrium(self._model, policy)
             nodes = first_mesh(self._model, rough, self._model.breaks, fineness)
-            found = self._solver.explore(rough, nodes, basins(self._model, self.found, nodes))
+            found = self._solver.explore(rough, nodes, basins(self._model, self.found, nodes), gently)
         except Stalled as failure:
             self.failures.append(failure)
             return False

@@ -88,6 +88,9 @@ class Search:
 
     def _vary_the_groups(self) -> None:
         """Only beside other optima: where the starts agree on one, this has not been seen to find a better."""
+        if len(self.optima) > 1:
+            self._exploration.leave_for_neighbours(self.optima[0].trajectory)
+            self._finish_waiting()
         varied = None
         while len(self.optima) > 1 and self.optima[0] is not varied:
             varied = self.optima[0]
