@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
-from .runtime import Clock, TooHeavy
+from .runtime import ONE_THREAD, Clock, TooHeavy
 
 T = TypeVar("T")
 Listener = Callable[[Any], object]
@@ -35,8 +35,8 @@ def run_stoppably(work: Work[T], clock: Clock, listener: Listener) -> T:
         return work(clock, listener)
     except TooHeavy:
         pass
-    pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-c", _BOOTSTRAP], stdin=pipe, stdout=pipe) as process:
+    pipe, environment = subprocess.PIPE, ONE_THREAD | os.environ
+    with subprocess.Popen([sys.executable, "-c", _BOOTSTRAP], stdin=pipe, stdout=pipe, env=environment) as process:
         messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         request = pickle.dumps(sys.path), pickle.dumps((work, clock.limit, clock.elapsed))
         relay = threading.Thread(target=_relay, args=(request, process.stdin, process.stdout, messages), daemon=True)

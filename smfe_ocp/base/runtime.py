@@ -12,6 +12,10 @@ from typing import Any
 
 # MUMPS and CasADi's expression graphs are not thread-safe, so all work with them holds this lock.
 ENGINE = threading.RLock()
+# The environment for our own processes. On blocks as small as ours, BLAS's threads only get in each other's way.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 # Intervals times the square of the states, at which one step of a solver nears a second.
 _HEAVY_WORK = 100_000

@@ -11,15 +11,12 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ...base.runtime import held_signals
+from ...base.runtime import ONE_THREAD, held_signals
 
 Task = Callable[[int], Callable[[], Any]]
 # The number of a task, and its result or the error that took its worker away.
 Results = Generator[tuple[int, Any], None, None]
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 _PARENT_POLL_SECONDS = 0.2
 
 
@@ -43,7 +40,7 @@ def _pool(jobs: int) -> Iterator[Executor]:
     # joblib's Parallel keeps its workers after the last task; its own pool, used directly, can be ended.
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
     try:
         with warnings.catch_warnings():
             # The pool replaces a worker that has grown, between tasks and at no loss.

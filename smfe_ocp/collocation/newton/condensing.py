@@ -36,7 +36,7 @@ class Condensed:
         self._moves = ~fixed[self.where.inputs]
 
         by_inputs = equations.evaluation.rate_jacobian[..., size:] * self._moves[:, :, None]
-        columns = [-equations.inverse[..., j * size : (j + 1) * size] @ by_inputs[:, j] for j in range(DEGREE)]
+        columns = [equations.inverse[..., j * size : (j + 1) * size] @ -by_inputs[:, j] for j in range(DEGREE)]
         # How the states at the Gauss points and at the right end follow the left end and each point's inputs.
         self._inner = np.concatenate([equations.by_left, *columns], axis=-1)
         self._right = np.concatenate([equations.transfer, equations.at_right_end(self._inner[..., size:])], axis=-1)

@@ -10,23 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Array
-from .blocks import (
-    backward_recurrence,
-    is_positive_definite,
-    negative_eigenvalues,
-    recurrence,
-    solved_and_inverted,
-    times,
-    transposed,
-)
+from .blocks import backward_recurrence, recurrence, times, transposed
 from .condensing import Condensed
+from .stacks import Stack, stack
 
 
 def own_hessians(model: Condensed, diagonal: Array) -> Array:
     """The Hessians by each interval's own inputs, with `diagonal` added. An input that is not free has a 1."""
     size = len(model.forward)
-    added = np.where(model.own_is_free, diagonal[model.layout.own], 1.0)
-    return model.hessians[:, size:, size:] + added[..., None] * np.eye(added.shape[1])
+    hessians = model.hessians[:, size:, size:].copy()
+    each = np.arange(hessians.shape[1])
+    hessians[:, each, each] += np.where(model.own_is_free, diagonal[model.layout.own], 1.0)
+    return hessians
 
 
 class Factors:
@@ -42,12 +37,12 @@ class Factors:
     def _eliminate_inputs(self, diagonal: Array) -> None:
         """This leaves a symmetric form in (the states at the left end, the costates at the right end)."""
         model, size = self._model, self._size
-        self._own = own_hessians(model, diagonal)
+        self._own = stack(own_hessians(model, diagonal))
         self._coupling = np.concatenate(
             [model.hessians[:, size:, :size], transposed(model.transfers[..., size:])], axis=-1
         )
-        self._feedback, self._own_inverse = solved_and_inverted(self._own, self._coupling)
-        self._forms = -transposed(self._coupling) @ self._feedback
+        self._feedback = self._own.solve(self._coupling)
+        self._forms = -(transposed(self._coupling) @ self._feedback)
         self._forms[:, :size, :size] += model.hessians[:, :size, :size]
         self._forms[:, size:, :size] += model.transfers[..., :size]
         self._forms[:, :size, size:] += transposed(model.transfers[..., :size])
@@ -81,18 +76,17 @@ class Factors:
         for states, costates in ((size + len(backward) + ahead, len(backward) + ahead), (behind, 2 * size + behind)):
             matrices[:, states, costates] = matrices[:, costates, states] = -1.0
 
-        self._pivots, links, kept = (
+        pivots, links, kept = (
             matrices[:, : 2 * size, : 2 * size],
             matrices[:, : 2 * size, 2 * size :],
             matrices[:, 2 * size :, 2 * size :],
         )
-        solved = np.concatenate([-links, np.broadcast_to(np.eye(2 * size), self._pivots.shape)], axis=-1)
-        self._responses, self._inverses = solved[..., :size], solved[..., size:]
+        self._pivots, self._responses = stack(pivots), -links
         tail = np.zeros((size, size))
         tail[len(backward) :, len(backward) :] = self._final[forward][:, forward]
         for k in reversed(range(len(matrices))):
-            self._pivots[k, size:, size:] += tail
-            solved[k] = np.linalg.solve(self._pivots[k], solved[k])
+            pivots[k, size:, size:] += tail
+            self._responses[k] = self._pivots.solve_one(k, self._responses[k])
             tail = kept[k] + links[k].T.dot(self._responses[k])
         if not np.isfinite(tail).all():
             raise np.linalg.LinAlgError("the sweep is not finite")
@@ -100,16 +94,14 @@ class Factors:
     @cached_property
     def downward_directions(self) -> int:
         """The number of independent changes of the controls in which the model curves downward."""
-        count = negative_eigenvalues(self._pivots) - len(self._pivots) * self._size
-        return count + sum(
-            0 if is_positive_definite(block) else negative_eigenvalues(block) for block in (self._own, self._statics)
-        )
+        blocks = self._pivots, self._own, Stack(self._statics[None])
+        return sum(each.negative_eigenvalues() for each in blocks) - len(self._forms) * self._size
 
     def step(self, gradient: Array, residual: Array) -> Array:
         """The change of the unknowns that removes the residual and makes the model with this gradient stationary."""
         model, size, behind = self._model, self._size, len(self._backward)
         sources = model.sources(gradient, residual)
-        own = times(self._own_inverse, sources.gradients[:, size:])
+        own = self._own.solve(sources.gradients[:, size:, None])[..., 0]
         linear = np.zeros((len(own), 3 * size))
         linear[:, self._places] = np.hstack([sources.gradients[:, :size], sources.offsets]) - times(
             transposed(self._coupling), own
@@ -122,7 +114,7 @@ class Factors:
         offsets = linear[:, 2 * size :] + times(transposed(self._responses), eliminated)
         tails = backward_recurrence(transposed(carried), offsets, np.append(np.zeros(behind), at_end[self._forward]))
         eliminated[:, size:] += tails[1:]
-        levels = -times(self._inverses, eliminated)
+        levels = -self._pivots.solve(eliminated[..., None])[..., 0]
         kept = recurrence(carried, levels[:, size:], np.zeros(size))
         solution = np.hstack([levels + times(self._responses, kept[:-1]), kept[:-1]])[:, self._places]
 

@@ -9,6 +9,7 @@ from ...base.runtime import Clock
 from ..scheme import DEGREE, RIGHT_END, SLOPES
 from .blocks import times, transposed
 from .evaluation import Evaluation
+from .stacks import stack
 from .two_point import TwoPointSystem
 
 # A step this small, against the unknowns' sizes, leaves an error of about its square.
@@ -35,7 +36,7 @@ class StateEquations:
             inner[:, j * size : (j + 1) * size, j * size : (j + 1) * size] += by_states[:, j]
         if not np.isfinite(inner).all():
             raise np.linalg.LinAlgError("the Jacobian is not finite")
-        self.inverse = np.linalg.inv(inner)
+        self.inverse = stack(inner).inverses()
         # How the states at the Gauss points follow those at the left end.
         self.by_left = self.inverse @ np.kron(SLOPES[:, :1], np.eye(size))
         self.transfer = RIGHT_END[0] * np.eye(size) + self.at_right_end(self.by_left)
@@ -51,7 +52,7 @@ class StateEquations:
     def local_response(self, residual: Array) -> tuple[Array, Array]:
         """The changes at the Gauss points and at the right end that remove a residual, if the left end stays."""
         rows = residual.reshape(len(self.inverse), (DEGREE + 1) * self.size, -1)
-        inner = -self.inverse @ rows[:, : -self.size]
+        inner = self.inverse @ -rows[:, : -self.size]
         return inner, rows[:, -self.size :] + self.at_right_end(inner)
 
     def steps(self, residuals: Array) -> Array:
