@@ -14,16 +14,27 @@ from .symbols import Symbols
 # An expectation is a sum over panels of a standard deviation's 32nd, out to 7 deviations on either side.
 _PANELS_A_DEVIATION, _DEVIATIONS = 32, 7
 _GAUSS_PAIR = 0.5 + np.array([-1, 1]) / math.sqrt(12)
+# So many deviations above zero, the closed form begins to lose its digits, and a fraction of this depth keeps them all.
+_TAIL, _FRACTION_DEPTH = 3.0, 60
 
 
 def _density(score: ca.SX) -> ca.SX:
     return ca.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
 
 
+def _mean_square_beyond(score: ca.SX) -> ca.SX:
+    """E max(0, Z − score)², from the continued fraction for the ratios of the density's repeated integrals."""
+    ratios = [ca.SX(0)]
+    for order in range(_FRACTION_DEPTH, 0, -1):
+        ratios.append(1 / (score + order * ratios[-1]))
+    return 2 * _density(score) * ratios[-1] * ratios[-2] * ratios[-3]
+
+
 def _mean_square_deficit(mean: ca.SX, spread: ca.SX) -> ca.SX:
     score = mean / spread
     chance = (1 - ca.erf(score / math.sqrt(2))) / 2
-    return (mean**2 + spread**2) * chance - mean * spread * _density(score)
+    near = (mean**2 + spread**2) * chance - mean * spread * _density(score)
+    return ca.if_else(score < _TAIL, near, spread**2 * _mean_square_beyond(ca.fmax(score, _TAIL)))
 
 
 def _expectation(cost: ca.SX, budget: ca.SX, mean: ca.SX, spread: ca.SX) -> ca.SX:

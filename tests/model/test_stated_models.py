@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 from support import EXPECTED_MODELS, POLICY, paper_with, solved
 
@@ -94,6 +94,16 @@ def test_the_cost_of_a_noisy_budget_agrees_with_a_simulation():
     error = (deficits**2).std() / np.sqrt(len(deficits))
     assert solution.costs["deficit"] == pytest.approx((deficits**2).mean(), abs=4 * error)
     assert solution.summary()["deficit_probability"] == pytest.approx((deficits < 0).mean(), abs=0.003)
+
+
+@pytest.mark.parametrize("deviations", [-4, 0.5, 2.99, 3.01, 8, 20])
+def test_the_cost_of_a_noisy_budget_keeps_its_digits_when_a_deficit_is_remote(deviations):
+    noise, spending = 0.02, 1 - smfe.evaluate(paper_with(budget=1), "light").final_budget
+    spread = noise * np.sqrt(70)
+    solution = smfe.evaluate(paper_with(budget_noise=noise, budget=spending + deviations * spread), "light")
+    score = solution.final_budget / spread
+    tail = quad(lambda z: z**2 * np.exp(-((z + score) ** 2) / 2), 0, 20, epsabs=0, epsrel=1e-12)[0]
+    assert solution.costs["deficit"] == pytest.approx(spread**2 * tail / np.sqrt(2 * np.pi), rel=1e-9, abs=0)
 
 
 def test_a_users_own_final_cost_is_averaged_over_the_noise():
