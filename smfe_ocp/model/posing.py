@@ -22,6 +22,8 @@ _NEAR_CORNER = 0.01
 # An elastic problem starts this far inside its limits.
 _ELASTIC_MARGIN = 0.05
 _BESIDE = 0.1
+# Intervals below this share of the horizon count for next to nothing in a mean.
+_NARROW = 1e-3
 _UNBOUNDED = np.array([[0.0], [np.inf]])
 # The lever that jumps most at a pulse's end may close this share of the jump, if that is above a share of its scale.
 _PULSE_LEASH, _LEAST_PULSE = 0.3, 0.03
@@ -315,3 +317,17 @@ class Posed:
             off = np.abs(lifts - self._needed_lifts(model.observe_within(found, POINTS))).max(axis=-1)
             distance += float(self._weights[:, 0] @ off.ravel()) / model.horizon
         return distance
+
+    def defect(self, unknowns: Array, found: Trajectory) -> float:
+        """The largest change of a scaled state in an interval that exact corners would bring.
+
+        Only narrow intervals count: there a barrier outweighs the penalty, and the mean does not show it.
+        """
+        narrow = np.diff(found.nodes) < _NARROW * self.model.horizon
+        if not (self.form.lifted and narrow.any()):
+            return 0.0
+        exact, levers = unknowns.copy(), self.model.levers.size
+        lifts = self.task.structure.controls[..., levers : levers + self._lifts.size]
+        exact[lifts] = self._needed_lifts(self.model.observe_within(found, POINTS))
+        change = Evaluation(self.task, exact).residual - Evaluation(self.task, unknowns).residual
+        return float(np.abs(change[self.task.structure.dynamics_rows[narrow]]).max())

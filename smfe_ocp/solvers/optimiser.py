@@ -117,13 +117,13 @@ class Optimiser(ABC):
         """Solve, and solve again for as long as the answer shows that the problem was posed too simply."""
         model = self.model
         lifted = set(corners_in_play(model, model.observe_within(guess, POINTS), margin=1.0))
-        moves_switches = True
+        moves_switches, surcharge = True, 1.0
         for _ in range(_MOST_POSINGS):
             expected = self._expected(guess)
             terms = Terms(
                 expected,
                 unclipped=True,
-                penalty=self._penalty,
+                penalty=surcharge * self._penalty,
                 steadying=max(100 * self.precision, steadying),
                 fine=float(self._aim == "excess"),
                 aim=self._aim,
@@ -146,6 +146,8 @@ class Optimiser(ABC):
                 continue
             if posed.mismatch(solved.unknowns, found) > 100 * self.precision and self._penalty < _LAST_PENALTY:
                 self._penalty *= _PENALTY_GROWTH
+            elif posed.defect(solved.unknowns, found) > self.tolerance and terms.penalty < _LAST_PENALTY:
+                surcharge *= _PENALTY_GROWTH  # not kept, since it would hold the corners in place on the next mesh
             elif expected < 100 * self._expected(guess):
                 break
         return guess

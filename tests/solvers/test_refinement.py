@@ -8,8 +8,10 @@ from smfe_ocp.base.runtime import Clock
 from smfe_ocp.model import Model
 from smfe_ocp.solvers.direct.solver import Direct
 from smfe_ocp.solvers.optimiser import Memory
+from smfe_ocp.solvers.rough import rough_equilibrium
 from smfe_ocp.solvers.search.accuracy import assess
 from smfe_ocp.solvers.search.coarsening import spare_nodes
+from smfe_ocp.solvers.search.starts import recommended_policy
 
 
 def test_a_jump_that_starts_twelve_days_late_is_followed_to_its_place():
@@ -48,3 +50,25 @@ def test_a_mesh_without_its_spare_nodes_still_meets_the_tolerance():
     assert len(coarse.nodes) < len(fine.nodes) / 3
     assert assess(model, coarse, tolerance, optimal=True).met
     assert coarse.cost == pytest.approx(fine.cost, rel=tolerance)
+
+
+def test_narrow_intervals_are_accurate_where_a_group_without_cases_leaves_its_clip():
+    scenario = smfe.Scenario(
+        horizon=24,
+        budget=2,
+        disease={"transmission_rate": 4.6, "recovery_rate": 0.3},
+        initial={"infected": 0.03},
+        bounds={"vaccination": [0, 0.016]},
+        mixing={"contacts": [[3, 1], [1, 3]]},
+        groups=[
+            {"name": "bold", "population": 0.5, "disease": {"infection_cost": 0.5}},
+            {"name": "afraid", "population": 0.5, "disease": {"infection_cost": 100}},
+        ],
+    )
+    tolerance, model, nodes, times = 1e-6, Model(scenario), np.linspace(0, 24, 21), np.linspace(0, 24, 24_001)
+    solver, rough = Direct(model, tolerance, Clock(None), Memory()), rough_equilibrium(model, recommended_policy(model))
+    coarse = solver.polish(solver.explore(rough, nodes, lambda _: False), nodes)
+    leaves = times[model.observe(coarse, times).wishes[:, 1] < 0].max()
+    fine = solver.polish(coarse, np.union1d(nodes, leaves + np.linspace(-0.004, 0.004, 5)))
+    excess = assess(model, fine, tolerance, optimal=False, of_cost=False).excess
+    assert excess[np.diff(fine.nodes) < 0.01].max() < 1
