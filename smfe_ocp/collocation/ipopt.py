@@ -21,6 +21,7 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "mu_strategy": "monotone",
     "acceptable_iter": 8,
+    "tiny_step_tol": 1e-12,  # with a tiny J, rounding keeps the slope above the tolerance and the steps at this size
     # MUMPS's own scaling can take minutes on these banded matrices. Its matching, ahead of an AMF ordering,
     # avoids delayed pivots, which with many groups is worth a factor of ten.
     "mumps_scaling": 0,

@@ -164,3 +164,25 @@ def test_the_barrier_does_not_hide_the_optimum_without_vaccination(method, group
     if groups:
         scenario = scenario.replace({"groups": [{"name": f"g{k}", "population": 1} for k in range(groups)]})
     assert smfe.solve(scenario, method=method).objective == pytest.approx(unvaccinated.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param(
+            {"disease__recovery_rate": 0.25, "disease__infection_cost": 0.19, "initial__infected": 3.4e-4}
+            | {"weights__prevalence": 29, "limits__revision_interval": 28},
+            id="a guideline rests on the kink of a period's H",
+        ),
+        pytest.param(
+            {"disease__transmission_rate": 0.2, "disease__infection_cost": 4, "initial__infected": 1e-6}
+            | {"weights__prevalence": 0.002, "limits__revision_interval": 14},
+            id="rounding holds the slope above the tolerance",
+        ),
+    ],
+)
+def test_a_free_guideline_under_a_revision_limit_ends_a_small_outbreak(changes):
+    scenario = paper_with(horizon=168, budget=4, weights__susceptible=0, **changes)
+    direct, indirect = (smfe.solve(scenario, method=method, starts=1) for method in ("direct", "indirect"))
+    assert direct.certificate.passed
+    assert direct.objective == pytest.approx(indirect.objective, rel=1e-5, abs=0)

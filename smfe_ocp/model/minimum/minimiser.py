@@ -152,7 +152,7 @@ class _Descent:
             bend = np.abs(quadratic.hessian).sum(axis=-1)
             step = np.clip(_parabola(quadratic.gradient, bend), lower, upper)
             changes = step * (quadratic.gradient + bend * step / 2)
-            if not family.is_quadratic:
+            if family.responses.size or _needs_lattice(family):
                 changes = np.where(self._rests_on_a_kink(family, step), 0.0, changes)
             return step * (changes < 0), changes.sum(axis=-1), True
         return *exact_minimum(quadratic, lower, upper, ()), False
