@@ -27,8 +27,9 @@ def test_solutions_and_inverses_undo_the_matrices(kind):
     matrices, wanted = rng.normal(size=(3, 50, 50)), rng.normal(size=(3, 50, 4))
     stack = kind(matrices)
     np.testing.assert_allclose(stack.solve_one(1, matrices[1] @ wanted[1]), wanted[1], atol=1e-9)
-    np.testing.assert_allclose(stack.inverses() @ matrices @ wanted, wanted, atol=1e-9)
+    np.testing.assert_allclose(stack.inverses @ matrices @ wanted, wanted, atol=1e-9)
     np.testing.assert_allclose(stack.solve(matrices @ wanted), wanted, atol=1e-9)
+    np.testing.assert_allclose(stack.solve_vectors((matrices @ wanted)[..., 0]), wanted[..., 0], atol=1e-9)
 
 
 def test_a_singular_matrix_is_refused(kind):

@@ -37,7 +37,7 @@ class Factors:
     def _eliminate_inputs(self, diagonal: Array) -> None:
         """This leaves a symmetric form in (the states at the left end, the costates at the right end)."""
         model, size = self._model, self._size
-        self._own = stack(own_hessians(model, diagonal))
+        self._own = stack(own_hessians(model, diagonal), size)
         self._coupling = np.concatenate(
             [model.hessians[:, size:, :size], transposed(model.transfers[..., size:])], axis=-1
         )
@@ -81,7 +81,7 @@ class Factors:
             matrices[:, : 2 * size, 2 * size :],
             matrices[:, 2 * size :, 2 * size :],
         )
-        self._pivots, self._responses = stack(pivots), -links
+        self._pivots, self._responses = stack(pivots, size), -links
         tail = np.zeros((size, size))
         tail[len(backward) :, len(backward) :] = self._final[forward][:, forward]
         for k in reversed(range(len(matrices))):
@@ -101,7 +101,7 @@ class Factors:
         """The change of the unknowns that removes the residual and makes the model with this gradient stationary."""
         model, size, behind = self._model, self._size, len(self._backward)
         sources = model.sources(gradient, residual)
-        own = self._own.solve(sources.gradients[:, size:, None])[..., 0]
+        own = self._own.solve_vectors(sources.gradients[:, size:])
         linear = np.zeros((len(own), 3 * size))
         linear[:, self._places] = np.hstack([sources.gradients[:, :size], sources.offsets]) - times(
             transposed(self._coupling), own
@@ -114,7 +114,7 @@ class Factors:
         offsets = linear[:, 2 * size :] + times(transposed(self._responses), eliminated)
         tails = backward_recurrence(transposed(carried), offsets, np.append(np.zeros(behind), at_end[self._forward]))
         eliminated[:, size:] += tails[1:]
-        levels = -self._pivots.solve(eliminated[..., None])[..., 0]
+        levels = -self._pivots.solve_vectors(eliminated)
         kept = recurrence(carried, levels[:, size:], np.zeros(size))
         solution = np.hstack([levels + times(self._responses, kept[:-1]), kept[:-1]])[:, self._places]
 

@@ -1,15 +1,18 @@
 """Linear systems with a stack of square matrices, one for each interval.
 
-SciPy's LAPACK keeps its factors, and is about three times as fast as NumPy here. But it takes longer to import than
-an easy scenario takes to solve, so a few small systems are left to NumPy.
+SciPy's LAPACK keeps its factors, and is up to three times as fast as NumPy here. But it takes longer to import than
+an easy scenario takes to solve, so small problems are left to NumPy.
 """
+
+from functools import cached_property
 
 import numpy as np
 
 from ...base.arrays import Array, Indices
+from .blocks import times
 
-# Matrices with so many rows come from a model whose solve dwarfs the import.
-_WIDE = 40
+# From so many states or intervals on, the import pays.
+_MANY_STATES, _MANY_INTERVALS = 12, 64
 
 
 class Stack:
@@ -25,8 +28,12 @@ class Stack:
         """`right` is shaped (matrices, rows, columns)."""
         return np.asarray(np.linalg.solve(self._matrices, right), dtype=np.float64)
 
+    def solve_vectors(self, right: Array) -> Array:
+        return times(self.inverses, right)
+
+    @cached_property
     def inverses(self) -> Array:
-        return np.linalg.inv(self._matrices)
+        return np.asarray(np.linalg.inv(self._matrices), dtype=np.float64)
 
     def negative_eigenvalues(self) -> int:
         """Of symmetric matrices. They are scaled so that no entry dwarfs the others, which keeps the signs."""
@@ -62,6 +69,10 @@ class FactoredStack(Stack):
             solutions[k] = self.solve_one(k, columns)
         return solutions
 
+    def solve_vectors(self, right: Array) -> Array:
+        return self.solve(right)
+
+    @cached_property
     def inverses(self) -> Array:
         inverses = np.empty_like(self._matrices)
         for k in range(len(inverses)):
@@ -79,5 +90,6 @@ class FactoredStack(Stack):
         return int((diagonals[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2)
 
 
-def stack(matrices: Array) -> Stack:
-    return FactoredStack(matrices) if matrices.shape[-1] >= _WIDE else Stack(matrices)
+def stack(matrices: Array, states: int) -> Stack:
+    is_large = states >= _MANY_STATES or len(matrices) >= _MANY_INTERVALS
+    return FactoredStack(matrices) if is_large and matrices.size else Stack(matrices)

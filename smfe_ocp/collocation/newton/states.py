@@ -36,7 +36,7 @@ class StateEquations:
             inner[:, j * size : (j + 1) * size, j * size : (j + 1) * size] += by_states[:, j]
         if not np.isfinite(inner).all():
             raise np.linalg.LinAlgError("the Jacobian is not finite")
-        self.inverse = stack(inner).inverses()
+        self.inverse = stack(inner, size).inverses
         # How the states at the Gauss points follow those at the left end.
         self.by_left = self.inverse @ np.kron(SLOPES[:, :1], np.eye(size))
         self.transfer = RIGHT_END[0] * np.eye(size) + self.at_right_end(self.by_left)
