@@ -7,6 +7,7 @@ from ...results.sensitivities import SensitivityRecord
 from .style import COLOURS, REFERENCE, label, literal, panels
 
 _MOST_BARS, _SWING = 12, 0.01
+_LEAST_ROWS = 6  # or a lone bar would fill its panel
 _TITLES = {
     "objective": ("Cost J", "Change (% of J)"),
     "peak_prevalence": ("Peak prevalence", "Change (% of the peak)"),
@@ -27,6 +28,7 @@ def tornado(record: SensitivityRecord) -> Figure:
             axes.set_yticks(places, [literal(key, longest=50) for key, _ in changes])
             axes.axvline(0.0, **REFERENCE)
             axes.margins(x=0.03)
+            axes.set_ylim(0.3 - max(len(changes), _LEAST_ROWS), 0.7)
             label(axes, heading, unit, "")
             if not changes:
                 axes.text(0.5, 0.5, "No key changes it", ha="center", transform=axes.transAxes, backgroundcolor="white")
