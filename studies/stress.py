@@ -7,9 +7,9 @@ import sys
 import time
 
 import pandas as pd
-from common import Study, markdown
+from common import ROOT, Study, markdown
 from independent_check import replay_error
-from joblib import Parallel, delayed
+from journal import fingerprint, run_all
 from random_scenarios import draw, kind
 
 import smfe_ocp as smfe
@@ -34,7 +34,7 @@ def run(seed: int, name: str) -> dict:
     try:
         solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT, **RUNS[name])
         row |= {"status": "certified", "seconds": round(time.perf_counter() - start, 2)}
-        row |= {"objective": solution.objective, "complete": solution.search_complete}
+        row |= {"objective": solution.objective, "complete": bool(solution.search_complete)}
         return row | {"inaccuracy": None if name == "wide" else inaccuracy(solution, seed)}
     except smfe.SolveError as error:
         failure = {"status": error.status, "message": str(error).split(". ")[0]}
@@ -45,7 +45,10 @@ def run(seed: int, name: str) -> dict:
 
 seeds = range(FIRST_SEED, FIRST_SEED + COUNT)
 wanted = [(seed, name) for seed in seeds for name in RUNS if name != "wide" or seed % WIDE_EVERY == 0]
-table = pd.DataFrame(Parallel(-1, batch_size=1, verbose=5)(delayed(run)(*each) for each in wanted))
+study = Study("stress")
+journal = study.folder / "unfinished.jsonl"
+sources = [*ROOT.glob("smfe_ocp/**/*.py"), *ROOT.glob("smfe_ocp/**/*.toml"), *ROOT.glob("studies/*.py")]
+table = pd.DataFrame(run_all(run, wanted, journal, fingerprint(sources)))
 direct, indirect = (table[table.run == name].set_index("seed") for name in ("direct", "indirect"))
 best = table.groupby("seed").objective.min()
 size = best.abs().clip(lower=ZERO)
@@ -88,7 +91,6 @@ counts = [
         "1, 5",
     ),
 ]
-study = Study("stress")
 study.report(
     f"The {COUNT} scenarios of the seeds {seeds[0]} to {seeds[-1]} of `studies/random_scenarios.py`, on which nothing "
     f"was tuned. Each is solved with the defaults by both methods, and every third from {RUNS['wide']['starts']} "
@@ -101,3 +103,4 @@ study.report(
     markdown(pd.DataFrame(counts, columns=["Count", "Result", "Target"])),
     *(["Every failure:", markdown(problems)] if len(problems) else []),
 )
+journal.unlink()
