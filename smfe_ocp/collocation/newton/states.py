@@ -31,7 +31,7 @@ class StateEquations:
         self.forward = ~np.isnan(evaluation.task.instance.initial)
         self.size = size = len(self.forward)
         by_states = evaluation.rate_jacobian[..., :size]
-        inner = np.tile(-np.kron(SLOPES[:, 1:], np.eye(size)), (len(by_states), 1, 1))
+        inner: Array = np.tile(-np.kron(SLOPES[:, 1:], np.eye(size)), (len(by_states), 1, 1))
         for j in range(DEGREE):
             inner[:, j * size : (j + 1) * size, j * size : (j + 1) * size] += by_states[:, j]
         if not np.isfinite(inner).all():
