@@ -186,3 +186,18 @@ def test_a_free_guideline_under_a_revision_limit_ends_a_small_outbreak(changes):
     direct, indirect = (smfe.solve(scenario, method=method, starts=1) for method in ("direct", "indirect"))
     assert direct.certificate.passed
     assert direct.objective == pytest.approx(indirect.objective, rel=1e-5, abs=0)
+
+
+def test_a_wave_is_moved_to_the_best_revision_period():
+    scenario = smfe.Scenario(
+        horizon=182,
+        budget=0.3,
+        disease={"transmission_rate": 0.5, "recovery_rate": 0.12, "waning_rate": 0.006, "infection_cost": 1},
+        initial={"infected": 5e-5},
+        weights={"susceptible": 0.27, "infected": 0.003, "prevalence": 0.002, "deficit": 0.2},
+        prices={"susceptible": 0.27, "infected": 0.44, "recovered": 0.11},
+        bounds={"vaccination": [0, 0]},
+        limits={"deficit": 0, "revision_interval": 28},
+    )
+    # The best known, by both methods. Their constant starts end at 0.7567 and 0.7665.
+    assert smfe.solve(scenario).objective == pytest.approx(0.7560034, rel=1e-5)

@@ -18,12 +18,14 @@ from ..optimiser import Optimiser
 from ..outcome import Stalled
 from ..rough import first_mesh, rough_equilibrium
 from .basins import basins
-from .starts import neighbouring_policies, stretched, with_group_reversed
+from .starts import neighbouring_policies, shifted_policy, stretched, with_group_reversed
 
 _NEAR_BOUND = 1e-3
 _HORIZON_SHARES = (0.125, 0.25, 0.5, 0.75)
 # Optima of the pooled groups whose costs differ by less than this share are one strategy with small variations.
 _SAME_STRATEGY = 0.03
+# In revision periods. A shift by one may fall back, or stop at a costlier optimum with a better one behind it.
+_LONGEST_SHIFT = 2
 
 
 class Exploration:
@@ -64,6 +66,19 @@ class Exploration:
         """Whether to vaccinate is decided for each group, and every choice of groups may be an optimum of its own."""
         self.start_from([with_group_reversed(self._model, optimum, group) for group in range(self._model.groups)])
 
+    def shift_along_revisions(self, optimum: Trajectory) -> None:
+        """Move the policy later, and then earlier, by whole revision periods for as long as that lowers the cost.
+
+        Of the optima on each way, only the best is worth taking up.
+        """
+        for direction in (1, -1):
+            first, current = len(self.found), optimum
+            while lower := self._lower_when_shifted(current, direction):
+                current = lower
+            for passed in sorted(self.found[first:], key=lambda found: found.cost)[1:]:
+                if passed in self.fresh:
+                    self.fresh.remove(passed)
+
     def resume(self, warm: Trajectory) -> bool:
         """Start from an earlier solution, on a first mesh so that chains of warm starts do not pile up nodes."""
         try:
@@ -103,6 +118,14 @@ class Exploration:
         if found:
             self._add(found)
         return True
+
+    def _lower_when_shifted(self, optimum: Trajectory, direction: int) -> Trajectory | None:
+        for periods in range(1, 1 + (_LONGEST_SHIFT if len(self.found) > 1 else 1)):
+            known = len(self.found)
+            self._descend(shifted_policy(self._model, optimum, direction * periods), fineness=1, gently=True)
+            if len(self.found) > known and self.found[-1].cost < optimum.cost:
+                return self.found[-1]
+        return None
 
     def _is_rugged(self) -> bool:
         """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""

@@ -84,6 +84,8 @@ class Search:
             self._last_resorts([*policies, *spares][0], spares)
         if neighbours and 1 < self.model.groups <= _MOST_GROUPS_TO_VARY:
             self._vary_the_groups()
+        if neighbours and self.model.limits.revision_interval is not None:
+            self._vary_the_timing()
         self._conclude(len(lost))
 
     def _vary_the_groups(self) -> None:
@@ -96,6 +98,16 @@ class Search:
             varied = self.optima[0]
             self._exploration.reverse_each_group(varied.trajectory)
             self._finish_waiting()
+
+    def _vary_the_timing(self) -> None:
+        """A fast wave locks to the dates of the revisions, so each period that it may fall in can be an optimum."""
+        untried = self.optima
+        while untried:
+            best = self.optima[0]
+            for optimum in untried:
+                self._exploration.shift_along_revisions(optimum.trajectory)
+            self._finish_waiting()
+            untried = [] if self.optima[0] is best else self.optima[:1]
 
     def _last_resorts(self, first: Piecewise, spares: Sequence[Piecewise]) -> None:
         if spares:

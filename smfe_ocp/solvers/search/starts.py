@@ -1,4 +1,4 @@
-"""The constant policies from which the search sets out."""
+"""The policies from which the search sets out: constant ones, and variations of an optimum."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -94,3 +94,11 @@ def with_group_reversed(model: Model, optimum: Trajectory, group: int) -> Piecew
     wanted = _BRISK_VACCINATION / model.illness if given[group] <= _PASSED_OVER * given.max() else 0.0
     policy[..., rates[group]] = _allowed(model, model.levers.pack({"v": wanted}))[rates[group]]
     return Piecewise.through(optimum.nodes, POINTS, policy)
+
+
+def shifted_policy(model: Model, optimum: Trajectory, periods: int) -> Piecewise:
+    """The optimum so many revision periods later, or earlier if negative. Its first or last decision fills the gap."""
+    revisions = model.revisions
+    decisions = optimum.controls_at((revisions[:-1] + revisions[1:]) / 2)
+    sources = np.clip(np.arange(len(decisions)) - periods, 0, len(decisions) - 1)
+    return Piecewise(revisions, decisions[sources, None])
