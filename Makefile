@@ -1,17 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 STUDIES := paper_figures convergence beyond_the_paper two_strategies worth_of_behaviour targeting \
 	open_directions italy_first_wave interval_coverage
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint studies stress benchmark
+.PHONY: run test test-slow lint studies stress benchmark
 
 run: $(VENV)/has-package
 	$(BIN)/smfe-ocp solve --out run
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

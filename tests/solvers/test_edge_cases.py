@@ -16,7 +16,8 @@ CASES = [
     {"horizon": 1},
     {"horizon": 1095},
     MILLIONS,
-    *({f"weights__{name}": 0} for name in ("recovered", "vaccination", "prevalence", "deficit")),
+    pytest.param({"weights__vaccination": 0}, marks=pytest.mark.slow),
+    *({f"weights__{name}": 0} for name in ("recovered", "prevalence", "deficit")),
     *({f"prices__{name}": 0} for name in LEVERS),
 ]
 

@@ -83,6 +83,7 @@ def test_hard_limits_apply_to_the_whole_population():
     assert solution.final_budget == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_small_budget_is_best_spent_on_vaccinating_only_some_groups():
     """Starts that treat all groups alike end at 0.2053 or above."""
     groups = [

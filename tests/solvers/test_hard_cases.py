@@ -30,6 +30,7 @@ def linear_effort(horizon):
     )
 
 
+@pytest.mark.slow
 def test_postponing_the_wave_past_the_horizon_beats_flattening_it():
     solution = smfe.solve(linear_effort(100))
     table = solution.trajectory
@@ -77,6 +78,7 @@ def switches(solution):
     return max(arc["switches"] for arc in solution.summary()["irregularities"] if arc["kind"] == "chattering")
 
 
+@pytest.mark.slow
 def test_the_switches_of_a_chattering_policy_grow_with_the_root_of_the_accuracy(chattering):
     coarse, fine = (smfe.solve(chattering, starts=1, tolerance=tolerance) for tolerance in (3e-4, 3e-5))
     assert switches(fine) / switches(coarse) == pytest.approx(10**0.5, rel=0.3)
@@ -84,6 +86,7 @@ def test_the_switches_of_a_chattering_policy_grow_with_the_root_of_the_accuracy(
     assert smfe.evaluate(chattering, fine).objective == pytest.approx(fine.objective, rel=3e-5)
 
 
+@pytest.mark.slow
 def test_a_chattering_policy_is_the_same_by_both_methods_and_after_saving(chattering):
     direct, indirect = (smfe.solve(chattering, starts=1, tolerance=1e-3, method=m) for m in ("direct", "indirect"))
     assert indirect.objective == pytest.approx(direct.objective, rel=1e-3)
@@ -157,7 +160,7 @@ QUIET_YEAR = {
 }
 
 
-@pytest.mark.parametrize(("method", "groups"), [("indirect", 0), ("direct", 2)])
+@pytest.mark.parametrize(("method", "groups"), [("indirect", 0), pytest.param("direct", 2, marks=pytest.mark.slow)])
 def test_the_barrier_does_not_hide_the_optimum_without_vaccination(method, groups):
     scenario = smfe.Scenario(**QUIET_YEAR)
     unvaccinated = smfe.solve(scenario.replace({"bounds.vaccination": [0, 0]}), starts=1)
@@ -173,6 +176,7 @@ def test_the_barrier_does_not_hide_the_optimum_without_vaccination(method, group
             {"disease__recovery_rate": 0.25, "disease__infection_cost": 0.19, "initial__infected": 3.4e-4}
             | {"weights__prevalence": 29, "limits__revision_interval": 28},
             id="a guideline rests on the kink of a period's H",
+            marks=pytest.mark.slow,
         ),
         pytest.param(
             {"disease__transmission_rate": 0.2, "disease__infection_cost": 4, "initial__infected": 1e-6}

@@ -14,6 +14,7 @@ from smfe_ocp.solvers.search.coarsening import spare_nodes
 from smfe_ocp.solvers.search.starts import recommended_policy
 
 
+@pytest.mark.slow
 def test_a_jump_that_starts_twelve_days_late_is_followed_to_its_place():
     scenario = smfe.Scenario(
         horizon=364,
