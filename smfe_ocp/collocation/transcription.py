@@ -97,6 +97,13 @@ class Transcription:
         vector = self._vector(guess.states.on(self.nodes, SUPPORT), guess.final, guess.controls_at(self.times), statics)
         return np.clip(vector, self.lower, self.upper)
 
+    def with_states_of(self, guess: Trajectory, unknowns: Array) -> Array:
+        """These unknowns with the states of a trajectory on any mesh in place of their own."""
+        where, scale, unknowns = self.structure, self.instance.state_scale, unknowns.copy()
+        unknowns[where.states] = guess.states.on(self.nodes, SUPPORT) / scale
+        unknowns[where.final] = guess.final / scale
+        return np.clip(unknowns, self.lower, self.upper)
+
     def multipliers(self, guess: Trajectory) -> Array:
         """The constraints' multipliers for a trajectory on any mesh, as far as it knows them."""
         where = self.structure

@@ -1,7 +1,5 @@
 """Solving the state equations of a posed problem from a guess that may be far off."""
 
-import numpy as np
-
 from ..base.runtime import Clock
 from ..collocation.newton.evaluation import Evaluation
 from ..collocation.newton.states import settled
@@ -27,12 +25,7 @@ def settle(posed: Posed, clock: Clock) -> Evaluation:
     reaction, indifferent = model.chart.parameters["reaction"], Model(model.scenario)
     indifferent.parameters[reaction] = 0.0
     policy = Piecewise.through(task.nodes, POINTS, posed.policy(posed.unknowns))
-    unknowns = Posed(
-        model, posed.form, posed.terms, rough_equilibrium(indifferent, policy), task.nodes, posed.policy_box
-    ).unknowns
-    states = np.append(task.structure.states, task.structure.final)
-    start = posed.unknowns.copy()
-    start[states] = unknowns[states]
+    start = task.with_states_of(rough_equilibrium(indifferent, policy), posed.unknowns)
     reached, stride = 0.0, _FIRST_STRIDE
     try:
         while stride > _LEAST_STRIDE:
