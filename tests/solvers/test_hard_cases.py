@@ -205,3 +205,25 @@ def test_a_wave_is_moved_to_the_best_revision_period():
     )
     # The best known, by both methods. Their constant starts end at 0.7567 and 0.7665.
     assert smfe.solve(scenario).objective == pytest.approx(0.7560034, rel=1e-5)
+
+
+def test_isolation_is_tried_where_every_start_leaves_the_infected_alone():
+    scenario = smfe.Scenario(
+        horizon=182,
+        budget=0.1041,
+        disease={"transmission_rate": 0.2485, "recovery_rate": 0.1, "waning_rate": 0, "infection_cost": 13.76},
+        initial={"infected": 0.0132},
+        recommended={"vaccination": 0.002},
+        weights={
+            "susceptible": 0.345,
+            "infected": 0.029,
+            "recovered": 0.152,
+            "vaccination": 0.145,
+            "prevalence": 0.034,
+            "deficit": 5.18,
+        },
+        prices={"susceptible": 0.236, "infected": 0.405, "recovered": 0.011, "vaccination": 1.055},
+        bounds={"susceptible": [0.18, 1], "infected": [0.335, 1], "vaccination": [0, 0.0085]},
+    )
+    isolating = smfe.solve(scenario.replace({"bounds.infected": [0.335, 0.7]}))
+    assert smfe.solve(scenario, method="indirect").objective == pytest.approx(isolating.objective, rel=1e-5)

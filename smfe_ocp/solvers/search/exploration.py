@@ -18,9 +18,8 @@ from ..optimiser import Optimiser
 from ..outcome import Stalled
 from ..rough import first_mesh, rough_equilibrium
 from .basins import basins
-from .starts import neighbouring_policies, shifted_policy, stretched, with_group_reversed
+from .starts import NEAR_BOUND, neighbouring_policies, shifted_policy, stretched, with_group_reversed
 
-_NEAR_BOUND = 1e-3
 _HORIZON_SHARES = (0.125, 0.25, 0.5, 0.75)
 # Optima of the pooled groups whose costs differ by less than this share are one strategy with small variations.
 _SAME_STRATEGY = 0.03
@@ -130,7 +129,7 @@ class Exploration:
     def _is_rugged(self) -> bool:
         """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""
         model, first = self._model, self.found[0]
-        at_bounds = model.at_bounds(first.controls_within(POINTS), times_in(first.nodes, POINTS), _NEAR_BOUND)
+        at_bounds = model.at_bounds(first.controls_within(POINTS), times_in(first.nodes, POINTS), NEAR_BOUND)
         is_free = model.bounds[0] < model.bounds[1]
         return len(self.found) > 1 or bool(at_bounds[:, :, is_free].any())
 

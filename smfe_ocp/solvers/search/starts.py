@@ -27,6 +27,8 @@ _SHARE_OF_DOSES = 0.98
 _BRISK_VACCINATION = 0.5
 # A group that gets less than this share of the rate of the most vaccinated one counts as passed over.
 _PASSED_OVER = 0.2
+# A lever of an explored optimum that is within this share of its scale from a bound is on it.
+NEAR_BOUND = 1e-3
 
 
 def _allowed(model: Model, levels: Array) -> Array:
@@ -72,16 +74,20 @@ def stretched(policy: Piecewise, horizon: float) -> Piecewise:
 
 
 def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
-    """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody.
+    """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody. If it leaves
+    the infected alone for a time, then also: isolate them throughout.
 
     Spending falls as the susceptible are used up, by vaccine or by infection, so half measures are often dearer
     than either extreme, and descent does not cross from one to the other.
     """
-    policies = []
-    brisk = _BRISK_VACCINATION / model.illness
-    for changes in ({"v": 0.0}, {"v": brisk}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}):
+    policies, own = [], optimum.controls_within(POINTS)
+    reversals = [{"v": 0.0}, {"v": _BRISK_VACCINATION / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}]
+    at_upper_bound = model.at_bounds(own, times_in(optimum.nodes, POINTS), NEAR_BOUND)[..., 1]
+    if at_upper_bound[..., model.levers["lambda_I"]].any():
+        reversals.append({"lambda_I": 0.0})
+    for changes in reversals:
         levels = _allowed(model, model.levers.pack(changes))
-        values = np.where(np.isnan(levels), optimum.controls_within(POINTS), levels)
+        values = np.where(np.isnan(levels), own, levels)
         policies.append(Piecewise.through(optimum.nodes, POINTS, values))
     return policies
 
