@@ -21,8 +21,9 @@ from .carriers import offsets
 from .chart import chart
 from .sizes import Sizes
 
-# Costs below this share of what is usual are zero as far as rounding can tell.
-_COST_FLOOR = 1e-10
+# Costs below this share of what is usual count as zero. An outbreak that ends with one case in a million costs the
+# square of that, and must lie above it.
+_COST_FLOOR = 1e-15
 # Three rounds of this many samples place a peak to a 400th of its interval.
 _PEAK_ROUNDS, _PEAK_SAMPLES = 3, 13
 

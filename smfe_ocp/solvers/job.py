@@ -192,12 +192,15 @@ class Job:
             message = f"{_failed(certificate)}. " + (
                 "Use more intervals, or the default refinement" if inaccurate else "The policy breaks a hard limit"
             )
-        effort = self.effort
+        effort, floor = self.effort, self.model.cost_floor
+        notes = list(effort.notes)
+        if 0 < abs(results[0].trajectory.cost) < floor:
+            notes.append(f"J is below {floor:.1e} and counts as zero: errors are relative to that number, not to J")
         return Outcome(
             status="converged",
             message=message,
             results=results,
-            notes=tuple(effort.notes),
+            notes=tuple(notes),
             iterations=effort.iterations,
             history=tuple(effort.history),
         )

@@ -37,7 +37,7 @@ _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
 # of the best cost so far is expected.
 _MOST_EXPECTED = 3.0
 # Fines go by the cost of the guess, which may be none. They count at least this multiple of the cost's floor.
-_LEAST_FINED_COST = 1e6
+_LEAST_FINED_COST = 1e11
 # The penalty that enforces lifted corners, in units of the mean running cost.
 _FIRST_PENALTY, _PENALTY_GROWTH, _LAST_PENALTY = 30.0, 30.0, 1e7
 _MOST_POSINGS = 8

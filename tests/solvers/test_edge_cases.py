@@ -51,6 +51,24 @@ def test_with_nothing_to_do_the_recommended_policy_costs_nothing():
     np.testing.assert_allclose(solution.at([0, 30, 70])[POLICY], [[0.8, 0.6, 0.95, 0.02]] * 3, atol=1e-9)
 
 
+def vanishing_outbreak(infected):
+    """Isolation is free and complete, so the cases decay at the rate of recovery and nothing else costs."""
+    return paper_with(budget=50, horizon=20, initial__infected=infected, weights__infected=0)
+
+
+@pytest.mark.parametrize("method", ["direct", "indirect"])
+def test_the_cost_of_a_tiny_outbreak_has_its_closed_form(method):
+    scenario = vanishing_outbreak(3e-7)
+    rate = 2 * scenario.disease.recovery_rate
+    exact = scenario.weights.prevalence * 3e-7**2 * (1 - np.exp(-rate * 20)) / rate
+    assert smfe.solve(scenario, method=method, starts=1).objective == pytest.approx(exact, rel=2e-6, abs=0)
+
+
+def test_a_cost_too_small_for_a_relative_error_has_a_note():
+    notes = (smfe.solve(vanishing_outbreak(infected), starts=1).notes for infected in (1e-5, 1e-10))
+    assert ["counts as zero" in " ".join(each) for each in notes] == [False, True]
+
+
 def test_with_every_lever_fixed_the_optimum_is_the_evaluation():
     fixed = paper_with(**{f"bounds__{lever}": [level] * 2 for lever, level in smfe.Scenario().recommended})
     solution = smfe.solve(fixed)
