@@ -208,6 +208,10 @@ class Model:
         """Which levers are on which bound, with a last axis for (lower, upper)."""
         return np.stack([np.abs(policy - bound) <= slack * self.lever_scale for bound in self.box.at(times)], axis=-1)
 
+    def at_bounds_within(self, trajectory: Trajectory, slack: float) -> Mask:
+        """`at_bounds` at the Gauss points."""
+        return self.at_bounds(trajectory.controls_within(POINTS), times_in(trajectory.nodes, POINTS), slack)
+
     def final_budget(self, trajectory: Trajectory) -> float:
         return self.scenario.budget + trajectory.final[self.states["B"]].item()
 

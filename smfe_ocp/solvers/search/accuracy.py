@@ -7,7 +7,7 @@ import numpy as np
 from ...base.arrays import Array, Indices, Mask
 from ...collocation.estimate import local_errors
 from ...collocation.jumps import roughness
-from ...collocation.mesh import NARROWEST, find_junctions, integrals, subdivided, times_in
+from ...collocation.mesh import NARROWEST, find_junctions, integrals, subdivided
 from ...collocation.scheme import DEGREE, POINTS, PROBE_WEIGHTS, PROBES
 from ...collocation.trajectory import Trajectory
 from ...model import Model
@@ -60,8 +60,7 @@ class Assessment:
 
 def off_their_bounds(model: Model, trajectory: Trajectory) -> Mask:
     """Where the weightless levers are between their bounds, shaped (intervals, Gauss points, such levers)."""
-    at_bounds = model.at_bounds(trajectory.controls_within(POINTS), times_in(trajectory.nodes, POINTS), _OFF_BOUND)
-    return ~np.asarray(at_bounds.any(axis=3))[..., model.weights == 0]
+    return ~np.asarray(model.at_bounds_within(trajectory, _OFF_BOUND).any(axis=3))[..., model.weights == 0]
 
 
 def _beside_singular_arcs(model: Model, trajectory: Trajectory, rough: Mask) -> Mask:

@@ -7,9 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.errors import InputError
-from ...collocation.mesh import times_in
 from ...collocation.piecewise import Piecewise
-from ...collocation.scheme import POINTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...scenario.pooling import pooled
@@ -128,9 +126,8 @@ class Exploration:
 
     def _is_rugged(self) -> bool:
         """Whether to expect optima that the starts missed. They have been seen only beside others, or on bounds."""
-        model, first = self._model, self.found[0]
-        at_bounds = model.at_bounds(first.controls_within(POINTS), times_in(first.nodes, POINTS), NEAR_BOUND)
-        is_free = model.bounds[0] < model.bounds[1]
+        at_bounds = self._model.at_bounds_within(self.found[0], NEAR_BOUND)
+        is_free = self._model.bounds[0] < self._model.bounds[1]
         return len(self.found) > 1 or bool(at_bounds[:, :, is_free].any())
 
     def _strategies_when_pooled(self, policies: Sequence[Piecewise], neighbours: bool) -> list[Piecewise]:

@@ -82,7 +82,7 @@ def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     """
     policies, own = [], optimum.controls_within(POINTS)
     reversals = [{"v": 0.0}, {"v": _BRISK_VACCINATION / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}]
-    at_upper_bound = model.at_bounds(own, times_in(optimum.nodes, POINTS), NEAR_BOUND)[..., 1]
+    at_upper_bound = model.at_bounds_within(optimum, NEAR_BOUND)[..., 1]
     if at_upper_bound[..., model.levers["lambda_I"]].any():
         reversals.append({"lambda_I": 0.0})
     for changes in reversals:
