@@ -9,9 +9,11 @@ from smfe_ocp.base.runtime import Clock
 from smfe_ocp.collocation import ipopt, mesh
 from smfe_ocp.collocation.calls import Pointwise, sx_function
 from smfe_ocp.collocation.estimate import local_errors
+from smfe_ocp.collocation.newton.condensing import Condensed
 from smfe_ocp.collocation.newton.descent import Descent
 from smfe_ocp.collocation.newton.evaluation import Evaluation
-from smfe_ocp.collocation.newton.states import settled
+from smfe_ocp.collocation.newton.riccati import Factors
+from smfe_ocp.collocation.newton.states import StateEquations, settled
 from smfe_ocp.collocation.piecewise import Piecewise
 from smfe_ocp.collocation.problem import Instance, Limit, Place, Problem, Sharing
 from smfe_ocp.collocation.scheme import ORDER
@@ -149,6 +151,25 @@ def test_assembled_derivatives_equal_finite_differences_with_shared_controls():
     assert lagrangian(point + step) - lagrangian(point - step) == pytest.approx(2 * step @ lagrangian_gradient(point))
     change = lagrangian_gradient(point + step) - lagrangian_gradient(point - step)
     np.testing.assert_allclose(change, 2 * (upper + np.triu(upper, 1).T) @ step, atol=1e-12)
+
+
+@pytest.mark.parametrize("sharing", [None, Sharing(leaders=(0, 1), periods=(0, 0, 1, 1))])
+def test_stiffening_a_few_limits_gives_the_step_of_a_model_that_had_them_stiff(sharing):
+    x, u = ca.SX.sym("x", 2), ca.SX.sym("u", 2)
+    curved = problem(x, u, ca.sin(x) * u, ca.sumsqr(u) + x[0] * x[1], limit=x[0] * x[1])
+    own = task(curved, np.linspace(0, 1, 5), [1, 1], [np.nan] * 2, [[-1] * 2, [1] * 2], sharing=sharing)
+    rng, (rows, size) = np.random.default_rng(0), own.structure.shape
+    point, multipliers, gradient = Evaluation(own, rng.random(size)), rng.random(rows), rng.normal(size=size)
+    usual, extra = np.ones(len(point.limits)), np.zeros(len(point.limits))
+    extra[[0, 5, -1]] = 100
+
+    def condensed(stiffness):
+        return Condensed(StateEquations(point), point.curvature(multipliers, stiffness), np.zeros(size, dtype=bool))
+
+    models = condensed(usual), condensed(usual).stiffened(point.springs(extra)), condensed(usual + extra)
+    plain, updated, afresh = (Factors(model, np.ones(size)).step(gradient, point.residual) for model in models)
+    np.testing.assert_allclose(updated, afresh, atol=1e-10)
+    assert np.abs(plain - afresh).max() > 0.1
 
 
 def test_junctions_are_placed_to_a_thousandth_of_the_interval():

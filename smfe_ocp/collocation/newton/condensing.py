@@ -4,6 +4,7 @@ What is left for an interval is a quadratic cost in y = (states at its left end,
 linear map from y to the states and the received inputs of the next one.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from .blocks import times, transposed
 from .evaluation import Curvature
 from .inputs import NOBODY, input_layout
 from .states import StateEquations
+
+_ALL = slice(None)
 
 
 class Sources(NamedTuple):
@@ -29,7 +32,7 @@ class Condensed:
     """`fixed` marks the unknowns that may not move."""
 
     def __init__(self, equations: StateEquations, curvature: Curvature, fixed: Mask) -> None:
-        self.where, self._equations, self._curvature = equations.where, equations, curvature
+        self.where, self._equations, self.curvature = equations.where, equations, curvature
         self.layout = layout = input_layout(self.where)
         size, intervals = equations.size, len(equations.inverse)
         self._size, self._inputs = size, self.where.inputs.shape[-1]
@@ -41,58 +44,67 @@ class Condensed:
         self._inner = np.concatenate([equations.by_left, *columns], axis=-1)
         self._right = np.concatenate([equations.transfer, equations.at_right_end(self._inner[..., size:])], axis=-1)
 
-        self.hessians = self._to_columns(transposed(self._to_columns(self._slot_hessians())))
+        self.hessians = self._hessians(curvature, _ALL)
         handed_on = np.concatenate([np.zeros((intervals, layout.received.shape[1], size)), layout.handed_on], axis=-1)
         self.transfers = np.concatenate([self._to_columns(self._right), handed_on], axis=1)
         self.forward = np.append(equations.forward, np.ones(layout.received.shape[1], dtype=bool))
         self.own_is_free = (layout.own != NOBODY) & ~fixed[layout.own]
         self.transfers[..., len(self.forward) :] *= self.own_is_free[:, None]
-        self.terminal, self.static_is_free = curvature.terminal, ~fixed[self.where.statics]
+        self.static_is_free = ~fixed[self.where.statics]
+
+    def stiffened(self, springs: Curvature) -> "Condensed":
+        """With this curvature added. Only the intervals that have any are condensed again."""
+        touched = np.asarray(springs.points.any(axis=(1, 2, 3)))
+        if springs.ends is not None:
+            touched |= springs.ends.any(axis=(1, 2, 3))
+        other = copy(self)
+        other.curvature, other.hessians = self.curvature.plus(springs), self.hessians.copy()
+        if touched.any():
+            other.hessians[touched] += self._hessians(springs, touched)
+        return other
 
     def _slot(self, point: int) -> slice:
         first = self._size + point * self._inputs
         return slice(first, first + self._inputs)
 
-    def _to_columns(self, matrices: Array) -> Array:
+    def _to_columns(self, matrices: Array, intervals: Mask | slice = _ALL) -> Array:
         if self.layout.to_slots is None:
             return matrices
-        return np.concatenate(
-            [matrices[..., : self._size], matrices[..., self._size :] @ self.layout.to_slots], axis=-1
-        )
+        by_columns = matrices[..., self._size :] @ self.layout.to_slots[intervals]
+        return np.concatenate([matrices[..., : self._size], by_columns], axis=-1)
 
-    def _end_maps(self) -> Array:
+    def _end_maps(self, intervals: Mask | slice) -> Array:
         """How the states and inputs at the two ends follow y, shaped (intervals, 2, states + inputs, ·)."""
-        size = self._size
-        maps = np.zeros((len(self._right), 2, size + self._inputs, self._right.shape[-1]))
-        maps[:, 0, :size, :size], maps[:, 1, :size] = np.eye(size), self._right
+        size, right = self._size, self._right[intervals]
+        maps = np.zeros((len(right), 2, size + self._inputs, right.shape[-1]))
+        maps[:, 0, :size, :size], maps[:, 1, :size] = np.eye(size), right
         for end, point in enumerate((0, DEGREE - 1)):
-            maps[:, end, size:, self._slot(point)] = np.eye(self._inputs) * self._moves[:, point, None]
+            maps[:, end, size:, self._slot(point)] = np.eye(self._inputs) * self._moves[intervals, point, None]
         return maps
 
-    def _slot_hessians(self) -> Array:
-        size, points = self._size, self._curvature.points
-        inner = self._inner.reshape(len(points), DEGREE, size, -1)
-        product = points[..., :size] @ inner  # of the Hessians and the change of each point's states and inputs
+    def _hessians(self, curvature: Curvature, intervals: Mask | slice) -> Array:
+        size, points = self._size, curvature.points[intervals]
+        inner, moves = self._inner[intervals], self._moves[intervals]
+        # Of the Hessians and the change of each point's states and inputs.
+        product = points[..., :size] @ inner.reshape(len(points), DEGREE, size, -1)
         for j in range(DEGREE):
-            product[:, j, :, self._slot(j)] += points[:, j, :, size:] * self._moves[:, j, None]
-        hessians = transposed(self._inner) @ product[:, :, :size].reshape(self._inner.shape)
-        hessians[:, size:] += (product[:, :, size:] * self._moves[..., None]).reshape(
-            len(points), DEGREE * self._inputs, -1
-        )
-        if self._curvature.ends is not None:
-            maps = self._end_maps()
-            hessians += (transposed(maps) @ self._curvature.ends @ maps).sum(axis=1)
-        return hessians
+            product[:, j, :, self._slot(j)] += points[:, j, :, size:] * moves[:, j, None]
+        hessians = transposed(inner) @ product[:, :, :size].reshape(inner.shape)
+        hessians[:, size:] += (product[:, :, size:] * moves[..., None]).reshape(len(points), DEGREE * self._inputs, -1)
+        if curvature.ends is not None:
+            maps = self._end_maps(intervals)
+            hessians += (transposed(maps) @ curvature.ends[intervals] @ maps).sum(axis=1)
+        return self._to_columns(transposed(self._to_columns(hessians, intervals)), intervals)
 
     def sources(self, gradient: Array, residual: Array) -> Sources:
         where, size, intervals = self.where, self._size, len(self._inner)
         inner, offsets = (part[..., 0] for part in self._equations.local_response(residual))
-        pull = times(self._curvature.points[..., :size], inner.reshape(intervals, DEGREE, size))
+        pull = times(self.curvature.points[..., :size], inner.reshape(intervals, DEGREE, size))
         on_states = (gradient[where.states[:, 1:]] + pull[..., :size]).reshape(intervals, -1)
         gradients = times(transposed(self._inner), on_states)
         gradients[:, size:] += (pull[..., size:] * self._moves).reshape(intervals, -1)
-        if self._curvature.ends is not None:
-            pull = times(self._curvature.ends[:, 1, :, :size], offsets)
+        if self.curvature.ends is not None:
+            pull = times(self.curvature.ends[:, 1, :, :size], offsets)
             gradients += times(transposed(self._right), pull[:, :size])
             gradients[:, self._slot(DEGREE - 1)] += pull[:, size:] * self._moves[:, -1]
         gradients = self._to_columns(gradients[:, None])[:, 0]

@@ -1,5 +1,6 @@
 """A transcription's functions and their derivatives at one vector of unknowns, point by point."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +23,10 @@ class Curvature(NamedTuple):
     ends: Array | None  # shaped (intervals, 2, ·, ·)
     terminal: Array
 
+    def plus(self, other: "Curvature") -> "Curvature":
+        ends = None if self.ends is None or other.ends is None else self.ends + other.ends
+        return Curvature(self.points + other.points, ends, self.terminal + other.terminal)
+
 
 class Evaluation:
     """`rows` has the residuals of the equations, and then the limits, which must not be positive."""
@@ -42,6 +47,10 @@ class Evaluation:
     def _call(self, i: int, function: ca.Function, *leading: Array) -> list[Array]:
         pointwise = self._placements[i].term.pointwise(function)
         return pointwise.in_rows(len(self._local[i]), *leading, self._local[i], self.task.data[i], self.task.shared)
+
+    def settled_cost(self, multipliers: Array) -> float:
+        """The costates turn what is left of the residual into the change of the cost that removing it would bring."""
+        return float(self.cost + multipliers[: len(self.residual)] @ self.residual)
 
     @cached_property
     def gradient(self) -> Array:
@@ -94,33 +103,48 @@ class Evaluation:
         gradient[where.right_ends] -= at_nodes
         return gradient
 
-    def _hessian(self, i: int, multipliers: Array, stiffness: Array) -> Array:
+    def _hessian(self, i: int, multipliers: Array) -> Array:
         place = self._placements[i]
         function, rows, columns = place.term.hessian
         weights = np.column_stack([np.ones(len(place.rows)), multipliers[place.rows]])
-        dense = np.zeros((len(place.rows), place.term.size, place.term.size))
+        dense = self._zeros(i)
         dense[:, rows, columns] = dense[:, columns, rows] = self._call(i, function, weights)[0]
-        if i != _STAGE and place.term.row_count:
-            jacobian = self._jacobians[i]
-            dense += transposed(jacobian) @ (stiffness[place.rows - self.task.structure.equalities, None] * jacobian)
         return dense
+
+    def _zeros(self, i: int) -> Array:
+        place = self._placements[i]
+        return np.zeros((len(place.rows), place.term.size, place.term.size))
 
     def slope_change(self, multipliers: Array, step: Array) -> Array:
         """Of the Lagrangian's gradient, to first order."""
-        change, no_stiffness = np.zeros(len(step)), np.zeros(len(self.limits))
+        change = np.zeros(len(step))
         for i, place in enumerate(self._placements):
-            local = times(self._hessian(i, multipliers, no_stiffness), step[place.unknowns])
+            local = times(self._hessian(i, multipliers), step[place.unknowns])
             change += summed(place.unknowns.ravel(), local.ravel(), len(step))
         return change
 
     def curvature(self, multipliers: Array, stiffness: Array) -> Curvature:
-        """Of the Lagrangian, plus half of each limit's squared change times its `stiffness`."""
-        points = self._hessian(_STAGE, multipliers, stiffness)
+        """Of the Lagrangian, plus that of the `springs`."""
+        return self._with_springs(lambda i: self._hessian(i, multipliers), stiffness)
+
+    def springs(self, stiffness: Array) -> Curvature:
+        """The curvature of half of each limit's squared change times its `stiffness`."""
+        return self._with_springs(self._zeros, stiffness)
+
+    def _with_springs(self, hessian: Callable[[int], Array], stiffness: Array) -> Curvature:
+        def stiffened(i: int) -> Array:
+            blocks, jacobian = hessian(i), self._jacobians[i]
+            springs = stiffness[self._placements[i].rows - self.task.structure.equalities]
+            sprung = slice(None) if springs.all() else springs.any(axis=1)
+            blocks[sprung] += transposed(jacobian[sprung]) @ (springs[sprung, :, None] * jacobian[sprung])
+            return blocks
+
+        points = hessian(_STAGE)
         points, ends = points.reshape(-1, DEGREE, *points.shape[1:]), None
         for i, (_, intervals, sites, _) in enumerate(self.task.structure.limits.values(), 2):
-            blocks, at_end = self._hessian(i, multipliers, stiffness), (sites == 0) | (sites == len(SITES) - 1)
+            blocks, at_end = stiffened(i), (sites == 0) | (sites == len(SITES) - 1)
             points[intervals[~at_end], sites[~at_end] - 1] += blocks[~at_end]
             if at_end.any():
                 ends = np.zeros_like(points[:, :2]) if ends is None else ends
                 ends[intervals[at_end], np.minimum(sites[at_end], 1)] += blocks[at_end]
-        return Curvature(points, ends, self._hessian(_TERMINAL, multipliers, stiffness)[0])
+        return Curvature(points, ends, stiffened(_TERMINAL)[0])

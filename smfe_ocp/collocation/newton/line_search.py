@@ -76,8 +76,7 @@ class LineSearch:
         return trial
 
     def _merit(self, evaluation: Evaluation, gaps: Array) -> float:
-        """The costates turn what is left of the residual into the change of the cost that removing it would bring."""
-        cost = evaluation.cost + self._now.multipliers[: len(evaluation.residual)] @ evaluation.residual
+        cost = evaluation.settled_cost(self._now.multipliers)
         excess = self._barrier.excess(evaluation, gaps)
         return float(cost + self._barrier.value(gaps) + self._step.prices @ np.abs(excess))
 

@@ -48,16 +48,17 @@ class Factors:
         self._forms[:, :size, size:] += transposed(model.transfers[..., :size])
 
     def _eliminate_statics(self, diagonal: Array) -> None:
-        model, free = self._model, self._model.static_is_free
-        states = len(model.terminal) - len(free)
-        self._statics = model.terminal[states:, states:] * np.outer(free, free) + np.diag(
+        model = self._model
+        terminal, free = model.curvature.terminal, model.static_is_free
+        states = len(terminal) - len(free)
+        self._statics = terminal[states:, states:] * np.outer(free, free) + np.diag(
             np.where(free, diagonal[model.where.statics], 1.0)
         )
         self._static_inverse = np.linalg.inv(self._statics)
-        self._static_coupling = model.terminal[states:, :states] * free[:, None]
+        self._static_coupling = terminal[states:, :states] * free[:, None]
         self._final = np.zeros((self._size, self._size))
         self._final[:states, :states] = (
-            model.terminal[:states, :states] - self._static_coupling.T @ self._static_inverse @ self._static_coupling
+            terminal[:states, :states] - self._static_coupling.T @ self._static_inverse @ self._static_coupling
         )
 
     def _sweep(self) -> None:

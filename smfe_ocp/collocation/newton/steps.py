@@ -33,6 +33,10 @@ class Round(NamedTuple):
     multipliers: Array
     slope: Array  # of the Lagrangian without the bounds
 
+    @property
+    def settled_cost(self) -> float:
+        return self.evaluation.settled_cost(self.multipliers)
+
 
 class Step(NamedTuple):
     """Apart from `unknowns`, its vectors have the order of the barrier's."""
@@ -58,8 +62,9 @@ class Stepper:
         self.prices = np.zeros(len(barrier.weights))
 
     def linearise(self, now: Round, equations: StateEquations, interval_cost: float) -> None:
-        self._now, self._equations, self._interval_cost = now, equations, interval_cost
-        self._model = self._condensed(self._barrier.stiffness)
+        self._now, self._interval_cost = now, interval_cost
+        curvature = now.evaluation.curvature(now.multipliers, self._barrier.stiffness[self._barrier.limits])
+        self._model = Condensed(equations, curvature, ~self._barrier.free)
 
     @property
     def is_exhausted(self) -> bool:
@@ -84,7 +89,7 @@ class Stepper:
 
     def pinned(self, plain: Step) -> Step:
         """A step that goes further: what `plain` would push through a bound stops there, and the rest adapts."""
-        barrier, model, limits = self._barrier, self._model, self._barrier.limits
+        barrier, limits = self._barrier, self._barrier.limits
         step = best = plain
         pinned = np.zeros(len(barrier.gaps), dtype=bool)
         of_cost = barrier.weights * self._interval_cost * (1 + self.damping) / np.minimum(barrier.gaps, 1)
@@ -93,18 +98,14 @@ class Stepper:
             before, pinned = pinned, np.where(pinned, step.multipliers > 0, step.gaps < -barrier.gaps)
             if barrier.longest(barrier.gaps, step.gaps) > _WORTH_PINNING or (pinned == before).all():
                 break
-            stiffness = np.where(pinned, spring, barrier.stiffness)
-            if (pinned | before)[limits].any():
-                model = self._condensed(stiffness)
+            model, stiffness = self._model, np.where(pinned, spring, barrier.stiffness)
+            if pinned[limits].any():
+                model = model.stiffened(self._now.evaluation.springs((stiffness - barrier.stiffness)[limits]))
             step = self._step(Factors(model, self._added + barrier.on_unknowns(stiffness)), stiffness, pinned)
             gain = step.promise * barrier.longest(barrier.gaps[limits], step.gaps[limits])
             if gain > best.promise * barrier.longest(barrier.gaps, best.gaps):
                 best = step
         return best
-
-    def _condensed(self, stiffness: Array) -> Condensed:
-        curvature = self._now.evaluation.curvature(self._now.multipliers, stiffness[self._barrier.limits])
-        return Condensed(self._equations, curvature, ~self._barrier.free)
 
     def _convex_factors(self) -> Factors:
         """Damp first the intervals that are not convex on their own, and then all, until the whole model is."""
