@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,11 +84,18 @@ def _least(
             rough = rough_equilibrium(model, policy)
             explored = solver.explore(rough, first_mesh(model, rough, model.breaks, 1.5), lambda _: False)
             found += [explored] if explored else []
-        if found and violation(model, found[-1]) < _ROUGH_MARGIN - 1:
-            return _Least(found[-1], violation(model, found[-1]), 0.0)
-    if not found:
-        return None
-    best = min(found, key=lambda trajectory: violation(model, trajectory))
+        latest = violation(model, found[-1]) if found else math.inf
+        if latest < _ROUGH_MARGIN - 1:
+            return _Least(found[-1], latest, 0.0)
+        if latest < 0 and (least := _on_finer_meshes(solver, found[-1], violation)) and least.value + least.error < 0:
+            return least
+    return _on_finer_meshes(solver, min(found, key=partial(violation, model)), violation) if found else None
+
+
+def _on_finer_meshes(
+    solver: Optimiser, best: Trajectory, violation: Callable[[Model, Trajectory], float]
+) -> _Least | None:
+    model = solver.model
     least = _Least(best, violation(model, best), math.inf)
     solver.precision = max(solver.precision, _PRECISION * min(1.0, abs(least.value)))
     with suppress(Stalled):
