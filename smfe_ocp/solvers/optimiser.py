@@ -29,8 +29,9 @@ _GENTLE_HEIGHT = 1e-4
 # The barrier's first height for a guess that solves a similar problem.
 _WARM_HEIGHT = 1e-5
 _MOST_ROUNDS = 200
-# Switching times in a flat valley would crawl on. After so many rounds they stay where they have got to.
-_SWITCHING_ROUNDS = 35
+# Switching times in a flat valley would crawl on. After the first number of rounds they stay where they have got to,
+# unless the last few have lowered J by more than the tolerance.
+_SWITCHING_ROUNDS, _MOST_SWITCHING_ROUNDS, _RECENT_ROUNDS = 35, 100, 10
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
 # Against the cost of a poor start the barrier would be so strong as to erase the start. So no more than this multiple
@@ -154,26 +155,33 @@ class Optimiser(ABC):
 
     def descend(self, posed: Posed, height: float, precision: float, is_known: IsKnown | None = None) -> Solved:
         """By Newton's method on Pontryagin's conditions."""
-        rounds = _SWITCHING_ROUNDS if posed.moves_switches else _MOST_ROUNDS
-        task, last_round = posed.task, self.effort.iterations + rounds
+        task, costs = posed.task, []
 
         def on_round(now: Round) -> bool:
             self.effort.count(len(task.nodes))
             self.on_round(posed, now)
+            costs.append(now.settled_cost)
             joined = is_known is not None and is_known(posed.policy(now.evaluation.unknowns))
-            return joined or self.effort.is_spent or self.effort.iterations >= last_round
+            return joined or self.effort.is_spent or self._has_had_its_rounds(posed, costs)
 
         floor = (self.model.cost_floor if self._aim == "cost" else 0.01) / task.cost_unit
         limits = np.maximum(posed.multipliers[task.structure.equalities :], 0.0)
         with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
             start = settle(posed, self.clock)
             last, failure = Descent(task, self.clock, on_round, floor).run(start, limits, height, precision)
-        if failure and self.effort.iterations >= last_round:
-            failure = f"the iteration did not settle in {rounds} rounds"
+        if failure and self._has_had_its_rounds(posed, costs):
+            failure = f"the iteration did not settle in {len(costs)} rounds"
         return Solved(last.evaluation.unknowns, last.multipliers, failure)
 
     def descend_fully(self, posed: Posed, is_warm: bool) -> Solved:
         return self.descend(posed, _WARM_HEIGHT if is_warm else _COLD_HEIGHT, self.precision / 100)
+
+    def _has_had_its_rounds(self, posed: Posed, costs: list[float]) -> bool:
+        if not posed.moves_switches:
+            return len(costs) >= _MOST_ROUNDS
+        if not _SWITCHING_ROUNDS <= len(costs) < _MOST_SWITCHING_ROUNDS:
+            return len(costs) >= _MOST_SWITCHING_ROUNDS
+        return costs[-1 - _RECENT_ROUNDS] - costs[-1] <= self.tolerance * abs(costs[-1])
 
     def _expected(self, guess: Trajectory) -> float:
         return self.model.cost_scale(guess.cost) if self._aim == "cost" else 1.0

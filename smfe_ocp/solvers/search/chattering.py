@@ -119,3 +119,13 @@ def alternations(model: Model, trajectory: Trajectory, tolerance: float) -> list
     humps = contest.hump * np.diff(contest.edges)
     found = (_alternation(model, contest, points) for points in clusters if humps[points].sum() > least)
     return [stretch for stretch in found if stretch and stretch.error > least]
+
+
+def pulses_span_a_hump(model: Model, trajectory: Trajectory) -> bool:
+    """Whether a policy between pulse and pause would lose more than there is to gain.
+
+    Pulses whose ends have not come to rest gain on one side only, so they are not among the `alternations`.
+    """
+    contest = _contest(model, trajectory)
+    durations = np.diff(contest.edges) * np.repeat(trajectory.in_pulses, DEGREE)
+    return bool(contest.hump @ durations > contest.gain @ durations)

@@ -35,12 +35,16 @@ class Creep:
         self._model, self._tolerance = model, tolerance
         self._moves: list[_Move] = []
         self._fall = 0.0
+        self._has_given_room = False
 
     def watch(self, before: Trajectory, posed_on: Array, found: Trajectory) -> None:
         self._fall = (before.cost - found.cost) / self._model.cost_scale(found.cost)
         lengths = blocked_jumps(found, posed_on, JUMP * self._model.lever_scale)
-        blocked = np.flatnonzero(lengths) if abs(self._fall) > _NEGLIGIBLE * self._tolerance else ()
+        # If a longer step has raised J, the jump only ran into it to cut a poor fit short. More room would be worse.
+        change = self._fall if self._has_given_room else abs(self._fall)
+        blocked = np.flatnonzero(lengths) if change > _NEGLIGIBLE * self._tolerance else ()
         self._moves = [self._continued(found.nodes[k], lengths[k]) for k in blocked]
+        self._has_given_room = False
 
     def _continued(self, reached: float, length: float) -> _Move:
         """A jump keeps its pace, even if refinement has since cut the step ahead of it."""
@@ -71,4 +75,5 @@ class Creep:
                 length = min(_GROWTH * abs(last_length), _LONGEST * model.horizon, *ahead[ahead > 0])
                 if length > np.abs(nodes - start)[direction * (nodes - start) > 0].min():
                     guess, nodes = with_longer_step(guess, nodes, start, start + direction * length)
+                    self._has_given_room = True
         return guess, nodes

@@ -13,11 +13,12 @@ from ...model import Model
 from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
 from .accuracy import JUMP, LEAST_BLURRED, PULSES, Assessment, assess, finer_mesh
-from .chattering import Alternation, alternations, covered
+from .chattering import Alternation, alternations, covered, pulses_span_a_hump
 from .coarsening import spare_nodes
 from .creeping import Creep
 from .doses import within_dose_limit
 from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
+from .passes import Passes
 from .pulses import with_pulses, without_collapsed_pulses
 from .switching import Switcher
 
@@ -31,7 +32,8 @@ _STEADYING_FALL = 3.0
 _WORTH_A_LOOK = 40
 # The error that all pulses together aim for, in tolerances.
 _PULSES_AIM = 0.55
-_PATIENCE = 5  # passes that may go by without halving the error
+# What faster alternation may gain, in tolerances, before a policy gets its first pulses.
+_WITHOUT_PULSES = 0.3
 
 
 def _too_slow(model: Model, trajectory: Trajectory, assessment: Assessment, tolerance: float) -> list[Alternation]:
@@ -39,8 +41,9 @@ def _too_slow(model: Model, trajectory: Trajectory, assessment: Assessment, tole
     if assessment.met or not assessment.switches:
         return []
     found = alternations(model, trajectory, tolerance)
-    has_pulses, error = len(trajectory.pulse_ends) > 0, sum(each.error for each in found)
-    return found if not has_pulses or assessment.pulsing > 1 or error > PULSES * tolerance else []
+    # Pulses are less accurate at first than a policy that all but meets the tolerance without them.
+    allowed = PULSES if len(trajectory.pulse_ends) else _WITHOUT_PULSES
+    return found if assessment.pulsing > 1 or sum(each.error for each in found) > allowed * tolerance else []
 
 
 def _with_jumps(
@@ -52,7 +55,8 @@ def _with_jumps(
     cuts = np.setdiff1d(finer_mesh(model, trajectory, assessment, optimal=True), old)
     cuts = cuts[~jumping[trajectory.states.locate(cuts)]]
     guess = held_at_jumps(as_steps(trajectory, jumping) if jumping.any() else trajectory, JUMP * model.lever_scale)
-    if stretches or assessment.pulsing > 1:  # pulses outside the stretches are jumps like any other
+    # Pulses outside the stretches are jumps like any other, unless they only have to be solved for again.
+    if stretches or (assessment.pulsing > 1 and not pulses_span_a_hump(model, trajectory)):
         guess = replace(guess, pulse_ends=np.intersect1d(guess.pulse_ends, old[1:][covered(old, stretches)]))
     for stretch in stretches:
         aim = _PULSES_AIM * tolerance * stretch.error / sum(each.error for each in stretches)
@@ -88,15 +92,6 @@ def on_mesh(
     return Candidate(trajectory, tolerance, assess(model, trajectory, tolerance, optimal).error)
 
 
-def _is_stuck(history: list[Assessment]) -> bool:
-    earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
-    return bool(
-        earlier
-        and min(each.error for each in recent) > min(each.error for each in earlier) / 2
-        and recent[-1].excess.max() > earlier[-1].excess.max() / 2
-    )
-
-
 def _should_switch(trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation]) -> bool:
     """Jumps inside an interval and first pulses come first. With pulses, a try is too dear for a gain to spare."""
     is_wanted = not assessment.met if len(trajectory.pulse_ends) else not stretches
@@ -127,19 +122,18 @@ def refined(
     It is `polished` if it solves the exact problem on its mesh. `on_pass` sees each trajectory that is not good enough
     yet, with its estimated error. It `is_runner_up` if a finished optimum costs less.
     """
-    history: list[Assessment] = []
     switcher, least_blurred = Switcher(model, solver, tolerance), LEAST_BLURRED * tolerance
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
     next_look = _FIRST_LOOK if steadying else 0.0  # the error below which to look for a flat valley
-    creep = Creep(model, tolerance)
-    for passes in range(_MOST_PASSES):
+    creep, passes = Creep(model, tolerance), Passes(model, tolerance)
+    for number in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
         assessment = assess(model, trajectory, tolerance, optimal, steadying)
         stretches = _too_slow(model, trajectory, assessment, tolerance) if polished else []
         # Placing a jump takes several meshes, which are wasted if a switch then leads to a known optimum.
-        if is_runner_up and passes == 1 and assessment.switches and assessment.jumping.any():
+        if is_runner_up and number == 1 and assessment.switches and assessment.jumping.any():
             switched = Switcher(model, solver, tolerance).improved(trajectory, assessment.misplaced, steadying)
             if switched is not None and is_known(switched):
                 return Candidate(switched, tolerance, np.inf)
@@ -151,6 +145,7 @@ def refined(
         while polished and not switcher.has_given_up and _should_switch(trajectory, assessment, stretches):
             if (switched := switcher.improved(trajectory, assessment.misplaced, steadying, stretches)) is None:
                 break
+            passes.offer(trajectory, assessment.error + creep.error)  # the switch may only have exploited the mesh
             creep.watch(trajectory, trajectory.nodes, switched)
             trajectory, assessment = switched, assess(model, switched, tolerance, optimal, steadying)
             stretches = _too_slow(model, trajectory, assessment, tolerance)
@@ -159,9 +154,9 @@ def refined(
         solver.effort.alternates = bool(stretches)
         error = assessment.error + (0.0 if stretches else creep.error)
         on_pass(trajectory, error)
-        if error > max(2 * assessment.error, tolerance):  # J still falls, though the mesh's error does not
-            history.clear()
-        history.append(assessment)
+        if polished:
+            passes.offer(trajectory, error)
+        passes.record(trajectory.cost, assessment, error)
 
         if polished and optimal:
             guess, nodes = _with_jumps(model, trajectory, assessment, stretches, tolerance)
@@ -171,15 +166,15 @@ def refined(
         if not polished and len(nodes) - len(trajectory.nodes) > _WORTH_A_LOOK:
             nodes = trajectory.nodes
         is_too_fine = guess.held_on(nodes).sum() > _MOST_STEPS or len(nodes) - 1 > most_intervals(model.scenario)
-        if is_too_fine or _is_stuck(history):
+        if is_too_fine or passes.are_stuck:
             break
         steadying = min(steadying / _STEADYING_FALL, max(assessment.error, least_blurred))
         steadying = min(steadying, least_blurred) if stretches else steadying  # it would work against the pulses
-        found = _polished(solver, guess, nodes, trajectory, steadying)
+        try:
+            found = _polished(solver, guess, nodes, trajectory, steadying)
+        except Stalled as failure:
+            return passes.instead_of(failure)
         creep.watch(trajectory, nodes, found)
         trajectory, polished = without_collapsed_pulses(found), True
         trajectory = within_dose_limit(model, trajectory, tolerance) if optimal else trajectory
-    if error > tolerance:
-        raise _shortfall(trajectory, error, guess.held is not None or solver.effort.alternates)
-    # The cost is good enough, and the certificate judges the rest.
-    return Candidate(trajectory, tolerance, error)
+    return passes.instead_of(_shortfall(trajectory, error, guess.held is not None or solver.effort.alternates))
