@@ -21,15 +21,14 @@ def benchmarks(scenario: Scenario, seconds: float = math.inf) -> dict[str, Any]:
     with engine():
         clock = Clock(max(seconds, _LEAST_SECONDS))
         for name in (name for name in BENCHMARKS if not clock.must_stop):
-            reading = Reading(
-                Run(scenario, Options(time_limit=clock.limit), clock).evaluate(read_policy(name, scenario))
-            )
+            policy = read_policy(name, scenario)
+            reading = Reading(Run(scenario, Options(time_limit=clock.limit), clock).evaluate(policy))
             if reading.converged:
                 results[name] = {
                     "objective": reading.objective,
                     "final_budget": reading.feature(Model.final_budget),
                     "peak_prevalence": reading.peak()[1],
                     "meets_limits": reading.certificate.passed,
-                    "moved_into_bounds": bool(reading.record.notes),
+                    "moved_into_bounds": bool(policy.notes),
                 }
     return results

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..report.text.solution import irregularity_notes
 from ..results.records import Record
 from ..scenario import Scenario
 from ..scenario.policy import Policy
-from ..solvers.job import Job, Outcome, Progress, nothing_found, out_of_time
+from ..solvers.job import Job, Outcome, Progress, nothing_found, out_of_time, with_tolerance_in_reach
 from ..solvers.optimiser import Memory
 from ..solvers.options import Options
 
@@ -58,15 +59,16 @@ class Run:
     def __init__(self, scenario: Scenario, options: Options, clock: Clock, progress: OnProgress = None) -> None:
         self._scenario, self._options, self._clock, self._progress = scenario, options, clock, progress
         self._best: Outcome | None = None
-        self._started = clock.elapsed
+        self._started, self._least_error = clock.elapsed, math.inf
         self.audit: Audit | None = None
 
     def optimise(self, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Record:
-        return self._record(self._outcome(partial(_optimise, self._scenario, self._options, {}, guess, shared_mesh)))
+        outcome = self._outcome(partial(_optimise, self._scenario, self._options, {}, guess, shared_mesh))
+        return self._record(with_tolerance_in_reach(outcome, self._options, self._least_error))
 
     def evaluate(self, policy: Policy, audit_against: Sequence[Examined] = ()) -> Record:
         record = self._record(self._outcome(partial(_evaluate, self._scenario, self._options, policy, audit_against)))
-        return replace(record, method="evaluate", policy_name=policy.name, notes=policy.notes)
+        return replace(record, method="evaluate", policy_name=policy.name, notes=(*policy.notes, *record.notes))
 
     def best_so_far(self, reason: str) -> Record | None:
         return None if self._best is None else self._record(replace(self._best, cut_short=reason))
@@ -76,8 +78,10 @@ class Run:
             self._best = message
         elif isinstance(message, Audit):
             self.audit = message
-        elif self._progress:
-            self._progress(message)
+        else:
+            self._least_error = min(self._least_error, message.estimated_error or math.inf)
+            if self._progress:
+                self._progress(message)
 
     def _outcome(self, work: Work[Outcome]) -> Outcome:
         try:

@@ -39,6 +39,8 @@ _SPARE_STARTS = 4
 _BASE_WORK, _WORK_A_START, _WORK_AN_INTERVAL = 400_000, 20_000, 1_500
 # Deriving a model's equations takes about as long as a step on a mesh of this size.
 _INTERVALS_OF_SET_UP = 25
+# An answer to a looser tolerance than this would be of little use.
+_LOOSEST_ADVICE = 0.05
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,16 @@ def tolerance_of(options: Options) -> float:
 
 def out_of_time(options: Options) -> str:
     return f"the time limit of {options.time_limit:g} s ran out"
+
+
+def with_tolerance_in_reach(outcome: Outcome, options: Options, least_error: float) -> Outcome:
+    """If the solve failed, it advises twice the least error of its refinement, which aims at half the tolerance."""
+    if outcome.status != "not_converged" or not tolerance_of(options) < least_error < _LOOSEST_ADVICE / 2:
+        return outcome
+    unit = 10.0 ** math.floor(math.log10(2 * least_error))
+    advice = math.ceil(2 * least_error / unit) * unit
+    reached = f"The estimated error got down to {least_error:.1e}, so a tolerance of {advice:g} may be within reach"
+    return replace(outcome, message=f"{outcome.message}. {reached}")
 
 
 def nothing_found(scenario: Scenario, options: Options, message: str, status: str = "not_converged") -> Outcome:

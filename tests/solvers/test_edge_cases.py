@@ -69,6 +69,14 @@ def test_a_cost_too_small_for_a_relative_error_has_a_note():
     assert ["counts as zero" in " ".join(each) for each in notes] == [False, True]
 
 
+def test_an_evaluation_has_that_note_beside_those_on_its_policy():
+    fixed = {f"bounds.{lever}": [level] * 2 for lever, level in smfe.Scenario().recommended}
+    scenario = vanishing_outbreak(1e-12).replace(fixed)
+    moved, tiny = smfe.evaluate(scenario, "none").notes
+    assert "within the bounds" in moved
+    assert "counts as zero" in tiny
+
+
 def test_with_every_lever_fixed_the_optimum_is_the_evaluation():
     fixed = paper_with(**{f"bounds__{lever}": [level] * 2 for lever, level in smfe.Scenario().recommended})
     solution = smfe.solve(fixed)

@@ -60,6 +60,16 @@ def test_without_a_time_limit_the_search_ends_when_its_budget_does(monkeypatch):
         smfe.solve(paper_with(weights__susceptible=0))
 
 
+def test_a_solve_without_an_answer_names_a_tolerance_that_gives_one(monkeypatch):
+    monkeypatch.setattr(job, "_BASE_WORK", 8_000)
+    monkeypatch.setattr(job, "_WORK_A_START", 0)
+    scenario = paper_with(weights__susceptible=0)
+    with pytest.raises(smfe.SolveError, match="may be within reach") as failure:
+        smfe.solve(scenario, starts=1, tolerance=1e-9)
+    advised = float(re.search(r"a tolerance of (\S+) may", str(failure.value))[1])
+    assert smfe.solve(scenario, starts=1, tolerance=advised).certificate.passed
+
+
 @pytest.fixture(scope="module")
 def chattering():
     """Lockdown and no guideline at all are both minima of H for days on end, and only a mixture would be optimal."""
