@@ -70,3 +70,26 @@ def test_a_candidate_that_one_switch_takes_to_the_best_is_not_refined_first(monk
     best = smfe.solve("lockdown").objective
     assert best == pytest.approx(0.3250783, rel=1e-6)
     assert sum(cost > 1.01 * best for cost in costs) <= 1
+
+
+def test_isolating_alone_is_found_beside_an_optimum_that_vaccinates_everyone():
+    """Merely stopping the vaccine leaves a dear guideline for the many susceptible, and descent takes it up again."""
+    scenario = smfe.Scenario(
+        horizon=364,
+        budget=0.23,
+        disease={"transmission_rate": 0.595, "recovery_rate": 0.324, "infection_cost": 0.24},
+        initial={"infected": 0.022},
+        recommended={"vaccination": 0.018},
+        weights={
+            "susceptible": 0.016,
+            "infected": 0.0135,
+            "recovered": 0.36,
+            "vaccination": 0.23,
+            "prevalence": 7,
+            "deficit": 0.14,
+        },
+        prices={"susceptible": 0.09, "infected": 0.5, "recovered": 0.18, "vaccination": 0.5},
+    )
+    found = smfe.solve(scenario, method="indirect", tolerance=1e-4)
+    without_vaccine = smfe.solve(scenario.replace({"bounds.vaccination": [0, 0]}), tolerance=1e-4, starts=1)
+    assert found.objective == pytest.approx(without_vaccine.objective, rel=1e-3)

@@ -75,16 +75,19 @@ def stretched(policy: Piecewise, horizon: float) -> Piecewise:
 
 def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody. If it leaves
-    the infected alone for a time, then also: isolate them throughout.
+    the infected alone for a time, then also: isolate them throughout. If it vaccinates and restricts the susceptible,
+    then also: do neither, since their guideline is cheap only because few are left.
 
     Spending falls as the susceptible are used up, by vaccine or by infection, so half measures are often dearer
     than either extreme, and descent does not cross from one to the other.
     """
     policies, own = [], optimum.controls_within(POINTS)
     reversals = [{"v": 0.0}, {"v": _BRISK_VACCINATION / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}]
-    at_upper_bound = model.at_bounds_within(optimum, NEAR_BOUND)[..., 1]
+    at_lower_bound, at_upper_bound = np.moveaxis(model.at_bounds_within(optimum, NEAR_BOUND), -1, 0)
     if at_upper_bound[..., model.levers["lambda_I"]].any():
         reversals.append({"lambda_I": 0.0})
+    if not (at_lower_bound[..., model.levers["v"]].all() or at_upper_bound[..., model.levers["lambda_S"]].all()):
+        reversals.append({"v": 0.0, "lambda_S": 1.0})
     for changes in reversals:
         levels = _allowed(model, model.levers.pack(changes))
         values = np.where(np.isnan(levels), own, levels)
