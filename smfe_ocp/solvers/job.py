@@ -27,7 +27,7 @@ from .equilibrium import Equilibrium
 from .indirect.solver import Indirect
 from .optimiser import Memory
 from .options import TOLERANCE, Options
-from .outcome import Effort, Infeasible, OverBudget, Stalled
+from .outcome import Effort, Infeasible, OverBudget, Stalled, rounded_up
 from .rough import rough_equilibrium
 from .search.feasibility import Verdict, check_initial_shares, feasible_start
 from .search.finishing import examined, is_inaccurate
@@ -80,9 +80,8 @@ def with_tolerance_in_reach(outcome: Outcome, options: Options, least_error: flo
     """If the solve failed, it advises twice the least error of its refinement, which aims at half the tolerance."""
     if outcome.status != "not_converged" or not tolerance_of(options) < least_error < _LOOSEST_ADVICE / 2:
         return outcome
-    unit = 10.0 ** math.floor(math.log10(2 * least_error))
-    advice = math.ceil(2 * least_error / unit) * unit
-    reached = f"The estimated error got down to {least_error:.1e}, so a tolerance of {advice:g} may be within reach"
+    advice = rounded_up(2 * least_error, digits=1)
+    reached = f"The estimated error got down to {least_error:.1e}, so a tolerance of {advice} may be within reach"
     return replace(outcome, message=f"{outcome.message}. {reached}")
 
 

@@ -179,9 +179,10 @@ class Optimiser(ABC):
     def _has_had_its_rounds(self, posed: Posed, costs: list[float]) -> bool:
         if not posed.moves_switches:
             return len(costs) >= _MOST_ROUNDS
-        if not _SWITCHING_ROUNDS <= len(costs) < _MOST_SWITCHING_ROUNDS:
-            return len(costs) >= _MOST_SWITCHING_ROUNDS
-        return costs[-1 - _RECENT_ROUNDS] - costs[-1] <= self.tolerance * abs(costs[-1])
+        if len(costs) < _SWITCHING_ROUNDS:
+            return False
+        crawls = costs[-1 - _RECENT_ROUNDS] - costs[-1] <= self.tolerance * abs(costs[-1])
+        return crawls or len(costs) >= _MOST_SWITCHING_ROUNDS
 
     def _expected(self, guess: Trajectory) -> float:
         return self.model.cost_scale(guess.cost) if self._aim == "cost" else 1.0

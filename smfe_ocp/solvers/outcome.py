@@ -14,6 +14,14 @@ from ..collocation.trajectory import Trajectory
 MOST_STEADYING = 1e-2
 
 
+def rounded_up(value: float, digits: int = 4) -> str:
+    """For the advice of a failure, which must not fall short of what is needed."""
+    if value <= 0:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    return f"{math.ceil(value / unit) * unit:.4g}"
+
+
 class Stalled(Exception):
     """One attempt did not converge. Another start or mesh still may. `last` solved a coarser mesh."""
 

@@ -14,7 +14,7 @@ from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ..optimiser import Optimiser
-from ..outcome import Infeasible, Stalled
+from ..outcome import Infeasible, Stalled, rounded_up
 from ..rough import first_mesh, rough_equilibrium
 from .starts import constant_policy, starting_policies
 
@@ -45,13 +45,6 @@ class _Least(NamedTuple):
     trajectory: Trajectory
     value: float
     error: float
-
-
-def _rounded_up(value: float) -> str:
-    if value <= 0:
-        return "0"
-    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
-    return f"{math.ceil(value / unit) * unit:.4g}"
 
 
 def _excess(model: Model, trajectory: Trajectory) -> float:
@@ -123,7 +116,7 @@ def _cap_advice(model: Model, least: _Least) -> str:
     broken = [name for name, cap in model.caps.items() if peaks[name] > cap] or list(peaks)
     limits = " and ".join(f"limits.{name} = {model.caps[name]:g}" for name in broken)
     advised = " and ".join(
-        _rounded_up(peaks[name] + model.caps[name] * least.error + _ROOM * peaks[name]) for name in broken
+        rounded_up(peaks[name] + model.caps[name] * least.error + _ROOM * peaks[name]) for name in broken
     )
     remedy = "Raise the cap to that" if len(broken) == 1 else "Raise the caps to those"
     remedy += " and drop limits.deficit, which was left out of this" * (model.limits.deficit is not None)
@@ -137,7 +130,7 @@ def _deficit_advice(model: Model, least: _Least) -> str:
     together = " together with " + " and ".join(f"limits.{name} = {cap:g}" for name, cap in model.caps.items())
     return (
         f"limits.deficit = {model.limits.deficit:g} cannot be met{together if model.caps else ' within the bounds'}: "
-        f"the least deficit found is {_rounded_up(needed)}. Allow that much, raise the budget, or widen the bounds"
+        f"the least deficit found is {rounded_up(needed)}. Allow that much, raise the budget, or widen the bounds"
     )
 
 
