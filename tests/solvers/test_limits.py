@@ -1,10 +1,15 @@
 import re
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from support import POLICY, paper_with, solved
 
 import smfe_ocp as smfe
+from smfe_ocp.model import Model
+from smfe_ocp.solvers.outcome import Stalled
+from smfe_ocp.solvers.search.feasibility import _least
+from smfe_ocp.solvers.search.starts import recommended_policy
 
 
 def test_the_cap_holds_between_the_nodes():
@@ -77,3 +82,23 @@ def test_the_least_peak_of_the_classical_model_is_advised_and_can_be_had(cap):
     advised = float(re.search(r"found is ([\d.]+)\. ", str(caught.value))[1])
     assert 0 < advised - (1 - 0.625 * (1 + np.log(0.99 / 0.625))) < 1e-4
     assert smfe.solve(scenario.replace({"limits.prevalence": advised}), starts=1).certificate.passed
+
+
+def search_for_a_feasible_start(explored, polished):
+    """The three starts reach the violations `explored`, or stall at None. Every finer mesh gives `polished`."""
+    model, nodes = Model(smfe.Scenario()), np.array([0.0, 70.0])
+    outcomes = [Stalled("stuck") if each is None else Mock(nodes=nodes, violation=each) for each in explored]
+    solver = Mock(model=model, precision=0.0, explore=Mock(side_effect=outcomes))
+    solver.polish.return_value = Mock(nodes=nodes, violation=polished)
+    return _least(solver, [recommended_policy(model)] * 3, lambda _, found: found.violation), solver
+
+
+def test_the_search_for_a_feasible_start_ends_at_the_first_that_a_finer_mesh_confirms():
+    least, solver = search_for_a_feasible_start([0.3, -0.005, -0.5], polished=-0.004)
+    assert (least.value, solver.explore.call_count) == (-0.004, 2)
+
+
+def test_a_start_that_stalls_adds_no_work_to_the_search_for_a_feasible_one():
+    _, stalled = search_for_a_feasible_start([-0.005, None, None], polished=0.002)
+    _, worse = search_for_a_feasible_start([-0.005, 0.3, 0.3], polished=0.002)
+    assert stalled.polish.call_count == worse.polish.call_count

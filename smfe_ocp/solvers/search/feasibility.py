@@ -67,20 +67,28 @@ def check_initial_shares(model: Model) -> None:
             )
 
 
+def _explored(solver: Optimiser, policy: Piecewise) -> Trajectory | None:
+    model = solver.model
+    try:
+        rough = rough_equilibrium(model, policy)
+        return solver.explore(rough, first_mesh(model, rough, model.breaks, 1.5), lambda _: False)
+    except Stalled:
+        return None
+
+
 def _least(
     solver: Optimiser, policies: list[Piecewise], violation: Callable[[Model, Trajectory], float]
 ) -> _Least | None:
     """The least violation that descent finds from any of the policies. It stops at the first that has none."""
     model, found = solver.model, []
     for policy in policies:
-        with suppress(Stalled):
-            rough = rough_equilibrium(model, policy)
-            explored = solver.explore(rough, first_mesh(model, rough, model.breaks, 1.5), lambda _: False)
-            found += [explored] if explored else []
-        latest = violation(model, found[-1]) if found else math.inf
+        if (explored := _explored(solver, policy)) is None:
+            continue
+        found.append(explored)
+        latest = violation(model, explored)
         if latest < _ROUGH_MARGIN - 1:
-            return _Least(found[-1], latest, 0.0)
-        if latest < 0 and (least := _on_finer_meshes(solver, found[-1], violation)) and least.value + least.error < 0:
+            return _Least(explored, latest, 0.0)
+        if latest < 0 and (least := _on_finer_meshes(solver, explored, violation)) and least.value + least.error < 0:
             return least
     return _on_finer_meshes(solver, min(found, key=partial(violation, model)), violation) if found else None
 
