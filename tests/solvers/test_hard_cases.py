@@ -9,7 +9,9 @@ from scipy.integrate import solve_ivp
 from support import paper_with
 
 import smfe_ocp as smfe
+from smfe_ocp.model import Model
 from smfe_ocp.solvers import job
+from smfe_ocp.solvers.search.chattering import pulses_span_a_hump
 
 UNCONTROLLED_PEAK = 1 - 0.5 * (1 + np.log(0.99 / 0.5))
 FLATTENING_COST = ((UNCONTROLLED_PEAK - 0.1) / 0.25) ** 2
@@ -103,6 +105,14 @@ def test_a_chattering_policy_is_the_same_by_both_methods_and_after_saving(chatte
     again = pickle.loads(pickle.dumps(direct))
     assert again.summary() == direct.summary()
     assert smfe.sensitivity(again).equals(smfe.sensitivity(direct))
+
+
+@pytest.mark.slow
+def test_pulses_span_a_hump_where_the_policy_chatters_and_not_where_the_hamiltonian_is_convex(chattering):
+    pulsed = smfe.solve(chattering, starts=1, tolerance=3e-4)._reading.result.trajectory
+    assert pulses_span_a_hump(Model(chattering), pulsed)
+    convex = chattering.replace({"disease.infection_cost": 0, "weights.susceptible": 100})
+    assert not pulses_span_a_hump(Model(convex), pulsed)
 
 
 TWO_GROUPS = {

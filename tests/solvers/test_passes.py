@@ -82,3 +82,11 @@ def test_a_jump_is_followed_into_a_longer_step_only_if_that_lowers_the_cost(mode
     assert roomier[roomier > jump][0] > 30.2
     creep.watch(first, roomier, pushed_halfway(roomier, jump, first.cost + change)[0])
     assert creep.goes_on == goes_on
+
+
+@pytest.mark.parametrize(
+    ("rounds", "fall", "are_over"), [(20, 0, False), (50, TOLERANCE / 100, True), (50, 1e-5, False), (150, 1e-5, True)]
+)
+def test_switching_times_get_more_rounds_while_the_cost_falls_but_not_without_end(model, rounds, fall, are_over):
+    solver, costs = Direct(model, TOLERANCE, Clock(None), Memory()), list(1 - fall * np.arange(rounds))
+    assert solver._has_had_its_rounds(SimpleNamespace(moves_switches=True), costs) == are_over
