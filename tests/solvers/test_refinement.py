@@ -1,5 +1,7 @@
 """What refinement does beside cutting intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from smfe_ocp.solvers.direct.solver import Direct
 from smfe_ocp.solvers.optimiser import Memory
 from smfe_ocp.solvers.rough import rough_equilibrium
 from smfe_ocp.solvers.search.accuracy import assess
-from smfe_ocp.solvers.search.coarsening import spare_nodes
+from smfe_ocp.solvers.search.coarsening import Coarsening, spare_nodes
 from smfe_ocp.solvers.search.starts import recommended_policy
 
 
@@ -51,6 +53,64 @@ def test_a_mesh_without_its_spare_nodes_still_meets_the_tolerance():
     assert len(coarse.nodes) < len(fine.nodes) / 3
     assert assess(model, coarse, tolerance, optimal=True).met
     assert coarse.cost == pytest.approx(fine.cost, rel=tolerance)
+
+
+def test_nodes_are_no_longer_taken_out_once_the_error_has_twice_soared_in_their_gaps():
+    tolerance, model = 1e-6, Model(smfe.Scenario())
+    solver = Direct(model, tolerance, Clock(None), Memory())
+    fine = solver.polish(smfe.solve()._reading.result.trajectory, np.linspace(0, model.horizon, 401))
+    quiet = assess(model, fine, tolerance, optimal=True)
+    is_gap = np.isin(fine.nodes[:-1], spare_nodes(model, fine, quiet, tolerance))
+
+    def goes_on_after(error, worst, times=2):
+        coarsening, excess = Coarsening(model, tolerance), quiet.excess.copy()
+        excess[worst] = 1e3
+        for _ in range(times):
+            coarsening.take_out(fine, quiet)
+            coarsening.take_out(fine, replace(quiet, error=error, excess=excess))
+        return len(coarsening.take_out(fine, quiet)) > 0
+
+    in_a_gap, elsewhere = np.flatnonzero(is_gap)[0], 0
+    assert not goes_on_after(1e-3, in_a_gap)
+    assert goes_on_after(1e-3, in_a_gap, times=1)
+    assert goes_on_after(1e-3, elsewhere)
+    assert goes_on_after(2e-6, in_a_gap)
+
+
+@pytest.mark.slow
+def test_refinement_ends_where_the_optimum_moves_into_the_gaps_of_a_coarsened_mesh():
+    scenario = smfe.Scenario(
+        horizon=728,
+        budget=0.2944,
+        disease={
+            "transmission_rate": 1.4288822,
+            "recovery_rate": 0.1943,
+            "waning_rate": 0,
+            "infection_cost": 0.1838,
+            "vaccine_hesitancy": 11,
+        },
+        initial={"infected": 0.0001347},
+        recommended={"susceptible": 0.8, "infected": 0.6, "recovered": 0.95, "vaccination": 0.005238},
+        weights={
+            "susceptible": 0.1538,
+            "infected": 0.006846,
+            "recovered": 0.4059,
+            "vaccination": 0,
+            "prevalence": 1.865,
+            "deficit": 0.3264,
+        },
+        prices={"susceptible": 0.01053, "infected": 0.16252, "recovered": 0.122, "vaccination": 0.0556},
+        limits={"revision_interval": 28},
+        states={"E": {"guideline": "susceptible"}},
+        transitions={
+            "S": {"R": "vaccination", "E": "infection"},
+            "E": {"I": 0.1412},
+            "I": {"R": "gamma"},
+            "R": {"S": "eta"},
+        },
+    )
+    # Both methods find this, and so does refinement that never takes out a node. The next optimum has J = 0.72.
+    assert smfe.solve(scenario, starts=1).objective == pytest.approx(0.34413145, rel=1e-6)
 
 
 def test_narrow_intervals_are_accurate_where_a_group_without_cases_leaves_its_clip():

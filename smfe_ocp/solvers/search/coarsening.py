@@ -25,6 +25,10 @@ _NEAR_CAP = 0.98
 # The share of the horizon that a joined interval may have. A wave that moves must still find nodes.
 _WIDEST = 0.02
 _ROUNDS = 6
+# A rise of the error by this factor is blamed on the missing nodes, unless there are pulses: new ones raise it too.
+_SETBACK = 10
+# One setback may be a jump that has moved. A second is a cycle.
+_MOST_SETBACKS = 2
 
 
 def _quiet(model: Model, trajectory: Trajectory, assessment: Assessment) -> Mask:
@@ -61,3 +65,28 @@ def spare_nodes(model: Model, trajectory: Trajectory, assessment: Assessment, to
         is_spare = follows[np.searchsorted(fewer, nodes[places]) - 1]
         nodes = np.delete(nodes, places[is_spare])
     return np.setdiff1d(trajectory.nodes, nodes)
+
+
+class Coarsening:
+    """Takes out spare nodes pass by pass, until that keeps backfiring.
+
+    The nodes are spare for the trajectory in hand. Where J is flat, the next one may move into the gaps, and then
+    refinement would put back and take out the same nodes for ever.
+    """
+
+    def __init__(self, model: Model, tolerance: float) -> None:
+        self._model, self._tolerance = model, tolerance
+        self._taken_out, self._error_before = np.empty(0), np.inf
+        self._setbacks = 0
+
+    def take_out(self, trajectory: Trajectory, assessment: Assessment) -> Array:
+        """The nodes that the next mesh is to do without."""
+        is_worst_in_a_gap = assessment.excess.argmax() in trajectory.states.locate(self._taken_out)
+        has_soared = assessment.error > _SETBACK * max(self._error_before, self._tolerance)
+        if has_soared and is_worst_in_a_gap and not trajectory.in_pulses.any():
+            self._setbacks += 1
+        if self._setbacks >= _MOST_SETBACKS:
+            return np.empty(0)
+        self._taken_out = spare_nodes(self._model, trajectory, assessment, self._tolerance)
+        self._error_before = assessment.error
+        return self._taken_out

@@ -14,7 +14,7 @@ from ...scenario.scenario import most_intervals
 from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Solver, Stalled
 from .accuracy import JUMP, LEAST_BLURRED, PULSES, Assessment, assess, finer_mesh
 from .chattering import Alternation, alternations, covered, pulses_span_a_hump
-from .coarsening import spare_nodes
+from .coarsening import Coarsening
 from .creeping import Creep
 from .doses import within_dose_limit
 from .flat_valleys import FIRM_STEADYING, may_be_flat, steadiest
@@ -47,7 +47,12 @@ def _too_slow(model: Model, trajectory: Trajectory, assessment: Assessment, tole
 
 
 def _with_jumps(
-    model: Model, trajectory: Trajectory, assessment: Assessment, stretches: list[Alternation], tolerance: float
+    model: Model,
+    trajectory: Trajectory,
+    assessment: Assessment,
+    stretches: list[Alternation],
+    spare: Array,
+    tolerance: float,
 ) -> tuple[Trajectory, Array]:
     """The guess and the mesh for the next pass. Steps at jumps, and pulses, replace the other cuts where they are."""
     old = trajectory.nodes
@@ -61,7 +66,7 @@ def _with_jumps(
     for stretch in stretches:
         aim = _PULSES_AIM * tolerance * stretch.error / sum(each.error for each in stretches)
         guess, cuts = with_pulses(model, guess, cuts, stretch, aim)
-    kept = np.setdiff1d(guess.nodes, spare_nodes(model, trajectory, assessment, tolerance))
+    kept = np.setdiff1d(guess.nodes, spare)
     return guess, merged(model.breaks, merged(kept, cuts))
 
 
@@ -126,7 +131,7 @@ def refined(
     steadying = MOST_STEADYING if optimal and model.has_weightless_levers else 0.0
     steadying = min(steadying, least_blurred) if polished else steadying
     next_look = _FIRST_LOOK if steadying else 0.0  # the error below which to look for a flat valley
-    creep, passes = Creep(model, tolerance), Passes(model, tolerance)
+    creep, passes, coarsening = Creep(model, tolerance), Passes(model, tolerance), Coarsening(model, tolerance)
     for number in range(_MOST_PASSES):
         if is_known(trajectory):
             return Candidate(trajectory, tolerance, np.inf)
@@ -159,7 +164,8 @@ def refined(
         passes.record(trajectory.cost, assessment, error)
 
         if polished and optimal:
-            guess, nodes = _with_jumps(model, trajectory, assessment, stretches, tolerance)
+            spare = coarsening.take_out(trajectory, assessment)
+            guess, nodes = _with_jumps(model, trajectory, assessment, stretches, spare, tolerance)
             guess, nodes = creep.given_room(guess, nodes, assessment.met)
         else:
             guess, nodes = trajectory, finer_mesh(model, trajectory, assessment, optimal)
