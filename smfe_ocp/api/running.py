@@ -53,6 +53,13 @@ def _evaluate(
     return outcome
 
 
+def _cut_short_note(outcome: Outcome) -> str:
+    note = f"the search was cut short: {outcome.cut_short}. This optimum is certified, but a better one may exist"
+    if outcome.unfinished_cost is None:
+        return note
+    return f"{note}: a candidate with J = {outcome.unfinished_cost:.4g} on a coarse mesh was not finished"
+
+
 class Run:
     """One job. The caller holds the engine."""
 
@@ -97,9 +104,7 @@ class Run:
     def _record(self, outcome: Outcome) -> Record:
         notes = [*outcome.notes, *irregularity_notes(outcome.results[0].irregularities)]
         if outcome.cut_short and outcome.status == "converged":
-            notes.append(
-                f"the search was cut short: {outcome.cut_short}. This optimum is certified, but a better one may exist"
-            )
+            notes.append(_cut_short_note(outcome))
         return Record(
             scenario=self._scenario,
             method=self._options.method,

@@ -65,6 +65,7 @@ class Outcome:
     iterations: int = 0
     history: tuple[Mapping[str, float], ...] = ()
     cut_short: str | None = None  # why the search did not run to its end
+    unfinished_cost: float | None = None  # of a candidate that may be better than the results
     with_costates: Trajectory | None = None  # an evaluation's trajectory, with the costates of its policy
 
 
@@ -102,13 +103,14 @@ def nothing_found(scenario: Scenario, options: Options, message: str, status: st
 
 
 class Job:
-    """One solve or evaluation. The listener gets each Progress, and an Outcome whenever there is a better one."""
+    """One solve or evaluation. The listener gets each Progress, and an Outcome whenever that changes."""
 
     def __init__(self, scenario: Scenario, options: Options, clock: Clock, listener: Listener) -> None:
         blueprint = statement_of(scenario).blueprint
         clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
         self.model, self.options, self.clock, self._listener = Model(scenario), options, clock, listener
         self.tolerance, self.effort = tolerance_of(options), Effort()
+        self._reported_unfinished_cost: float | None = None
 
     def optimise(self, memory: Memory, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Outcome:
         """`shared_mesh` is another method's. It is kept as far as it serves."""
@@ -172,7 +174,8 @@ class Job:
         optima, cost = self._search.optima, None if trajectory is None else trajectory.cost
         if optima and (cost is None or error is None or optima[0].trajectory.cost < cost):
             cost, error = optima[0].trajectory.cost, optima[0].error
-        if phase == "found":
+        if phase == "found" or self._search.unfinished_cost != self._reported_unfinished_cost:
+            self._reported_unfinished_cost = self._search.unfinished_cost
             self._listener(self._optima())
         self._listener(Progress(phase, self._search.started, cost, error, self.clock.elapsed))
 
@@ -217,7 +220,8 @@ class Job:
         )
 
     def _optima(self) -> Outcome:
-        return self._outcome("the necessary conditions hold", tuple(self._search.optima))
+        outcome = self._outcome("the necessary conditions hold", tuple(self._search.optima))
+        return replace(outcome, unfinished_cost=self._search.unfinished_cost)
 
     def _cut_short(self, reason: str, remedy: str) -> Outcome:
         if self.effort.alternates:

@@ -1,5 +1,6 @@
 """Time limits, signals, threads and closed pipes."""
 
+import re
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -25,6 +26,29 @@ def test_a_search_that_runs_out_of_time_keeps_its_optimum(monkeypatch):
     assert not solution.search_complete
     assert solution.summary()["search"]["complete"] is False
     assert solution.summary()["benchmarks"] == {"light": None, "noreg": None}
+    assert solution.notes[-1].endswith("a better one may exist")
+
+
+@pytest.mark.parametrize("phase", ["exploring", "refining", "certifying"])
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_a_search_that_is_cut_short_names_the_lower_candidate_that_it_left(monkeypatch, phase, is_interrupted):
+    # With half of the time gone, the optimum of the first start is finished before the second finds a better one.
+    monkeypatch.setattr(runtime.Clock, "elapsed", 500.0)
+    phases = []
+
+    def stop_after_the_second_start(progress):
+        phases.append(progress.phase)
+        if phases.count("found") == 1 and phases.count("exploring") > 2 and progress.phase == phase:
+            if is_interrupted:
+                raise KeyboardInterrupt
+            raise runtime.OutOfTime
+
+    try:
+        solution = smfe.solve("small-budget", time_limit=1000, progress=stop_after_the_second_start)
+    except KeyboardInterrupt as interrupt:
+        solution = interrupt.solution
+    assert solution.objective == pytest.approx(0.353, rel=1e-3)
+    assert re.search(r"a candidate with J = 0\.265\d on a coarse mesh was not finished", solution.notes[-1])
 
 
 def test_ctrl_c_carries_the_best_optimum_and_the_command_saves_it(cli, monkeypatch):

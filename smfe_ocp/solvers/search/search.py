@@ -27,6 +27,8 @@ _CONTENDER_WORK, _RUNNER_UP_WORK = 150_000, 4_000
 # With this share of the time limit gone, what has been found is finished before anything else is explored.
 _TIME_TO_SECURE = 0.3
 _MOST_SADDLES = 3
+# Coarse meshes flatter J, so an unfinished candidate is worth a word only if it is lower by this share.
+_CLEARLY_LOWER = 1e-3
 # Each group adds a start, and the time of a start grows with the cube of the groups.
 _MOST_GROUPS_TO_VARY = 8
 # What becomes of a saddle from which J cannot be lowered.
@@ -62,9 +64,20 @@ class Search:
         self.started = 0
         self._exploration = Exploration(solver, self._before_each_start)
         self._waiting = self._exploration.fresh
+        self._in_hand: Trajectory | None = None
         self._unfinished: list[Stalled] = []
         self._errors: dict[Trajectory, float] = {}
         self._saddles = 0
+
+    @property
+    def unfinished_cost(self) -> float | None:
+        """The least J of the candidates that are not finished, if it is below that of the best optimum."""
+        candidates = [*self._waiting, self._in_hand, *(stall.last for stall in self._unfinished)]
+        costs = [candidate.cost for candidate in candidates if candidate is not None]
+        if not (costs and self.optima):
+            return None
+        best = self.optima[0].trajectory
+        return min(costs) if min(costs) < best.cost - self._slack(best, _CLEARLY_LOWER) else None
 
     def run(
         self, policies: Sequence[Piecewise], spares: Sequence[Piecewise], warm: Trajectory | None, neighbours: bool
@@ -146,6 +159,7 @@ class Search:
             self.solver.effort.check()
             trajectory = min(self._waiting, key=self._cost_at_worst) if self._waiting[1:] else self._waiting[0]
             self._waiting.remove(trajectory)
+            self._in_hand = trajectory
             try:
                 with self.solver.effort.limited(_CONTENDER_WORK + self._work_on_given_mesh()):
                     self._finish(trajectory)
@@ -153,6 +167,7 @@ class Search:
                 self._waiting.append(overtaken.trajectory)
             except Stalled as failure:
                 self._unfinished.append(failure)
+            self._in_hand = None
 
     def _cost_at_worst(self, trajectory: Trajectory) -> float:
         """A low cost on a coarse mesh may only exploit that mesh, and such a candidate is the slowest to finish."""
@@ -178,6 +193,7 @@ class Search:
             or any(self._ties(candidate, each) for each in self.optima)
         ):
             return
+        self._in_hand = candidate.trajectory
         self._report("certifying", candidate.trajectory, candidate.error)
         is_final = self._mesh is not None and self._mesh.final
         result = examined(model, self.solver, candidate, optimal=True, refinable=not is_final)
@@ -190,6 +206,7 @@ class Search:
                 return
             result = replace(result, curvature=_IN_A_VALLEY if candidate.in_a_valley else _NO_WAY_DOWN)
         self.optima = sorted([*self.optima, result], key=lambda optimum: optimum.trajectory.cost)
+        self._in_hand = None
         self._report("found")
 
     def _leave_saddle(self, saddle: Examined, margin: float) -> bool:
@@ -239,6 +256,7 @@ class Search:
         last_work = effort.work + _RUNNER_UP_WORK
 
         def on_pass(current: Trajectory, error: float) -> None:
+            self._in_hand = current
             self._report("refining", current, error)
             at_best = current.cost - self._slack(current, ERROR_BAR * error)
             if current is not trajectory and any(
