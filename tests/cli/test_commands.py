@@ -96,6 +96,7 @@ def test_a_printed_scenario_can_be_solved(cli):
         ("sweep --vary limits.prevalence=0.01,0.2,none --jobs 1 --starts 1", "sweep", 3),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_result_is_saved_and_drawn_again(cli, arguments, figure, status):
     assert cli(*arguments.split(), "--out", "run").exit_code == status
     assert Path(f"run/{figure}.png").exists()

@@ -78,6 +78,7 @@ def test_a_damaged_result_is_reported(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*deprecated")  # by pyparsing, in old Matplotlib
+@pytest.mark.slow
 def test_group_names_stay_text(tmp_path):
     scenario = smfe.Scenario(horizon=5, groups=[{"name": name, "population": 1} for name in NAMES])
     solution = smfe.evaluate(scenario, "light")

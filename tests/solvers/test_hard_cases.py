@@ -47,6 +47,7 @@ def test_postponing_the_wave_past_the_horizon_beats_flattening_it():
     assert solution.objective < 0.99 * FLATTENING_COST
 
 
+@pytest.mark.slow
 def test_of_many_equally_good_policies_one_is_certified():
     solution = smfe.solve(linear_effort(150), starts=1)
     assert solution.objective == pytest.approx(FLATTENING_COST, rel=1e-5)
@@ -62,6 +63,7 @@ def test_without_a_time_limit_the_search_ends_when_its_budget_does(monkeypatch):
         smfe.solve(paper_with(weights__susceptible=0))
 
 
+@pytest.mark.slow
 def test_a_solve_without_an_answer_names_a_tolerance_that_gives_one(monkeypatch):
     monkeypatch.setattr(job, "_BASE_WORK", 8_000)
     monkeypatch.setattr(job, "_WORK_A_START", 0)

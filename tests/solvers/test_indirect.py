@@ -29,6 +29,7 @@ def test_a_cap_has_the_same_price_by_both_methods():
     assert idle.limit_prices == {"prevalence": 0}
 
 
+@pytest.mark.slow
 def test_algorithm1_converges_with_damping():
     solution = smfe.solve(method="algorithm1")
     assert solution.objective == pytest.approx(0.0059766973, rel=1e-3)

@@ -56,6 +56,7 @@ def test_the_independent_check_notices_a_coarse_mesh():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.slow
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -63,6 +64,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     assert names["solution"].certificate.passed
 
 
+@pytest.mark.slow
 def test_the_commands_in_the_readme_run(cli):
     commands = re.findall(r"^smfe-ocp (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
     assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 7

@@ -80,6 +80,7 @@ def test_a_task_that_kills_its_worker_harms_no_other():
 @pytest.mark.parametrize(
     ("how", "status"), [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_the_command_leaves_no_worker_and_resumes(tmp_path, how, status):
     arguments = ("sweep", "--vary", "budget=0.9:1.5:12", "--jobs", 2, "--starts", 1, "--out", tmp_path)
     journal, process = tmp_path / "cases.jsonl", start(*arguments)
@@ -103,6 +104,7 @@ def test_the_command_leaves_no_worker_and_resumes(tmp_path, how, status):
     assert journal.read_text().count("\n") == 13
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster():
     from distributed import LocalCluster
 
@@ -112,6 +114,7 @@ def test_on_a_dask_cluster():
     pd.testing.assert_frame_equal(table, smfe.sweep("paper", GRID, jobs=1, starts=1))
 
 
+@pytest.mark.slow
 def test_a_timed_out_sweep_resumes_with_a_higher_limit(tmp_path):
     shutil.copytree(REFERENCE / "format-1/timed-out-sweep", tmp_path / "released")
     sweep = partial(smfe.sweep, "paper", {"budget": [0.9, 1.0]}, jobs=1, starts=1)
