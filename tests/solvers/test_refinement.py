@@ -44,10 +44,16 @@ def test_a_jump_that_starts_twelve_days_late_is_followed_to_its_place():
     assert smfe.solve(scenario, tolerance=1e-4, starts=1).objective == pytest.approx(8.57506, rel=1e-4)
 
 
-def test_a_mesh_without_its_spare_nodes_still_meets_the_tolerance():
-    tolerance, model = 1e-6, Model(smfe.Scenario())
+def paper_on_a_fine_mesh(tolerance):
+    model = Model(smfe.Scenario())
     solver = Direct(model, tolerance, Clock(None), Memory())
     fine = solver.polish(smfe.solve()._reading.result.trajectory, np.linspace(0, model.horizon, 401))
+    return model, solver, fine
+
+
+def test_a_mesh_without_its_spare_nodes_still_meets_the_tolerance():
+    tolerance = 1e-6
+    model, solver, fine = paper_on_a_fine_mesh(tolerance)
     spare = spare_nodes(model, fine, assess(model, fine, tolerance, optimal=True), tolerance)
     coarse = solver.polish(fine, np.setdiff1d(fine.nodes, spare))
     assert len(coarse.nodes) < len(fine.nodes) / 3
@@ -56,9 +62,8 @@ def test_a_mesh_without_its_spare_nodes_still_meets_the_tolerance():
 
 
 def test_nodes_are_no_longer_taken_out_once_the_error_has_twice_soared_in_their_gaps():
-    tolerance, model = 1e-6, Model(smfe.Scenario())
-    solver = Direct(model, tolerance, Clock(None), Memory())
-    fine = solver.polish(smfe.solve()._reading.result.trajectory, np.linspace(0, model.horizon, 401))
+    tolerance = 1e-6
+    model, _, fine = paper_on_a_fine_mesh(tolerance)
     quiet = assess(model, fine, tolerance, optimal=True)
     is_gap = np.isin(fine.nodes[:-1], spare_nodes(model, fine, quiet, tolerance))
 

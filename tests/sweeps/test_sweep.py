@@ -77,9 +77,7 @@ def test_a_task_that_kills_its_worker_harms_no_other():
     assert results == {number: number for number in (0, 2, 3, 4, 5, 6)}
 
 
-@pytest.mark.parametrize(
-    ("how", "status"), [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 @pytest.mark.slow
 def test_the_command_leaves_no_worker_and_resumes(tmp_path, how, status):
     arguments = ("sweep", "--vary", "budget=0.9:1.5:12", "--jobs", 2, "--starts", 1, "--out", tmp_path)
