@@ -1,11 +1,14 @@
 """The fallbacks of the search, with a solver that is made to fail."""
 
+from unittest.mock import Mock
+
 import pytest
 from support import solved
 
 import smfe_ocp as smfe
 from smfe_ocp.solvers.direct.solver import Direct
-from smfe_ocp.solvers.outcome import Stalled
+from smfe_ocp.solvers.outcome import Effort, Stalled
+from smfe_ocp.solvers.search import search
 
 
 def failing(monkeypatch, should_fail):
@@ -70,6 +73,16 @@ def test_a_candidate_that_one_switch_takes_to_the_best_is_not_refined_first(monk
     best = smfe.solve("lockdown").objective
     assert best == pytest.approx(0.3250783, rel=1e-6)
     assert sum(cost > 1.01 * best for cost in costs) <= 1
+
+
+@pytest.mark.parametrize(("error", "first"), [(0.1, 0.15), (0.8, 0.27)])
+def test_a_low_cost_with_a_large_error_waits_for_a_costlier_one_that_is_accurate(monkeypatch, error, first):
+    monkeypatch.setattr(search, "assess", lambda _model, candidate, *_, **__: candidate)
+    monkeypatch.setattr(search.Search, "_finish", finish := Mock())
+    ongoing = search.Search(Mock(model=Mock(cost_scale=abs), effort=Effort()), None, Mock())
+    ongoing._waiting += [Mock(cost=0.15, error=error), Mock(cost=0.27, error=0.08)]
+    ongoing._finish_waiting()
+    assert finish.call_args_list[0].args[0].cost == first
 
 
 def test_isolating_alone_is_found_beside_an_optimum_that_vaccinates_everyone():

@@ -173,7 +173,7 @@ class Search:
         """A low cost on a coarse mesh may only exploit that mesh, and such a candidate is the slowest to finish."""
         if trajectory not in self._errors:
             self._errors[trajectory] = assess(self.model, trajectory, self.solver.tolerance, optimal=True).error
-        return trajectory.cost + self._slack(trajectory, self._errors[trajectory])
+        return trajectory.cost + self._slack(trajectory, ERROR_BAR * self._errors[trajectory])
 
     def _work_on_given_mesh(self) -> float:
         return 0 if self._mesh is None else _CONTENDER_WORK * len(self._mesh.nodes) / 500
