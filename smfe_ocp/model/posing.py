@@ -44,6 +44,9 @@ class Terms:
     fine: float = 0.0
     # What is minimised: `cost`, or to see whether the limits can be met, `spending` or the caps' `excess`.
     aim: str = "cost"
+    # How far inside its limit such an aim is reached: the `excess` counts from caps that are lower by this share, and
+    # the `spending` is low enough once this share of the usual money is left.
+    room: float = 0.0
     moves_switches: bool = True
     # How far, against their scale, levers without a weight may move from the guess.
     leash: float = np.inf
@@ -134,7 +137,9 @@ class Posed:
     def _settings(self) -> Array:
         model, terms = self.model, self.terms
         numbers: dict[str, Array | float] = {"smoothing": terms.smoothing, "reach": 1e30 * terms.unclipped}
-        numbers |= {"penalty": self._penalty, "money": model.money, **self._sizes, **model.caps}
+        numbers |= {"penalty": self._penalty, "money": model.money, **self._sizes}
+        cap_share = 1 - terms.room if terms.aim == "excess" else 1.0
+        numbers |= {name: cap_share * cap for name, cap in model.caps.items()}
         numbers |= {
             "fine": terms.fine * terms.cost,
             "cost_weight": terms.aim == "cost",

@@ -34,6 +34,8 @@ _MOST_ROUNDS = 200
 _SWITCHING_ROUNDS, _MOST_SWITCHING_ROUNDS, _RECENT_ROUNDS = 35, 100, 10
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
+# A coarse mesh shows that a limit can be met if it leaves this much room (see `Terms`). Else it takes fine ones.
+_ROOM = 0.015
 # Against the cost of a poor start the barrier would be so strong as to erase the start. So no more than this multiple
 # of the best cost so far is expected.
 _MOST_EXPECTED = 3.0
@@ -102,7 +104,12 @@ class Optimiser(ABC):
             cost = max(self._expected(guess), least)
             expected = max(min(cost, _MOST_EXPECTED * self._least_cost), least)
             terms = Terms(
-                expected, _EXPLORING_SMOOTHING, steadying=MOST_STEADYING, fine=fine * cost / expected, aim=self._aim
+                expected,
+                _EXPLORING_SMOOTHING,
+                steadying=MOST_STEADYING,
+                fine=fine * cost / expected,
+                aim=self._aim,
+                room=_ROOM * (self._aim != "cost"),
             )
             posed = self._posed((), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.approach, posed, is_known, gently))
@@ -162,19 +169,30 @@ class Optimiser(ABC):
             self.on_round(posed, now)
             costs.append(now.settled_cost)
             joined = is_known is not None and is_known(posed.policy(now.evaluation.unknowns))
-            return joined or self.effort.is_spent or self._has_had_its_rounds(posed, costs)
+            is_done = joined or self._spends_little_enough(posed, now)
+            return is_done or self.effort.is_spent or self._has_had_its_rounds(posed, costs)
 
         floor = (self.model.cost_floor if self._aim == "cost" else 0.01) / task.cost_unit
         limits = np.maximum(posed.multipliers[task.structure.equalities :], 0.0)
         with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
             start = settle(posed, self.clock)
             last, failure = Descent(task, self.clock, on_round, floor).run(start, limits, height, precision)
-        if failure and self._has_had_its_rounds(posed, costs):
+        if self._spends_little_enough(posed, last):
+            failure = None
+        elif failure and self._has_had_its_rounds(posed, costs):
             failure = f"the iteration did not settle in {len(costs)} rounds"
         return Solved(last.evaluation.unknowns, last.multipliers, failure)
 
     def descend_fully(self, posed: Posed, is_warm: bool) -> Solved:
         return self.descend(posed, _WARM_HEIGHT if is_warm else _COLD_HEIGHT, self.precision / 100)
+
+    def _spends_little_enough(self, posed: Posed, now: Round) -> bool:
+        model, evaluation, room = self.model, now.evaluation, posed.terms.room
+        if self._aim != "spending" or not room or model.limits.deficit is None:
+            return False
+        excess = posed.violation(evaluation.unknowns) + evaluation.limits.max(initial=0.0)
+        allowed = (model.scenario.budget + model.limits.deficit) / model.money
+        return bool(excess < _WITHIN_LIMITS and now.settled_cost * posed.task.cost_unit < allowed - room)
 
     def _has_had_its_rounds(self, posed: Posed, costs: list[float]) -> bool:
         if not posed.moves_switches:

@@ -6,9 +6,11 @@ import pytest
 from support import POLICY, paper_with, solved
 
 import smfe_ocp as smfe
+from smfe_ocp.base.runtime import Clock
 from smfe_ocp.model import Model
+from smfe_ocp.solvers.indirect.solver import Indirect
 from smfe_ocp.solvers.outcome import Stalled
-from smfe_ocp.solvers.search.feasibility import _least
+from smfe_ocp.solvers.search.feasibility import _excess, _least, _shortfall
 from smfe_ocp.solvers.search.starts import recommended_policy
 
 
@@ -102,3 +104,30 @@ def test_a_start_that_stalls_adds_no_work_to_the_search_for_a_feasible_one():
     _, stalled = search_for_a_feasible_start([-0.005, None, None], polished=0.002)
     _, worse = search_for_a_feasible_start([-0.005, 0.3, 0.3], polished=0.002)
     assert stalled.polish.call_count == worse.polish.call_count
+
+
+@pytest.mark.parametrize(("violation", "meshes"), [(0.02, 1), (5e-4, 2)])
+def test_a_violation_far_beyond_its_error_is_found_only_as_precisely_as_the_advice_needs(violation, meshes):
+    _, solver = search_for_a_feasible_start([violation] * 3, polished=violation + 3e-5)
+    assert solver.polish.call_count == meshes
+
+
+def least_from_the_recommended_policy(scenario, aim, violation):
+    model = Model(scenario)
+    solver = Indirect(model, 1e-5, Clock(), {}, aim)
+    solver.polish = Mock(wraps=solver.polish)
+    return _least(solver, [recommended_policy(model)], violation), solver
+
+
+def test_a_cap_that_can_be_met_with_room_to_spare_needs_no_finer_mesh():
+    least, solver = least_from_the_recommended_policy(paper_with(limits__prevalence=0.06), "excess", _excess)
+    assert least.value < -0.01
+    solver.polish.assert_not_called()
+
+
+def test_spending_is_lowered_only_until_the_deficit_limit_is_met_with_room_to_spare():
+    scenario = smfe.Scenario(budget=0.5, limits={"prevalence": 0.06, "deficit": 0.0})
+    least, solver = least_from_the_recommended_policy(scenario, "spending", _shortfall)
+    assert -0.04 < least.value < -0.01  # going on to -0.066 takes ten times the iterations
+    assert _excess(solver.model, least.trajectory) < 0.01
+    solver.polish.assert_not_called()

@@ -26,6 +26,8 @@ _MOST_HALVINGS, _SETTLED = 3, 2e-6
 _ALLOWED = 1e-5
 # Advice leaves this much room, so that a solve has something to choose from.
 _ROOM = 1e-4
+# A violation of so many times its error is beyond doubt, and only has to be as precise as the advice.
+_BEYOND_DOUBT = 100
 _SEARCH_TOLERANCE = 1e-5
 # Most levers have no bearing on a peak, and a solver would push them about for long. So the least violation is found to
 # this share of its size, which is too little to make one out of none.
@@ -104,10 +106,10 @@ def _on_finer_meshes(
             peaks = [times[loads.argmax()] for times, loads in (model.peaks(best, name) for name in model.caps)]
             best = solver.polish(best, merged(halved(best.nodes), np.array(peaks)))
             least = _Least(best, violation(model, best), abs(violation(model, best) - least.value))
-            if (
-                least.error < (_SETTLED + 10 * solver.precision) * (1 + abs(least.value))
-                or least.value + least.error < 0
-            ):
+            has_settled = least.error < (_SETTLED + 10 * solver.precision) * (1 + abs(least.value))
+            is_met = least.value + least.error < 0
+            is_broken = least.error < min(_ROOM / 2, least.value / _BEYOND_DOUBT)
+            if has_settled or is_met or is_broken:
                 break
     return least if math.isfinite(least.error) else None
 
