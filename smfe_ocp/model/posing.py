@@ -302,6 +302,12 @@ class Posed:
         """The levers at the Gauss points."""
         return unknowns[self.task.structure.controls[..., : self.model.levers.size]] * self.model.lever_scale
 
+    def with_states_and_lifts_of(self, other: Trajectory) -> Array:
+        unknowns, levers = self.task.with_states_of(other, self.unknowns), self.model.levers.size
+        lifts = self.task.structure.controls[..., levers : levers + self._lifts.size]
+        unknowns[lifts] = self._needed_lifts(self.model.observe(other, self.task.times))
+        return unknowns
+
     def trajectory(self, unknowns: Array, multipliers: Array) -> Trajectory:
         """With the levers as its only controls and J as its cost, so that nothing in it depends on the Terms."""
         multipliers = multipliers.copy()

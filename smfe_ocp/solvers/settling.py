@@ -1,5 +1,7 @@
 """Solving the state equations of a posed problem from a guess that may be far off."""
 
+from contextlib import suppress
+
 from ..base.runtime import Clock
 from ..collocation.newton.evaluation import Evaluation
 from ..collocation.newton.states import settled
@@ -12,19 +14,27 @@ from .rough import rough_equilibrium
 
 # The first and the least step by which people's reaction is raised from 0 to 1.
 _FIRST_STRIDE, _LEAST_STRIDE = 0.02, 1e-4
+# The lifts stay as the sweeps leave them, so these go on for longer than a first mesh needs.
+_AGREEMENT = 1e-3
 
 
 def settle(posed: Posed, clock: Clock) -> Evaluation:
     """The equilibrium under the posed controls.
 
-    Where Newton's method fails from the given states, people's reaction is raised from nothing.
+    Where Newton's method fails from the given states, people's reaction is raised from nothing. Lifted corners are
+    renewed before that: they count as controls, and with those of other states there may be no equilibrium.
     """
     model, task = posed.model, posed.task
     if found := settled(Evaluation(task, posed.unknowns), clock):
         return found
+    policy = Piecewise.through(task.nodes, POINTS, posed.policy(posed.unknowns))
+    if posed.form.lifted:
+        with suppress(Stalled):
+            renewed = posed.with_states_and_lifts_of(rough_equilibrium(model, policy, _AGREEMENT))
+            if found := settled(Evaluation(task, renewed), clock):
+                return found
     reaction, indifferent = model.chart.parameters["reaction"], Model(model.scenario)
     indifferent.parameters[reaction] = 0.0
-    policy = Piecewise.through(task.nodes, POINTS, posed.policy(posed.unknowns))
     start = task.with_states_of(rough_equilibrium(indifferent, policy), posed.unknowns)
     reached, stride = 0.0, _FIRST_STRIDE
     try:

@@ -23,3 +23,18 @@ def test_the_equilibrium_is_found_from_useless_states_also_with_steps_in_the_pol
         found = settle(posed, Clock(None))
     cost = posed.trajectory(found.unknowns, posed.multipliers).cost
     assert cost == pytest.approx(smfe.evaluate(smfe.Scenario(), "light").objective, rel=1e-5)
+
+
+def test_lifted_corners_that_belong_to_other_states_are_renewed():
+    """People would go below no contact at all. A lift that is too small lets them, and gives another epidemic."""
+    scenario = smfe.Scenario(disease={"infection_cost": 30})
+    model, terms = Model(scenario), Terms(0.1, unclipped=True, penalty=30.0)
+    guess = rough_equilibrium(model, recommended_policy(model))
+    posed = Posed(model, optimising_form(model, ("below.alpha_S",), terms), terms, guess, np.linspace(0, 70, 141))
+    assert posed.unknowns[posed.corner_unknowns].max() > 0.1
+    posed.unknowns[posed.corner_unknowns] = 0.0
+    posed.unknowns[posed.task.structure.states[1:]] = np.nan
+    with np.errstate(all="ignore"):
+        found = settle(posed, Clock(None))
+    cost = posed.trajectory(found.unknowns, posed.multipliers).cost
+    assert cost == pytest.approx(smfe.evaluate(scenario, "light").objective, rel=1e-3)
