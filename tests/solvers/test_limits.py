@@ -6,11 +6,12 @@ import pytest
 from support import POLICY, paper_with, solved
 
 import smfe_ocp as smfe
+from smfe_ocp.api.solution import reading_of
 from smfe_ocp.base.runtime import Clock
 from smfe_ocp.model import Model
 from smfe_ocp.solvers.indirect.solver import Indirect
 from smfe_ocp.solvers.outcome import Stalled
-from smfe_ocp.solvers.search.feasibility import _excess, _least, _shortfall
+from smfe_ocp.solvers.search.feasibility import _excess, _Least, _least, _shortfall, _verdict
 from smfe_ocp.solvers.search.starts import recommended_policy
 
 
@@ -67,6 +68,22 @@ def test_the_least_value_that_an_impossible_limit_reports_can_be_met(limit, chan
         smfe.solve(scenario.replace({key: 0.99 * least}))
 
 
+@pytest.mark.slow
+def test_the_overshoot_of_doses_between_the_points_of_a_mesh_is_no_violation():
+    """Counting it would advise 3% more doses than are needed, and refuse limits that can be met."""
+    scenario = smfe.Scenario(initial={"infected": 0.01}, bounds={"infected": [0.9, 1], "susceptible": [0.9, 1]})
+
+    def solve(prevalence, doses):
+        return smfe.solve(scenario.replace({"limits.prevalence": prevalence, "limits.doses": doses}), starts=1)
+
+    with pytest.raises(smfe.SolveError, match="cannot be met") as caught:
+        solve(0.1, 0.025)
+    prevalence, doses = map(float, re.search(r"found is ([\d.]+) and ([\d.]+)\. ", str(caught.value)).groups())
+    assert solve(prevalence, 1.01 * doses).certificate.passed
+    with pytest.raises(smfe.SolveError, match="cannot be met"):
+        solve(prevalence, 0.99 * doses)
+
+
 @pytest.mark.parametrize("cap", [0.05, 0.08752])
 def test_the_least_peak_of_the_classical_model_is_advised_and_can_be_had(cap):
     """Under a constant guideline of 0.8 the peak is 1 − ρ (1 + log(0.99 / ρ)) with ρ = γ / 0.8β."""
@@ -110,6 +127,12 @@ def test_a_start_that_stalls_adds_no_work_to_the_search_for_a_feasible_one():
 def test_a_violation_far_beyond_its_error_is_found_only_as_precisely_as_the_advice_needs(violation, meshes):
     _, solver = search_for_a_feasible_start([violation] * 3, polished=violation + 3e-5)
     assert solver.polish.call_count == meshes
+
+
+@pytest.mark.parametrize(("violation", "is_suspect"), [(-1e-11, False), (1e-11, False), (5e-6, True)])
+def test_a_peak_that_is_above_its_cap_by_rounding_raises_no_suspicion(violation, is_suspect):
+    trajectory = reading_of(solved()).path
+    assert bool(_verdict(_Least(trajectory, violation, 0.0), "too low").suspicion) == is_suspect
 
 
 def least_from_the_recommended_policy(scenario, aim, violation):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...collocation.mesh import halved, merged
 from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import POINTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ..optimiser import Optimiser
@@ -49,8 +50,15 @@ class _Least(NamedTuple):
     error: float
 
 
+def _peak(model: Model, trajectory: Trajectory, name: str) -> float:
+    """Doses count at the Gauss points, between which a cubic overshoots a jump on any mesh. Steps do not."""
+    if name != "doses" or model.limits.revision_interval is not None:
+        return model.peak(trajectory, name)
+    return float(model.chart.load(name)(*model.point_within(trajectory, POINTS), model.parameters)[0].max())
+
+
 def _excess(model: Model, trajectory: Trajectory) -> float:
-    return max((model.peak(trajectory, name) / cap - 1 for name, cap in model.caps.items()), default=-1.0)
+    return max((_peak(model, trajectory, name) / cap - 1 for name, cap in model.caps.items()), default=-1.0)
 
 
 def _shortfall(model: Model, trajectory: Trajectory) -> float:
@@ -118,11 +126,12 @@ def _verdict(least: _Least, message: str) -> Verdict:
     failure = Infeasible(message, replace(least.trajectory, costates=None, measures={}))
     if least.value - least.error > _ALLOWED:
         raise failure
-    return Verdict(least.trajectory.controls, failure if least.value > 0 else None)
+    # A peak that rests on its cap is above it by rounding half of the time.
+    return Verdict(least.trajectory.controls, failure if least.value > _SETTLED else None)
 
 
 def _cap_advice(model: Model, least: _Least) -> str:
-    peaks = {name: model.peak(least.trajectory, name) for name in model.caps}
+    peaks = {name: _peak(model, least.trajectory, name) for name in model.caps}
     broken = [name for name, cap in model.caps.items() if peaks[name] > cap] or list(peaks)
     limits = " and ".join(f"limits.{name} = {model.caps[name]:g}" for name in broken)
     advised = " and ".join(
