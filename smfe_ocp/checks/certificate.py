@@ -86,6 +86,22 @@ def is_about_a_limit(check: Check) -> bool:
 Measured = list[tuple[str, float, float]]
 
 
+def _excused_penalty(model: Model, trajectory: Trajectory, budget: float, tolerance: float) -> float:
+    """A stiff penalty squares an error of B(T) that is well within the tolerance, and no mesh may avoid that."""
+    harmless = min(abs(budget - model.final_budget(trajectory)), tolerance * model.money)
+    return model.deficit_weight * harmless**2
+
+
+def leans_on_the_excuse(model: Model, trajectory: Trajectory, tolerance: float) -> bool:
+    """Whether the policy, played out again, ends with a deficit that is excused and yet shows in J."""
+    allowed, doubt = 10 * tolerance * model.cost_scale(trajectory.cost), tolerance * model.money
+    if model.deficit_weight * doubt**2 <= allowed or abs(model.final_budget(trajectory)) > doubt:
+        return False
+    final = replay(model, trajectory, tolerance, projected=True).states[-1, -1]
+    budget = model.scenario.budget + final[model.states["B"]].item()
+    return bool(abs(model.deficit_cost(budget) - model.deficit_cost(model.final_budget(trajectory))) > allowed)
+
+
 def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> Measured:
     seen = model.observe_within(trajectory, FRACTIONS)
     states = model.chart.observe(times_in(trajectory.nodes, FRACTIONS), again.states, seen.policy, model.parameters)[0]
@@ -96,9 +112,7 @@ def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance:
     final = again.states[-1, -1]
     budget = model.scenario.budget + final[model.states["B"]].item()
     difference = abs(again.running_cost + model.final_costs(final).sum() - trajectory.cost)
-    # A stiff penalty squares an error of B(T) that is well within the tolerance, which is not the solution's fault.
-    harmless = min(abs(budget - model.final_budget(trajectory)), tolerance * model.money)
-    difference -= min(difference, model.deficit_weight * harmless**2)
+    difference -= min(difference, _excused_penalty(model, trajectory, budget, tolerance))
     checks: Measured = [
         ("dynamics", (np.abs(states - seen.states) / scale).max(), 100 * tolerance),
         ("objective", difference / model.cost_scale(trajectory.cost), 10 * tolerance),

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from random_scenarios import draw
 from scipy.integrate import solve_ivp
 from support import paper_with
 
@@ -249,3 +250,11 @@ def test_isolation_is_tried_where_every_start_leaves_the_infected_alone():
     )
     isolating = smfe.solve(scenario.replace({"bounds.infected": [0.335, 0.7]}))
     assert smfe.solve(scenario, method="indirect").objective == pytest.approx(isolating.objective, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_policy_that_spends_the_whole_budget_for_a_tiny_cost_replays_without_a_deficit():
+    """J is 4e-11 and a lever is free. An error of B(T) well within the tolerance would add 3% to it."""
+    solution = smfe.solve(draw(10118), method="indirect")
+    again = smfe.evaluate(solution.scenario, solution, tolerance=1e-7)
+    assert again.objective == pytest.approx(solution.objective, rel=1e-5, abs=0)

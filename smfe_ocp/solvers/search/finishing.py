@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from ...checks.certificate import Certificate, is_about_a_limit
+from ...checks.certificate import Certificate, is_about_a_limit, leans_on_the_excuse
 from ...checks.curvature import falling_direction
 from ...checks.examination import Examined, examine
 from ...checks.second_variation import SecondVariation
@@ -25,7 +25,10 @@ def is_inaccurate(certificate: Certificate, optimal: bool) -> bool:
 
 
 def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, refinable: bool) -> Examined:
-    """The error estimate is only an estimate, so refine further if the certificate disagrees with it."""
+    """The error estimate is only an estimate, so refine further if the certificate disagrees with it.
+
+    An optimum that passes only because the penalty on an error of B(T) is excused gets the same chance.
+    """
 
     def examine_now(now: Candidate) -> Examined:
         trajectory = now.trajectory if optimal else replace(now.trajectory, costates=None, measures={})
@@ -34,9 +37,11 @@ def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, 
     finer, result = candidate, examine_now(candidate)
     with suppress(Stalled):
         for factor in _TIGHTER if refinable else ():
-            if is_inaccurate(result.certificate, optimal):
+            has_failed = is_inaccurate(result.certificate, optimal)
+            if has_failed or (optimal and leans_on_the_excuse(model, result.trajectory, candidate.tolerance)):
                 finer = refined(model, solver, finer.trajectory, factor * candidate.tolerance, optimal, polished=True)
-                result = examine_now(finer)
+                again = examine_now(finer)
+                result = again if has_failed or again.certificate.passed else result
     return result
 
 
