@@ -17,6 +17,8 @@ from .integration import FRACTIONS, Replay, replay
 from .optimality import Conditions
 
 _ROUNDING = 1e-9
+# How far the replayed J may be from the reported one, in tolerances.
+_OBJECTIVE_ERROR = 10
 
 
 @dataclass(frozen=True)
@@ -86,20 +88,22 @@ def is_about_a_limit(check: Check) -> bool:
 Measured = list[tuple[str, float, float]]
 
 
-def _excused_penalty(model: Model, trajectory: Trajectory, budget: float, tolerance: float) -> float:
+def _excused_budget_error(model: Model, tolerance: float) -> float:
     """A stiff penalty squares an error of B(T) that is well within the tolerance, and no mesh may avoid that."""
-    harmless = min(abs(budget - model.final_budget(trajectory)), tolerance * model.money)
-    return model.deficit_weight * harmless**2
+    return tolerance * model.money
 
 
-def leans_on_the_excuse(model: Model, trajectory: Trajectory, tolerance: float) -> bool:
+def _replayed_budget(model: Model, again: Replay) -> float:
+    return float(model.scenario.budget + again.states[-1, -1][model.states["B"]].item())
+
+
+def leans_on_the_excuse(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> bool:
     """Whether the policy, played out again, ends with a deficit that is excused and yet shows in J."""
-    allowed, doubt = 10 * tolerance * model.cost_scale(trajectory.cost), tolerance * model.money
-    if model.deficit_weight * doubt**2 <= allowed or abs(model.final_budget(trajectory)) > doubt:
+    allowed = _OBJECTIVE_ERROR * tolerance * model.cost_scale(trajectory.cost)
+    budget, excused = model.final_budget(trajectory), _excused_budget_error(model, tolerance)
+    if model.deficit_weight * excused**2 <= allowed or abs(budget) > excused:
         return False
-    final = replay(model, trajectory, tolerance, projected=True).states[-1, -1]
-    budget = model.scenario.budget + final[model.states["B"]].item()
-    return bool(abs(model.deficit_cost(budget) - model.deficit_cost(model.final_budget(trajectory))) > allowed)
+    return bool(abs(model.deficit_cost(_replayed_budget(model, again)) - model.deficit_cost(budget)) > allowed)
 
 
 def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> Measured:
@@ -109,13 +113,13 @@ def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance:
     for name in model.chart.logarithmic:
         offset = model.parameter(f"offset.{name.removeprefix('p_')}").max()
         scale[model.states[name]] = max(seen.states[..., model.states[name]].max(), offset, 1e-80)
-    final = again.states[-1, -1]
-    budget = model.scenario.budget + final[model.states["B"]].item()
-    difference = abs(again.running_cost + model.final_costs(final).sum() - trajectory.cost)
-    difference -= min(difference, _excused_penalty(model, trajectory, budget, tolerance))
+    budget = _replayed_budget(model, again)
+    harmless = min(abs(budget - model.final_budget(trajectory)), _excused_budget_error(model, tolerance))
+    difference = abs(again.running_cost + model.final_costs(again.states[-1, -1]).sum() - trajectory.cost)
+    difference -= min(difference, model.deficit_weight * harmless**2)
     checks: Measured = [
         ("dynamics", (np.abs(states - seen.states) / scale).max(), 100 * tolerance),
-        ("objective", difference / model.cost_scale(trajectory.cost), 10 * tolerance),
+        ("objective", difference / model.cost_scale(trajectory.cost), _OBJECTIVE_ERROR * tolerance),
         ("exploitability", ((again.own_values - again.states) / model.state_scale).max(), tolerance),
     ]
     if model.limits.deficit is not None:
@@ -164,11 +168,16 @@ def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> Measu
     return checks
 
 
-def certify(model: Model, trajectory: Trajectory, tolerance: float, projected: bool = True) -> Certificate:
-    """Check a trajectory, as an optimum if it has costates. Without `projected`, its response is the unclipped one."""
+def certify(
+    model: Model, trajectory: Trajectory, tolerance: float, projected: bool = True, again: Replay | None = None
+) -> Certificate:
+    """Check a trajectory, as an optimum if it has costates. Without `projected`, its response is the unclipped one.
+
+    `again` is its replay, if the caller has made one.
+    """
     optimal = trajectory.costates is not None
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
-        checks = _equilibrium(model, trajectory, replay(model, trajectory, tolerance, projected), tolerance)
+        checks = _equilibrium(model, trajectory, again or replay(model, trajectory, tolerance, projected), tolerance)
         checks += _admissibility(model, trajectory, tolerance, projected)
         checks += _optimality(model, trajectory, tolerance) if optimal else []
     measured = (

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..collocation.trajectory import Trajectory
 from ..model import Model
-from .certificate import Certificate, certify
+from .certificate import Certificate, certify, leans_on_the_excuse
 from .curvature import Curvature, judge, unknown
+from .integration import replay
 from .irregularities import Arc, irregularities
 from .second_variation import SecondVariation
 
@@ -22,6 +23,7 @@ class Examined:
     certificate: Certificate
     curvature: Curvature | None = None  # a given policy has none
     irregularities: tuple[Arc, ...] = ()
+    is_excused: bool = False  # whether a penalty that the certificate excuses shows in the replayed J
 
 
 def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple[Arc, ...]]:
@@ -40,12 +42,13 @@ def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple
 def examine(model: Model, trajectory: Trajectory, tolerance: float, error: float | None) -> Examined:
     """As an optimum if the trajectory has costates."""
     with np.errstate(all="ignore"):  # a failed iterate may hold anything
-        examined = Examined(
-            trajectory, model.costs(trajectory), tolerance, error, certify(model, trajectory, tolerance)
-        )
+        again = replay(model, trajectory, tolerance, projected=True)
+        certificate = certify(model, trajectory, tolerance, again=again)
+        examined = Examined(trajectory, model.costs(trajectory), tolerance, error, certificate)
     if trajectory.costates is None:
         return examined
-    if not examined.certificate.passed:
+    if not certificate.passed:
         return replace(examined, curvature=unknown("the certificate failed"))
     curvature, arcs = second_order(model, trajectory)
-    return replace(examined, curvature=curvature, irregularities=arcs)
+    is_excused = leans_on_the_excuse(model, trajectory, again, tolerance)
+    return replace(examined, curvature=curvature, irregularities=arcs, is_excused=is_excused)

@@ -236,10 +236,10 @@ class Posed:
 
     def _penalty_forces(self, unknowns: Array) -> tuple[Indices, Array]:
         """The rows of the clearances, and the part of their multipliers that only balances the penalty."""
-        where, levers = self.task.structure, self.model.levers.size
+        where = self.task.structure
         rows, forces = [where.terminal.rows[0, 1:]], [self.model.horizon * unknowns[where.statics[FINAL_LIFTS]]]
         if self.form.lifted:
-            lifts = unknowns[where.controls[..., levers : levers + self._lifts.size]]
+            lifts = unknowns[self._running_lifts]
             rows.append(np.hstack([where.limits[CLEARANCE + name].placement.rows for name in self.form.lifted]).ravel())
             forces.append((self._weights * lifts.reshape(len(self._weights), -1)).ravel())
         return np.concatenate(rows), np.concatenate(forces) * self._penalty / self.task.cost_unit
@@ -289,10 +289,15 @@ class Posed:
         return len(self.task.structure.shifts) > 0
 
     @property
+    def _running_lifts(self) -> Indices:
+        """Where the lifts of the running corners are among the unknowns, by interval and Gauss point."""
+        levers = self.model.levers.size
+        return self.task.structure.controls[..., levers : levers + self._lifts.size]
+
+    @property
     def corner_unknowns(self) -> Indices:
         """The lifts, of the running and of the final corners."""
-        where, levers = self.task.structure, self.model.levers.size
-        return np.append(where.controls[..., levers : levers + self._lifts.size], where.statics[FINAL_LIFTS])
+        return np.append(self._running_lifts, self.task.structure.statics[FINAL_LIFTS])
 
     @property
     def corner_rows(self) -> Indices:
@@ -303,9 +308,8 @@ class Posed:
         return unknowns[self.task.structure.controls[..., : self.model.levers.size]] * self.model.lever_scale
 
     def with_states_and_lifts_of(self, other: Trajectory) -> Array:
-        unknowns, levers = self.task.with_states_of(other, self.unknowns), self.model.levers.size
-        lifts = self.task.structure.controls[..., levers : levers + self._lifts.size]
-        unknowns[lifts] = self._needed_lifts(self.model.observe(other, self.task.times))
+        unknowns = self.task.with_states_of(other, self.unknowns)
+        unknowns[self._running_lifts] = self._needed_lifts(self.model.observe(other, self.task.times))
         return unknowns
 
     def trajectory(self, unknowns: Array, multipliers: Array) -> Trajectory:
@@ -324,7 +328,7 @@ class Posed:
         final = np.maximum(0.0, -model.final_kinks(found.final[None])[0] / self._sizes["final_kinks"])
         distance = float(np.abs(unknowns[where.statics[FINAL_LIFTS]] - final).sum()) if self.form.has_statics else 0.0
         if self.form.lifted:
-            lifts = unknowns[where.controls[..., model.levers.size : model.levers.size + self._lifts.size]]
+            lifts = unknowns[self._running_lifts]
             off = np.abs(lifts - self._needed_lifts(model.observe_within(found, POINTS))).max(axis=-1)
             distance += float(self._weights[:, 0] @ off.ravel()) / model.horizon
         return distance
@@ -337,8 +341,7 @@ class Posed:
         narrow = np.diff(found.nodes) < _NARROW * self.model.horizon
         if not (self.form.lifted and narrow.any()):
             return 0.0
-        exact, levers = unknowns.copy(), self.model.levers.size
-        lifts = self.task.structure.controls[..., levers : levers + self._lifts.size]
-        exact[lifts] = self._needed_lifts(self.model.observe_within(found, POINTS))
+        exact = unknowns.copy()
+        exact[self._running_lifts] = self._needed_lifts(self.model.observe_within(found, POINTS))
         change = Evaluation(self.task, exact).residual - Evaluation(self.task, unknowns).residual
         return float(np.abs(change[self.task.structure.dynamics_rows[narrow]]).max())

@@ -34,8 +34,10 @@ _MOST_ROUNDS = 200
 _SWITCHING_ROUNDS, _MOST_SWITCHING_ROUNDS, _RECENT_ROUNDS = 35, 100, 10
 # The fines for exceeding a limit, tried in turn until the relative excess is this small.
 _FINES, _WITHIN_LIMITS = (10.0, 300.0, 1e4), 1e-3
-# A coarse mesh shows that a limit can be met if it leaves this much room (see `Terms`). Else it takes fine ones.
-_ROOM = 0.015
+# A coarse mesh shows that a limit can be met if it leaves this much room. Else it takes fine ones.
+ENOUGH_ROOM = 0.01
+# The search for the least violation aims for more (see `Terms`), since it stops a little short of its aim.
+_AIMED_ROOM = 1.5 * ENOUGH_ROOM
 # Against the cost of a poor start the barrier would be so strong as to erase the start. So no more than this multiple
 # of the best cost so far is expected.
 _MOST_EXPECTED = 3.0
@@ -109,7 +111,7 @@ class Optimiser(ABC):
                 steadying=MOST_STEADYING,
                 fine=fine * cost / expected,
                 aim=self._aim,
-                room=_ROOM * (self._aim != "cost"),
+                room=_AIMED_ROOM * (self._aim != "cost"),
             )
             posed = self._posed((), terms, guess, nodes)
             solved = self._remembered(posed, partial(self.approach, posed, is_known, gently))

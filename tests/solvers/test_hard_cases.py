@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from support import paper_with
 
 import smfe_ocp as smfe
+from smfe_ocp.base.runtime import OutOfTime
 from smfe_ocp.model import Model
 from smfe_ocp.solvers import job
 from smfe_ocp.solvers.search.chattering import pulses_span_a_hump
@@ -258,3 +259,14 @@ def test_a_policy_that_spends_the_whole_budget_for_a_tiny_cost_replays_without_a
     solution = smfe.solve(draw(10118), method="indirect")
     again = smfe.evaluate(solution.scenario, solution, tolerance=1e-7)
     assert again.objective == pytest.approx(solution.objective, rel=1e-5, abs=0)
+
+
+@pytest.mark.slow
+def test_a_certified_optimum_is_kept_if_time_runs_out_while_its_budget_is_made_more_exact(monkeypatch):
+    def run_out(*_, **__):
+        raise OutOfTime
+
+    monkeypatch.setattr("smfe_ocp.solvers.search.finishing.refined", run_out)
+    solution = smfe.solve(draw(10118), method="indirect", time_limit=1000)
+    assert solution.certificate.passed
+    assert not solution.search_complete

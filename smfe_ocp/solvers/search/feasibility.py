@@ -14,19 +14,19 @@ from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
-from ..optimiser import Optimiser
+from ..optimiser import ENOUGH_ROOM, Optimiser
 from ..outcome import Infeasible, Stalled, rounded_up
 from ..rough import first_mesh, rough_equilibrium
 from .starts import constant_policy, starting_policies
 
 # A rough trajectory shows that a limit can be met if it keeps this share of it.
-_ROUGH_MARGIN = 0.99
+_ROUGH_MARGIN = 1 - ENOUGH_ROOM
 # The least violation is solved for on meshes that are halved, at most so often, until it changes by less than a share.
 _MOST_HALVINGS, _SETTLED = 3, 2e-6
 # The certificate allows a limit to be exceeded by this share.
 _ALLOWED = 1e-5
 # Advice leaves this much room, so that a solve has something to choose from.
-_ROOM = 1e-4
+_ADVISED_ROOM = 1e-4
 # A violation of so many times its error is beyond doubt, and only has to be as precise as the advice.
 _BEYOND_DOUBT = 100
 _SEARCH_TOLERANCE = 1e-5
@@ -96,7 +96,7 @@ def _least(
             continue
         found.append(explored)
         latest = violation(model, explored)
-        if latest < _ROUGH_MARGIN - 1:
+        if latest < -ENOUGH_ROOM:
             return _Least(explored, latest, 0.0)
         if latest < 0 and (least := _on_finer_meshes(solver, explored, violation)) and least.value + least.error < 0:
             return least
@@ -116,7 +116,7 @@ def _on_finer_meshes(
             least = _Least(best, violation(model, best), abs(violation(model, best) - least.value))
             has_settled = least.error < (_SETTLED + 10 * solver.precision) * (1 + abs(least.value))
             is_met = least.value + least.error < 0
-            is_broken = least.error < min(_ROOM / 2, least.value / _BEYOND_DOUBT)
+            is_broken = least.error < min(_ADVISED_ROOM / 2, least.value / _BEYOND_DOUBT)
             if has_settled or is_met or is_broken:
                 break
     return least if math.isfinite(least.error) else None
@@ -135,7 +135,7 @@ def _cap_advice(model: Model, least: _Least) -> str:
     broken = [name for name, cap in model.caps.items() if peaks[name] > cap] or list(peaks)
     limits = " and ".join(f"limits.{name} = {model.caps[name]:g}" for name in broken)
     advised = " and ".join(
-        rounded_up(peaks[name] + model.caps[name] * least.error + _ROOM * peaks[name]) for name in broken
+        rounded_up(peaks[name] + model.caps[name] * least.error + _ADVISED_ROOM * peaks[name]) for name in broken
     )
     remedy = "Raise the cap to that" if len(broken) == 1 else "Raise the caps to those"
     remedy += " and drop limits.deficit, which was left out of this" * (model.limits.deficit is not None)
@@ -145,7 +145,7 @@ def _cap_advice(model: Model, least: _Least) -> str:
 
 
 def _deficit_advice(model: Model, least: _Least) -> str:
-    needed = -model.final_budget(least.trajectory) + (least.error + _ROOM) * model.money
+    needed = -model.final_budget(least.trajectory) + (least.error + _ADVISED_ROOM) * model.money
     together = " together with " + " and ".join(f"limits.{name} = {cap:g}" for name, cap in model.caps.items())
     return (
         f"limits.deficit = {model.limits.deficit:g} cannot be met{together if model.caps else ' within the bounds'}: "

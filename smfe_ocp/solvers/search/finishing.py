@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from ...checks.certificate import Certificate, is_about_a_limit, leans_on_the_excuse
+from ...checks.certificate import Certificate, is_about_a_limit
 from ...checks.curvature import falling_direction
 from ...checks.examination import Examined, examine
 from ...checks.second_variation import SecondVariation
@@ -25,10 +25,7 @@ def is_inaccurate(certificate: Certificate, optimal: bool) -> bool:
 
 
 def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, refinable: bool) -> Examined:
-    """The error estimate is only an estimate, so refine further if the certificate disagrees with it.
-
-    An optimum that passes only because the penalty on an error of B(T) is excused gets the same chance.
-    """
+    """The error estimate is only an estimate, so refine further if the certificate disagrees with it."""
 
     def examine_now(now: Candidate) -> Examined:
         trajectory = now.trajectory if optimal else replace(now.trajectory, costates=None, measures={})
@@ -37,12 +34,30 @@ def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, 
     finer, result = candidate, examine_now(candidate)
     with suppress(Stalled):
         for factor in _TIGHTER if refinable else ():
-            has_failed = is_inaccurate(result.certificate, optimal)
-            if has_failed or (optimal and leans_on_the_excuse(model, result.trajectory, candidate.tolerance)):
-                finer = refined(model, solver, finer.trajectory, factor * candidate.tolerance, optimal, polished=True)
-                again = examine_now(finer)
-                result = again if has_failed or again.certificate.passed else result
+            if not is_inaccurate(result.certificate, optimal):
+                break
+            finer = refined(model, solver, finer.trajectory, factor * candidate.tolerance, optimal, polished=True)
+            result = examine_now(finer)
     return result
+
+
+def beyond_the_excuse(model: Model, solver: Solver, optimum: Examined) -> Examined:
+    """The optimum on finer meshes, until no excused penalty on an error of B(T) shows in J. It stays certified."""
+    trajectory = optimum.trajectory
+    with suppress(Stalled):
+        for factor in _TIGHTER:
+            finer = refined(model, solver, trajectory, factor * optimum.tolerance, optimal=True, polished=True)
+            trajectory, again = finer.trajectory, examine(model, finer.trajectory, optimum.tolerance, finer.error)
+            if again.certificate.passed:
+                # The search has already tried to leave a saddle here, and its verdict stands.
+                optimum = replace(again, curvature=optimum.curvature) if is_saddle(again) else again
+            if not optimum.is_excused:
+                break
+    return optimum
+
+
+def is_saddle(result: Examined) -> bool:
+    return result.curvature is not None and result.curvature.verdict == "saddle"
 
 
 def ways_down(model: Model, saddle: Trajectory) -> list[Piecewise]:

@@ -16,7 +16,7 @@ from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Stalled
 from .accuracy import ERROR_BAR, assess, error_bar
 from .basins import is_among, is_equivalent
 from .exploration import Exploration
-from .finishing import examined, ways_down
+from .finishing import beyond_the_excuse, examined, is_saddle, ways_down
 from .refinement import on_mesh, refined
 from .starts import USUAL_STARTS
 
@@ -201,11 +201,17 @@ class Search:
             raise Stalled(
                 f"the certificate failed: {', '.join(map(str, result.certificate.failures))}", result.trajectory
             )
-        if result.curvature and result.curvature.verdict == "saddle":
+        if is_saddle(result):
             if self._leave_saddle(result, _RUNNER_UP_TOLERANCE * candidate.in_a_valley):
                 return
             result = replace(result, curvature=_IN_A_VALLEY if candidate.in_a_valley else _NO_WAY_DOWN)
-        self.optima = sorted([*self.optima, result], key=lambda optimum: optimum.trajectory.cost)
+        others = self.optima
+        self._set_optima([*others, result])  # first, so that it outlasts a time limit or Ctrl-C
+        if result.is_excused and not is_final:
+            self._set_optima([*others, beyond_the_excuse(model, self.solver, result)])
+
+    def _set_optima(self, optima: list[Examined]) -> None:
+        self.optima = sorted(optima, key=lambda optimum: optimum.trajectory.cost)
         self._in_hand = None
         self._report("found")
 
