@@ -270,3 +270,9 @@ def test_a_certified_optimum_is_kept_if_time_runs_out_while_its_budget_is_made_m
     solution = smfe.solve(draw(10118), method="indirect", time_limit=1000)
     assert solution.certificate.passed
     assert not solution.search_complete
+
+
+@pytest.mark.slow
+def test_a_group_is_tried_without_both_its_vaccine_and_its_guideline():
+    """The value is that of the direct method. Dropping the vaccine alone leads back to an optimum 5.6% above it."""
+    assert smfe.solve(draw(11102), method="indirect").objective == pytest.approx(0.5034574, rel=1e-6)

@@ -61,7 +61,8 @@ class Exploration:
 
     def reverse_each_group(self, optimum: Trajectory) -> None:
         """Whether to vaccinate is decided for each group, and every choice of groups may be an optimum of its own."""
-        self.start_from([with_group_reversed(self._model, optimum, group) for group in range(self._model.groups)])
+        for group in range(self._model.groups):
+            self.start_from(with_group_reversed(self._model, optimum, group))
 
     def shift_along_revisions(self, optimum: Trajectory) -> None:
         """Move the policy later, and then earlier, by whole revision periods for as long as that lowers the cost.

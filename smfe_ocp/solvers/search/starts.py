@@ -73,6 +73,15 @@ def stretched(policy: Piecewise, horizon: float) -> Piecewise:
     return replace(policy, nodes=policy.nodes * (horizon / policy.nodes[-1]))
 
 
+def _changed(model: Model, optimum: Trajectory, changes: dict[str, float], group: int | None = None) -> Piecewise:
+    """The optimum with these levers held at these levels, for one group or for all."""
+    levels = _allowed(model, model.levers.pack(changes))
+    if group is not None:
+        levels[np.arange(len(levels)) % model.groups != group] = np.nan
+    values = np.where(np.isnan(levels), optimum.controls_within(POINTS), levels)
+    return Piecewise.through(optimum.nodes, POINTS, values)
+
+
 def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     """The optimum with one decision reversed: never vaccinate, vaccinate throughout, or isolate nobody. If it leaves
     the infected alone for a time, then also: isolate them throughout. If it vaccinates and restricts the susceptible,
@@ -81,28 +90,29 @@ def neighbouring_policies(model: Model, optimum: Trajectory) -> list[Piecewise]:
     Spending falls as the susceptible are used up, by vaccine or by infection, so half measures are often dearer
     than either extreme, and descent does not cross from one to the other.
     """
-    policies, own = [], optimum.controls_within(POINTS)
     reversals = [{"v": 0.0}, {"v": _BRISK_VACCINATION / model.illness}, {"v": 0.0, "lambda_I": 1.0, "lambda_S": 1.0}]
     at_lower_bound, at_upper_bound = np.moveaxis(model.at_bounds_within(optimum, NEAR_BOUND), -1, 0)
     if at_upper_bound[..., model.levers["lambda_I"]].any():
         reversals.append({"lambda_I": 0.0})
     if not (at_lower_bound[..., model.levers["v"]].all() or at_upper_bound[..., model.levers["lambda_S"]].all()):
         reversals.append({"v": 0.0, "lambda_S": 1.0})
-    for changes in reversals:
-        levels = _allowed(model, model.levers.pack(changes))
-        values = np.where(np.isnan(levels), own, levels)
-        policies.append(Piecewise.through(optimum.nodes, POINTS, values))
-    return policies
+    return [_changed(model, optimum, changes) for changes in reversals]
 
 
-def with_group_reversed(model: Model, optimum: Trajectory, group: int) -> Piecewise:
-    """The optimum without vaccination of this group, or with it if the group was passed over."""
-    policy = optimum.controls_within(POINTS)
-    rates = np.arange(model.levers.size)[model.levers["v"]]
-    given = integrals(optimum.nodes, WEIGHTS, policy[..., rates]).sum(axis=0)
-    wanted = _BRISK_VACCINATION / model.illness if given[group] <= _PASSED_OVER * given.max() else 0.0
-    policy[..., rates[group]] = _allowed(model, model.levers.pack({"v": wanted}))[rates[group]]
-    return Piecewise.through(optimum.nodes, POINTS, policy)
+def with_group_reversed(model: Model, optimum: Trajectory, group: int) -> list[Piecewise]:
+    """The optimum with vaccination of this group if it was passed over, or else without.
+
+    If its susceptible are restricted too, one more does neither, for the reason in `neighbouring_policies`.
+    """
+    given = integrals(optimum.nodes, WEIGHTS, optimum.controls_within(POINTS)[..., model.levers["v"]]).sum(axis=0)
+    is_unrestricted = model.at_bounds_within(optimum, NEAR_BOUND)[..., model.levers["lambda_S"], 1]
+    if given[group] <= _PASSED_OVER * given.max():
+        reversals = [{"v": _BRISK_VACCINATION / model.illness}]
+    elif is_unrestricted[..., group].all():
+        reversals = [{"v": 0.0}]
+    else:
+        reversals = [{"v": 0.0}, {"v": 0.0, "lambda_S": 1.0}]
+    return [_changed(model, optimum, changes, group) for changes in reversals]
 
 
 def shifted_policy(model: Model, optimum: Trajectory, periods: int) -> Piecewise:
