@@ -12,6 +12,7 @@ import pandas as pd
 import smfe_ocp as smfe
 
 REFERENCE = Path(__file__).parent / "reference"
+FAULTS = REFERENCE / "faults"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
 EXPECTED_MODELS = pd.read_csv(REFERENCE / "expected-models.csv", index_col="case")
 COMMAND = [sys.executable, "-m", "smfe_ocp"]

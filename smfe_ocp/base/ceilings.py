@@ -2,6 +2,7 @@
 
 SCENARIO_BYTES = 1_000_000
 TABLE_BYTES = 50_000_000
+SHEET_CELLS = 10_000_000  # from A1 to the last row and column that hold something
 GROUPS = 64
 STATES = 24
 # Of all groups together, which is as many as the paper's model has with the most groups.

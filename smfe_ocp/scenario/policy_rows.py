@@ -1,21 +1,28 @@
 """The times and the values in the rows of a policy table, in the scenario's units."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..tables.dates import is_date, read_dates
-from ..tables.numbers import NumberReader
+from ..tables.dates import are_serial_dates, from_serial, is_date, read_dates
+from ..tables.numbers import NumberReader, is_number
 from ..tables.row import Row
 from .calendar import required_calendar
 from .policy_table import Column
 from .scenario import Scenario
-from .units import lever_factor, time_factor
+from .units import is_percent, lever_factor, time_factor
 
 # What a number can be off by after it was kept in single precision. Within that it is moved onto a bound.
 ROUNDING = 2e-7
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?")
+
+
+def _percent_factors(column: Column, cells: list[str]) -> Array:
+    """A percentage counts once: in the cell if that has the sign, and else in the header."""
+    return np.where([is_percent(column.unit) and not cell.endswith("%") for cell in cells], 0.01, 1.0)
 
 
 class Schedule(NamedTuple):
@@ -36,7 +43,7 @@ class Schedule(NamedTuple):
             values = np.array(
                 [number(cell, place) if cell else np.nan for cell, place in zip(cells, places, strict=True)]
             )
-            claims[name] = values / (100 if column.unit == "%" and not any("%" in cell for cell in cells) else 1)
+            claims[name] = values * _percent_factors(column, cells)
         return claims
 
     def piece_ends(self, column: str, cuts: Array, interpolate: str) -> tuple[Array, Array]:
@@ -52,36 +59,57 @@ class Schedule(NamedTuple):
 class ScheduleReader:
     def __init__(self, name: str, columns: dict[str, Column], body: list[Row], scenario: Scenario) -> None:
         self._columns, self._scenario = columns, scenario
-        time = columns["t"]
-        self._dates: dict[str, float] = {}
-        if is_date(body[0].cell(time.position)):
-            cells = [row.cell(time.position) for row in body]
-            calendar = required_calendar(scenario, name)
-            self._dates = dict(zip(cells, calendar.times(read_dates(cells, [row.place for row in body])), strict=True))
+        self.notes: list[str] = []
+        self._dates = self._read_dates(name, body)
         numeric = {key: column for key, column in columns.items() if key != "t" or not self._dates}
         self._number = NumberReader(row.cell(column.position) for row in body for column in numeric.values())
-        self._factors = {key: self._factor(key, column, body) for key, column in numeric.items()}
-        self.notes = [
-            f"{key} was converted from the unit {columns[key].unit!r}, by a factor of {factor:.6g}"
-            for key, factor in self._factors.items()
-            if factor != 1
-        ]
+        self._factors = {key: self._factor(key, column) for key, column in numeric.items()}
+        for key, column in numeric.items():
+            cells = [row.cell(column.position) for row in body]
+            if (factor := self._factors[key] * _percent_factors(column, cells).min()) != 1:
+                self.notes.append(f"{key} was converted from the unit {column.unit!r}, by a factor of {factor:.6g}")
+            if key not in ("t", "v"):
+                self._refuse_shares_under_percent(column, cells)
 
-    def _factor(self, key: str, column: Column, body: list[Row]) -> float:
+    def _read_dates(self, name: str, body: list[Row]) -> dict[str, float]:
+        """The time of each cell, unless they are plain times."""
+        cells, places = [row.cell(self._columns["t"].position) for row in body], [row.place for row in body]
+        if is_date(cells[0]):
+            calendar = required_calendar(self._scenario, name)
+            return dict(zip(cells, calendar.times(read_dates(cells, places)), strict=True))
+        # A policy starts at t = 0 or before, so these can be no plain times.
+        numbers = [float(cell.replace(",", ".")) if _SERIAL.fullmatch(cell) else 0.0 for cell in cells]
+        if not are_serial_dates(numbers):
+            return {}
+        dates = [from_serial(number) for number in numbers]
+        reading = f"{cells[0]} is a spreadsheet's number for {dates[0]:%Y-%m-%d}"
+        self.notes.append(f"the times were read as dates: {reading}")
+        return dict(zip(cells, required_calendar(self._scenario, f"{name} ({reading})").times(dates), strict=True))
+
+    def _factor(self, key: str, column: Column) -> float:
         time_unit = self._scenario.time_unit
         if key == "t":
             return time_factor(column.unit, time_unit, column.place)
-        percent_cells = any(
-            row.cell(column.position).endswith("%") for row in body
-        )  # which are divided as they are read
-        return lever_factor(column.unit, key == "v", time_unit, column.place, percent_cells)
+        return lever_factor(column.unit, key == "v", time_unit, column.place)
+
+    def _refuse_shares_under_percent(self, column: Column, cells: list[str]) -> None:
+        """A spreadsheet's 70% becomes 0.7 when it is exported, and the header keeps its %."""
+        plain = (
+            [cell for cell in cells if is_number(cell) and not cell.endswith("%")] if is_percent(column.unit) else []
+        )
+        if 0 < (largest := max((self._number(cell, column.place) for cell in plain), default=0.0)) <= 1:
+            raise InputError(
+                f"{column.place}: is in per cent, but its largest number is {largest:g}, which could be {largest:g}% "
+                f"or {100 * largest:g}%; write the % in the cells, or drop it from the header"
+            )
 
     def _read(self, key: str, rows: list[Row]) -> Array:
-        index = self._columns[key].position
+        column = self._columns[key]
+        cells = [row.cell(column.position) for row in rows]
         if key not in self._factors:
-            return np.array([self._dates[row.cell(index)] for row in rows])
-        values = [self._number(row.cell(index), f"{row.place}, column {key}") for row in rows]
-        return np.array(values) * self._factors[key]
+            return np.array([self._dates[cell] for cell in cells])
+        values = [self._number(cell, f"{row.place}, column {key}") for cell, row in zip(cells, rows, strict=True)]
+        return np.array(values) * self._factors[key] * _percent_factors(column, cells)
 
     def schedule(self, rows: list[Row], others: dict[str, Column], interpolate: str) -> Schedule:
         times = self._read("t", rows)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..base.errors import InputError, warn
 from ..tables.dates import is_date
 from ..tables.numbers import is_number
-from ..tables.row import Row
+from ..tables.row import BrokenCell, Row
 from ..tables.text import find_name, name_key
 from .scenario import Scenario, members
 from .schema import LEVER_COLUMNS
@@ -24,6 +24,7 @@ _INDEX_COLUMN = re.compile(r"|index|unnamed:_\d+|date")
 _UNIT = re.compile(
     r"(.+?)[\s_]*(?:[(\[](.*)[)\]]|[\s_]in[\s_](.+)|[\s_](per[\s_].+)|(/.+|%.*)|[\s_]((?:day|week|year)s?))"
 )
+_WIDE_SIGNS = str.maketrans("（）［］％", "()[]%")
 _MOST_TITLE_ROWS = 100
 
 
@@ -35,7 +36,7 @@ class Column(NamedTuple):
 
 def _heading(cell: str) -> tuple[str, str]:
     """A column's name without letter case or spacing, and its unit."""
-    text = cell.lstrip("#").strip().lower()
+    text = cell.translate(_WIDE_SIGNS).lstrip("#").strip().lower()
     found = _UNIT.fullmatch(text[:200])
     name, unit = (found[1], "".join(filter(None, found.groups()[1:]))) if found else (text, "")
     return re.sub(r"[\s-]+", "_", name), unit.replace("_", " ").strip()
@@ -86,7 +87,9 @@ def find_columns(
 
 def _body(name: str, header: Row, rows: list[Row], comments: bool) -> list[Row]:
     def is_note(row: Row) -> bool:
-        return len(row.cells) == 1 and not any(map(is_number, row.cells[0].split()[:1])) and not is_date(row.cells[0])
+        first = row.cells[0]
+        is_data = any(map(is_number, first.split()[:1])) or is_date(first) or isinstance(first, BrokenCell)
+        return len(row.cells) == 1 and not is_data
 
     body = [row for row in rows if not (comments and row.is_comment)]
     while body and is_note(body[-1]):

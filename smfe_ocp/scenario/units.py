@@ -41,13 +41,16 @@ def time_factor(unit: str, time_unit: str, place: str) -> float:
     return given / own
 
 
-def lever_factor(unit: str, is_rate: bool, time_unit: str, place: str, percent_cells: bool) -> float:
-    """The same for a guideline, or for a rate. A percentage counts once, in the cells if they have it."""
-    factor = 0.01 if _PERCENT.search(unit) and not percent_cells else 1.0
+def is_percent(unit: str) -> bool:
+    return _PERCENT.search(unit) is not None
+
+
+def lever_factor(unit: str, is_rate: bool, time_unit: str, place: str) -> float:
+    """The same for a guideline, or for a rate, but for any per cent."""
     rest = _PERCENT.sub("", unit).strip()
     if rest in _NO_UNIT:
-        return factor
+        return 1.0
     if is_rate and (per := _PER_TIME.fullmatch(rest)):
-        return factor / time_factor(per[1] or per[2] or per[3], time_unit, place)
+        return 1 / time_factor(per[1] or per[2] or per[3], time_unit, place)
     expected = "a rate per susceptible, such as `per day` or `% per week`" if is_rate else "a share, or %"
     raise InputError(f"{place}: the unit {unit!r} is not known; expected {expected}")

@@ -33,6 +33,8 @@ _MONTHS = (
     "dec dez dic",
 )
 _CENTURY_PIVOT = 69  # as in POSIX: 69 is 1969, and 68 is 2068
+# Spreadsheets count days from this one. The numbers are those of the years 1954 to 2119.
+_SERIAL_ORIGIN, _SERIAL_DATES = datetime.datetime(1899, 12, 30), (20_000, 80_000)
 
 
 class _Written(NamedTuple):
@@ -93,6 +95,14 @@ def _written(cell: str) -> _Written | None:
 
 def is_date(cell: str) -> bool:
     return _written(cell) is not None
+
+
+def are_serial_dates(numbers: Sequence[float]) -> bool:
+    return all(_SERIAL_DATES[0] < number < _SERIAL_DATES[1] for number in numbers)
+
+
+def from_serial(number: float) -> datetime.datetime:
+    return _SERIAL_ORIGIN + datetime.timedelta(days=number)
 
 
 def read_dates(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..base.errors import InputError
+from .row import BrokenCell
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -59,6 +60,8 @@ class NumberReader:
     def __call__(self, cell: str, place: str) -> float:
         if not cell:
             raise InputError(f"{place}: the cell is empty")
+        if isinstance(cell, BrokenCell):
+            raise InputError(cell.complaint)
         if not is_number(cell):
             raise InputError(f"{place}: {cell!r} is not a finite number")
         text = _plain(cell.removesuffix("%").strip())

@@ -12,7 +12,8 @@ from ..base.errors import InputError
 from .delimited import delimited_rows
 from .row import Row
 from .text import as_text, is_workbook, read_bytes
-from .typed import as_frame, frame_rows, workbook_rows
+from .typed import as_frame, frame_rows
+from .workbook import workbook_rows
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,7 +2,22 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+
+class MergedCell(str):
+    """The copy that a workbook's merged cell leaves in another of its places."""
+
+
+class BrokenCell(str):
+    """A workbook's cell without a value. The `complaint` names it, and all others like it."""
+
+    complaint: str
+
+    def __new__(cls, text: str, complaint: str = "") -> Self:
+        cell = super().__new__(cls, text)
+        cell.complaint = complaint
+        return cell
 
 
 class Row(NamedTuple):
@@ -20,7 +35,7 @@ class Row(NamedTuple):
 
 def trimmed(cells: Iterable[str]) -> list[str]:
     """Without space around the cells, and without empty cells at the end."""
-    result = [cell.strip() for cell in cells]
+    result = [cell if isinstance(cell, MergedCell | BrokenCell) else cell.strip() for cell in cells]
     while result and not result[-1]:
         result.pop()
     return result

@@ -87,6 +87,9 @@ def time_columns(header: Row, body: list[Row], time: str | None) -> tuple[int, .
     month, day = _named(header, "month"), _named(header, "day")
     if year and (week or (month and day)):
         return (*year, *(week or month + day))
+    for j in _named(header, "date|datum"):
+        if sample and is_number(sample[0].cell(j)):  # as a spreadsheet's number for a day is
+            return (j,)
     # pandas and R write a column of row numbers without a name.
     return (int(header.cells[0] == "" and len(header.cells) > 2),)
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ..dates import ORDERS, is_date
 from ..numbers import NumberReader, is_number
 from ..reading import TableSource, read_table
-from ..row import Row
+from ..row import MergedCell, Row
 from ..text import name_key
 from .layout import TOTAL, data_rows, find_column, find_header, is_data, is_wide, listed, time_columns
 from .repeats import Entry, check_summable, refuse_repeats, separating_columns
@@ -77,7 +77,17 @@ class SeriesTable:
                     )
             keys = set(map(_label_key, values))
             picked = [i for i in picked if _label_key(self._body[i].cell(j)) in keys]
+            if not self.is_wide and len(picked) <= len(keys):
+                self._warn_of_blank_labels(picked, j)
         return picked
+
+    def _warn_of_blank_labels(self, picked: list[int], column: int) -> None:
+        """A merged cell leaves its label in only the first of its rows when the sheet is exported."""
+        for row in (row for i in picked for row in self._body[i + 1 : i + 2] if not row.cell(column)):
+            warn(
+                f"{row.place}: has no {self._header.cell(column)}, and was not picked. If the one above holds for it "
+                "too, write that in every row"
+            )
 
     def _value_column(self, column: str | None) -> int:
         if column:
@@ -127,6 +137,11 @@ class SeriesTable:
         entries: dict[Time, list[Entry]] = {}
         places: dict[Time, str] = {}
         for time, row, cell, place in cells:
+            if isinstance(cell, MergedCell) and is_number(cell):
+                raise InputError(
+                    f"{place}: is part of a merged cell, whose count {cell} could be that of each part or of all; "
+                    "unmerge it, and put the count at the end of its period"
+                )
             entries.setdefault(time, []).append(
                 Entry(row, math.nan if cell.lower() in _MISSING else number(cell, place))
             )

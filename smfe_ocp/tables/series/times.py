@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 
 from ...base.errors import InputError
-from ..dates import is_date, read_dates
+from ..dates import are_serial_dates, is_date, read_dates
 from ..numbers import NumberReader
 from ..row import Row
 from ..text import name_key
@@ -12,8 +12,6 @@ from ..text import name_key
 Time = float | datetime.date
 
 HOW_TO_STATE = ", or state the order with --dates dmy or mdy (in Python, date_order)"
-# Spreadsheets count days from 1900. These are the years 1954 to 2119.
-_SERIAL_DATES = (20_000, 80_000)
 
 
 def _from_parts(row: Row, columns: tuple[int, ...], is_iso: bool) -> datetime.date:
@@ -46,7 +44,7 @@ def read_times(header: Row, body: list[Row], columns: tuple[int, ...], order: st
     times = [
         number(cell, f"{row.place}, column {header.cell(columns[0])}") for cell, row in zip(cells, body, strict=True)
     ]
-    if title.startswith("dat") and all(_SERIAL_DATES[0] < time < _SERIAL_DATES[1] for time in times):
+    if title.startswith("dat") and are_serial_dates(times):
         raise InputError(
             f"{body[0].place}: {cells[0]} is a spreadsheet's number for a day; format that column as dates"
         )
