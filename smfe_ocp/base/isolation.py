@@ -6,8 +6,10 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from .runtime import ONE_THREAD, Clock, TooHeavy
@@ -19,9 +21,13 @@ Work = Callable[[Clock, Listener], T]
 # How long after the limit the process may still take to stop by itself, with a better account of where it was.
 _GRACE_SECONDS = 0.7
 _POLL_SECONDS = 0.05
+_PARENT_POLL_SECONDS = 0.2
+# This very package is loaded first, wherever it is. Everything else comes from the parent's path.
 _BOOTSTRAP = (
-    "import pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
+    "import importlib, pickle, signal, sys, typing; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "home, path, parent = pickle.load(sys.stdin.buffer); "
+    f"sys.path[:] = [home]; import {__name__.partition('.')[0]}; sys.path[:] = path; "
+    f"from {__name__} import serve; serve(parent)"
 )
 
 
@@ -36,9 +42,13 @@ def run_stoppably(work: Work[T], clock: Clock, listener: Listener) -> T:
     except TooHeavy:
         pass
     pipe, environment = subprocess.PIPE, ONE_THREAD | os.environ
-    with subprocess.Popen([sys.executable, "-c", _BOOTSTRAP], stdin=pipe, stdout=pipe, env=environment) as process:
+    # The working folder comes last, or a user's numpy.py or random.py would be imported in place of the library.
+    path = sorted(sys.path, key=lambda entry: not entry or os.path.realpath(entry) == os.path.realpath(os.curdir))
+    surroundings = str(Path(__file__).parents[2]), path, os.getpid()
+    command = [sys.executable, "-P", "-c", _BOOTSTRAP]
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
         messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        request = pickle.dumps(sys.path), pickle.dumps((work, clock.limit, clock.elapsed))
+        request = pickle.dumps(surroundings), pickle.dumps((work, clock.limit, clock.elapsed))
         relay = threading.Thread(target=_relay, args=(request, process.stdin, process.stdout, messages), daemon=True)
         relay.start()
         try:
@@ -75,7 +85,24 @@ def _await_result(messages: queue.SimpleQueue[tuple[str, Any]], clock: Clock, li
         listener(content)
 
 
-def serve() -> None:
+def end_with(parent: int) -> None:
+    """Do not outlive this process, even if it is killed.
+
+    It is polled: on Windows, a thread that waited on standard input would block the loading of compiled libraries.
+    """
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_PARENT_POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(parent: int) -> None:
     """The other process's side."""
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # nothing that a library prints may get between the messages
@@ -84,12 +111,8 @@ def serve() -> None:
         channel.write(pickle.dumps((kind, content)))
         channel.flush()
 
-    def end_with_parent() -> None:
-        os.read(0, 1)
-        os._exit(1)
-
     work, limit, used = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    end_with(parent)
     try:
         send("result", work(Clock(limit, used=used, isolated=True), lambda message: send("message", message)))
     except Exception as error:

@@ -1,38 +1,46 @@
 """Running tasks in this process or in worker processes."""
 
+import multiprocessing
 import os
 import signal
-import threading
-import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
+from ...base.isolation import end_with
 from ...base.runtime import ONE_THREAD, held_signals
 
 Task = Callable[[int], Callable[[], Any]]
 # The number of a task, and its result or the error that took its worker away.
 Results = Generator[tuple[int, Any], None, None]
 
-_PARENT_POLL_SECONDS = 0.2
+# Python would otherwise import a user's random.py from the working folder while it starts a process.
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 
 def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
-    import psutil
-
-    def follow_parent() -> None:
-        with suppress(psutil.Error):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(_PARENT_POLL_SECONDS)
-        os._exit(1)
-
+    """Leave Ctrl-C to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
+    end_with(parent)
+
+
+@contextmanager
+def _helpers_with_a_safe_path() -> Iterator[None]:
+    """The processes that track a pool's resources take no environment but this process's own."""
+    before, os.environ[_SAFE_PATH] = os.environ.get(_SAFE_PATH), "1"
+    try:
+        if os.name == "posix":
+            resource_tracker.ensure_running()
+        yield
+    finally:
+        if before is None:
+            del os.environ[_SAFE_PATH]
+        else:
+            os.environ[_SAFE_PATH] = before
 
 
 @contextmanager
@@ -40,7 +48,9 @@ def _pool(jobs: int) -> Iterator[Executor]:
     # joblib's Parallel keeps its workers after the last task; its own pool, used directly, can be ended.
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
+    environment = ONE_THREAD | {_SAFE_PATH: "1"}
+    with _helpers_with_a_safe_path():
+        pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=environment)
     try:
         with warnings.catch_warnings():
             # The pool replaces a worker that has grown, between tasks and at no loss.
@@ -70,7 +80,8 @@ def _feed(executor: Executor, task: Task, waiting: deque[int], window: int) -> R
 
 def in_processes(task: Task, numbers: Iterable[int], jobs: int) -> Results:
     waiting = deque(numbers)
-    if jobs == 1 or len(waiting) < 2:
+    # A daemonic process, such as a worker of another pool, may have no children.
+    if jobs == 1 or len(waiting) < 2 or multiprocessing.current_process().daemon:
         for number in waiting:
             with held_signals():  # or a case would take what the caller's handler raises for a failure of its own
                 result = task(number)()
