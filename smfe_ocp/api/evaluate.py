@@ -14,7 +14,7 @@ from ..base.runtime import Clock, engine
 from ..report import storage
 from ..results.reading import Reading
 from ..scenario import Scenario
-from ..scenario.policy import NAMED, Policy, exact_policy, read_policy
+from ..scenario.policy import NAMED, Policy, exact_policy, read_policy, warn_if_beyond
 from ..scenario.schema import LEVERS
 from ..solvers.options import Options
 from ..tables.reading import TableSource
@@ -78,6 +78,7 @@ def _policy_of(reading: Reading, name: str, scenario: Scenario) -> Policy:
         raise InputError(
             f"{name}: is for the groups {', '.join(own)}, and the scenario has {', '.join(wanted) or 'none'}"
         )
+    warn_if_beyond(name, reading.scenario.horizon, scenario.horizon)
     groups = [own.index(group) if len(own) > 1 else 0 for group in wanted or [""]]
     entries = (np.arange(len(LEVERS))[:, None] * max(1, len(own)) + groups).ravel()
 

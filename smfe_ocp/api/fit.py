@@ -21,7 +21,7 @@ from ..report.text.fit import assumptions
 from ..results.fits import FitRecord
 from ..scenario import Scenario
 from ..scenario.calendar import required_calendar
-from ..scenario.scenario import restored
+from ..scenario.scenario import quietly_made
 from ..solvers.options import check_range
 from ..solvers.outcome import Stalled
 from ..tables.dates import is_date, read_dates
@@ -165,4 +165,4 @@ def _without_the_plan(scenario: Scenario, is_unbounded: bool) -> Scenario:
         table.get("initial", {}).pop("susceptible", None)
         if is_unbounded:
             table.pop("bounds", None)
-    return restored(keys)
+    return quietly_made(keys)

@@ -14,11 +14,11 @@ from ..base.isolation import Listener, ProcessLost, Work, run_stoppably
 from ..base.runtime import Clock, OutOfTime
 from ..checks.audit import Audit, audit
 from ..checks.examination import Examined
-from ..collocation.trajectory import Trajectory
 from ..report.text.solution import irregularity_notes
 from ..results.records import Record
 from ..scenario import Scenario
 from ..scenario.policy import Policy
+from ..solvers.branches import Optimum
 from ..solvers.job import Job, Outcome, Progress, nothing_found, out_of_time, with_tolerance_in_reach
 from ..solvers.optimiser import Memory
 from ..solvers.options import Options
@@ -35,7 +35,7 @@ def _optimise(
     scenario: Scenario,
     options: Options,
     memory: Memory,
-    guess: Trajectory | None,
+    guess: Optimum | None,
     mesh: Array | None,
     clock: Clock,
     listener: Listener,
@@ -69,12 +69,13 @@ class Run:
         self._started, self._least_error = clock.elapsed, math.inf
         self.audit: Audit | None = None
 
-    def optimise(self, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Record:
+    def optimise(self, guess: Optimum | None = None, shared_mesh: Array | None = None) -> Record:
         outcome = self._outcome(partial(_optimise, self._scenario, self._options, {}, guess, shared_mesh))
         return self._record(with_tolerance_in_reach(outcome, self._options, self._least_error))
 
     def evaluate(self, policy: Policy, audit_against: Sequence[Examined] = ()) -> Record:
-        record = self._record(self._outcome(partial(_evaluate, self._scenario, self._options, policy, audit_against)))
+        outcome = self._outcome(partial(_evaluate, self._scenario, self._options, policy, audit_against))
+        record = self._record(with_tolerance_in_reach(outcome, self._options, self._least_error))
         return replace(record, method="evaluate", policy_name=policy.name, notes=(*policy.notes, *record.notes))
 
     def best_so_far(self, reason: str) -> Record | None:
@@ -94,7 +95,7 @@ class Run:
         try:
             return run_stoppably(work, self._clock, self._listen)
         except OutOfTime:
-            reason, remedy = out_of_time(self._options), "Raise it, or loosen the tolerance"
+            reason, remedy = out_of_time(self._options), "Raise it"
         except (ProcessLost, MemoryError) as error:
             reason, remedy = str(error) or "the memory ran out", "Use fewer intervals or groups"
         if self._best:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,10 @@ from ..base.errors import InputError
 from ..base.isolation import Listener, ProcessLost, run_stoppably
 from ..base.runtime import Clock, OutOfTime, engine
 from ..checks.margins import narrow_margins
+from ..collocation.mesh import merged
 from ..collocation.transcription import TERMINAL
 from ..model import Model
+from ..model.problems import CLEARANCE
 from ..results.records import Record
 from ..results.sensitivities import OUTPUTS, SensitivityRecord
 from ..solvers.outcome import Stalled
@@ -84,14 +87,26 @@ def solution_and_sensitivities(
     return solution, SensitivityRecord(outputs, derivatives, (*_notes(solution, derivatives, margins), *doubts))
 
 
+def _is_posed_otherwise(model: Model, record: Record) -> bool:
+    """Whether an earlier release saved it: without all multipliers, or with other nodes, coordinates or kinks."""
+    path = record.results[0].trajectory
+    kinks = path.measures.get(CLEARANCE + "kinks")
+    return (
+        TERMINAL not in path.measures
+        or len(merged(path.nodes, model.breaks)) > len(path.nodes)
+        or not np.array_equal(Model(record.scenario, record.offsets).parameters, model.parameters)
+        or (kinks is not None and kinks.masses.shape[1] != model.chart.exact.kinks.numel())
+    )
+
+
 def _differentiate(record: Record, clock: Clock, _: Listener) -> tuple[Rows, list[str], bool]:
     """With the narrow margins, and whether the junctions were resolved."""
     model, optimum = Model(record.scenario), record.results[0]
     path, is_sharp = optimum.trajectory, False
     clock.check_size(len(path.nodes), len(path.final))
     with np.errstate(all="ignore"):
-        if TERMINAL not in path.measures:  # the first release did not save all multipliers
-            path = polished(model, path, path.nodes, clock)
+        if _is_posed_otherwise(model, record):
+            path = polished(model, replace(path, measures={}), merged(path.nodes, model.breaks), clock)
         with suppress(Stalled, OutOfTime), clock.share(_SOLVING_SHARE):
             if not optimum.irregularities:
                 path, is_sharp = sharpened(model, path, optimum.tolerance, clock), True

@@ -7,6 +7,7 @@ from ..base.errors import InputError
 from ..base.runtime import Clock, engine
 from ..results.reading import Reading
 from ..scenario import Scenario
+from ..solvers.branches import Optimum
 from ..solvers.options import Options
 from .errors import unless_failed
 from .running import OnProgress, Run, ScenarioSource, as_scenario
@@ -33,7 +34,8 @@ def solve(
         starts: How many starting policies to search from; 5 by default. 1 is the recommended policy alone.
         tolerance: The relative error of the objective, 1e-6 by default. For `algorithm1`, its stopping rule, 1e-3.
         intervals: A fixed uniform mesh in place of refinement. For `algorithm1`, its Euler steps.
-        guess: An earlier solution, tried before the other starts, or alone with `starts=1`.
+        guess: An earlier solution, tried before the other starts, or alone with `starts=1`. A note then says if the
+            optimum is on another branch.
         time_limit: In seconds. An optimum that is certified by then is returned, with `search_complete` false.
         damping: The share of its update that `algorithm1` takes; 0.1 by default.
         progress: Called now and then with an object that has the `phase`, the number of the `start`, the best
@@ -53,7 +55,7 @@ def solve(
     with keeping_the_best() as runs, engine():
         clock = Clock(time_limit)
         runs.append(Run(scenario, options, clock, progress))
-        record = runs[0].optimise(None if guess is None else reading_of(guess).path)
+        record = runs[0].optimise(None if guess is None else Optimum(guess.scenario, reading_of(guess).path))
     return unless_failed(Solution(Reading(record), clock.limit - clock.elapsed))
 
 

@@ -173,9 +173,9 @@ def certify(
 ) -> Certificate:
     """Check a trajectory, as an optimum if it has costates. Without `projected`, its response is the unclipped one.
 
-    `again` is its replay, if the caller has made one.
+    `again` is its replay, if the caller has made one. The checks stop at every event, whether the mesh does or not.
     """
-    optimal = trajectory.costates is not None
+    optimal, trajectory = trajectory.costates is not None, trajectory.with_nodes(model.breaks)
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
         checks = _equilibrium(model, trajectory, again or replay(model, trajectory, tolerance, projected), tolerance)
         checks += _admissibility(model, trajectory, tolerance, projected)

@@ -120,6 +120,7 @@ def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) 
 
 def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Replay:
     """Run the KFP and budget equations forward from the initial state, and the HJB equations backward from zero."""
+    trajectory = trajectory.with_nodes(model.breaks)
     nodes, cost_scale = trajectory.nodes, model.cost_scale(trajectory.cost)
     times = times_in(nodes, FRACTIONS)
     bounds = np.clip(np.broadcast_to(trajectory.box.at(times), (2, *times.shape, model.levers.size)), -1e100, 1e100)

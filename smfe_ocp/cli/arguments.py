@@ -50,12 +50,11 @@ def assignments(texts: list[str], flag: str) -> dict[str, str]:
 
 
 def read_scenario(name: str, settings: list[str] | None) -> Scenario:
-    from ..scenario import Scenario
     from ..scenario.keys import parse_value
+    from ..scenario.scenario import loaded_and_changed
 
     changes = {key: parse_value(text) for key, text in assignments(settings or [], "--set").items()}
-    scenario = Scenario.load(name)
-    return scenario.replace(changes) if changes else scenario
+    return loaded_and_changed(name, changes)
 
 
 def _range(key: str, text: str) -> list[float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Indices, Mask
-from .mesh import inside, times_in
+from .mesh import inside, merged, times_in
 from .piecewise import Piecewise
 
 
@@ -69,6 +69,14 @@ class Trajectory:
     @property
     def final(self) -> Array:
         return self.states.coefficients[-1].sum(axis=0)
+
+    def with_nodes(self, times: Array) -> Trajectory:
+        """The same polynomials, cut at these times too."""
+        if len(nodes := merged(self.nodes, times)) == len(self.nodes):
+            return self
+        states, controls = self.states.restricted(nodes), self.controls.restricted(nodes)
+        costates, held = self.costates and self.costates.restricted(nodes), self.held_on(nodes)
+        return replace(self, states=states, controls=controls, costates=costates, held=held if held.any() else None)
 
     def held_on(self, nodes: Array) -> Mask:
         middles = (nodes[:-1] + nodes[1:]) / 2

@@ -18,6 +18,8 @@ TERMINAL = "terminal"
 _COSTATE_SUPPORT = np.append(POINTS, 1.0)
 # The share of an interval by which its ends may move in: each of two, or one alone. They come close, but do not meet.
 FURTHEST_SHIFT, _FURTHEST_LONE_SHIFT = 0.49, 0.9995
+# Bounds that close in smoothly, as in the tail of a pulse, fix a scaled control once no barrier fits between them.
+_NO_ROOM = 1e-10
 
 
 class Transcription:
@@ -53,6 +55,9 @@ class Transcription:
             columns = self.limit_times[name], widths[points.intervals], 0 * points.sites, SITES[points.sites]
             self.data.append(np.column_stack(columns))
         self.lower, self.upper = self._bound(0), self._bound(1)
+        if instance.box.varying is not None:
+            is_shut = np.abs(self.upper - self.lower) < _NO_ROOM
+            self.upper[is_shut] = self.lower[is_shut]
 
     @cached_property
     def parameters(self) -> Array:

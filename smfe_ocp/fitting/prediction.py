@@ -43,7 +43,7 @@ _NUDGE = 1e-6
 class _Setting(NamedTuple):
     model: Model
     solver: Equilibrium
-    breaks: Array
+    corners: Array  # of the formulas and of the policy
 
 
 class Predictor:
@@ -71,7 +71,7 @@ class Predictor:
             self._scenario, {key.name: value for key, value in zip(self.keys, values, strict=True)}
         )
         model, policy = Model(scenario), self._policy or self._policy_of(scenario)
-        return _Setting(model, Equilibrium(model, policy, self.clock), merged(model.breaks, policy.nodes))
+        return _Setting(model, Equilibrium(model, policy, self.clock), merged(model.corners, policy.nodes))
 
     def _mesh(self, setting: _Setting) -> Array:
         """Its size goes in steps of √2, so that nearby values of the keys share one."""
@@ -82,7 +82,8 @@ class Predictor:
         if wanted > _MOST_INTERVALS:
             raise Stalled("the rates are too fast for the horizon")
         intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(wanted)) / 2))
-        return merged(merged(setting.breaks, self.corners), np.linspace(0, model.horizon, intervals + 1))
+        fixed = merged(merged(setting.corners, model.breaks), self.corners)
+        return merged(fixed, np.linspace(0, model.horizon, intervals + 1))
 
     def __call__(self, values: Sequence[float]) -> "Prediction":
         """Raises InputError if the values are not allowed, and Stalled if they have no equilibrium."""
@@ -175,8 +176,8 @@ class Prediction:
         for change in (size, -size):
             with suppress(InputError):
                 new = self._predictor.setting([value + change * (j == i) for j, value in enumerate(self._values)])
-                if len(new.breaks) == len(old.breaks):
-                    posed = new.solver.posed(self.path, np.interp(self.path.nodes, old.breaks, new.breaks))
+                if len(new.corners) == len(old.corners):
+                    posed = new.solver.posed(self.path, np.interp(self.path.nodes, old.corners, new.corners))
                     where, unknowns = posed.task.structure, posed.unknowns
                     moving = np.append(where.states, where.final)
                     moving = moving[posed.task.lower[moving] < posed.task.upper[moving]]

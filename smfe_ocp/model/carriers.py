@@ -2,7 +2,7 @@
 
 With log(p + δ), one case in a million is resolved as well as an epidemic, and no iterate has negative infections.
 The offset δ(t) = δ₀ exp(−κt) is zero unless a state starts with far fewer people than will soon flow into it.
-Saved solutions are in these coordinates, so for a released model the rule must not change.
+Saved solutions are in these coordinates. The earliest do not record their offsets, and need this rule to open.
 """
 
 from collections.abc import Mapping

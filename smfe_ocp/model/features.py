@@ -14,6 +14,11 @@ from .model import Model
 from .rows import fine_times
 
 _ON_BOUND = 1e-5
+# The step of a difference quotient, as a share of an illness.
+_MOMENT = 1e-5
+# An epidemic grows if it gains this share in the time of an illness.
+_LEAST_GROWTH = 0.01
+_ABOVE_OFFSET = 1e-4
 # Gaps and arcs shorter than this share of the horizon are ripple.
 _SHORTEST_ARC = 1e-3
 # Money this close to a limit, and a load this close to its cap, count as on it. Both are shares.
@@ -23,7 +28,7 @@ _ON_BUDGET_LIMIT, _ON_CAP = 1e-4, 1e-3
 def _growth(model: Model, trajectory: Trajectory, limit: str, times: Array) -> Array:
     """How fast the model's equations change the load, which may also depend on the time itself."""
     at, states, policy = model.point(trajectory, times)
-    rates, moment = model.chart.stage(at, states, policy, model.parameters)[0], 1e-5 * model.illness
+    rates, moment = model.chart.stage(at, states, policy, model.parameters)[0], _MOMENT * model.illness
     later, earlier = (
         model.chart.load(limit)(at + step, states + step * rates, policy, model.parameters)[0][:, 0]
         for step in (moment, -moment)
@@ -50,6 +55,26 @@ def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tup
     # Summaries are derived on loading, and those that were saved with offsets have the polynomial's peak.
     has_offsets = any(model.parameter(f"offset.{state}").any() for state in model.chart.carriers)
     return time if has_offsets else turning_time(model, trajectory, time, limit), highest
+
+
+def final_growth_rate(model: Model, trajectory: Trajectory) -> float:
+    """Of the prevalence at T, or of all who carry the infection if that is higher. Zero unless it is clearly above."""
+    at, states, policy = model.point(trajectory, np.array([model.horizon]))
+    rates = model.chart.stage(at, states, policy, model.parameters)[0]
+    moment = _MOMENT * model.illness
+    now, later = (
+        model.chart.observe(at + step, states + step * rates, policy, model.parameters)[0][0] for step in (0, moment)
+    )
+    growth = [0.0]
+    for infected in (model.statement.blueprint.infectious, model.chart.carriers):
+        entries, weights = (
+            model.states.indices(*(f"p_{name}" for name in infected)),
+            np.tile(model.share, len(infected)),
+        )
+        # A share is the logarithm's exponential less an offset, which may leave nothing but the error of the mesh.
+        if now[entries] @ weights > _ABOVE_OFFSET * (np.exp(states[0, entries]) @ weights):
+            growth.append(float((later - now)[entries] @ weights / (now[entries] @ weights) / moment))
+    return max(growth) if max(growth) * model.illness > _LEAST_GROWTH else 0.0
 
 
 class Arcs:

@@ -12,12 +12,14 @@ from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Box, Trajectory
 from ..scenario import Scenario
+from ..scenario.bounds import LeverBounds
+from ..scenario.events import events
 from ..scenario.names import Kind
-from ..scenario.numeric import LeverBounds, revision_times, sample_times, step_times
 from ..scenario.numeric_keys import Key
 from ..scenario.scenario import statement_of
 from ..scenario.schema import LEVER_COLUMNS
-from .carriers import offsets
+from ..scenario.times import revision_times, sample_times
+from .carriers import Offsets, offsets
 from .chart import chart
 from .sizes import Sizes
 
@@ -59,8 +61,18 @@ def lever_box(scenario: Scenario, with_limits: bool) -> Box:
     return Box(np.array([lower.min(axis=0), upper.max(axis=0)]), bounds if varying else None)
 
 
+def carrier_offsets(scenario: Scenario, times: Array | None = None) -> Offsets:
+    """Those of its model, or what they would be for the rates at other `times`."""
+    statement, contacts = statement_of(scenario), contact_matrix(scenario)
+    times = sample_times(statement) if times is None else times
+    sizes = Sizes(statement, contacts, lever_box(scenario, with_limits=True).widest, times)
+    return offsets(statement, contacts, sizes.highest_rates, sizes.imports())
+
+
 class Model:
-    def __init__(self, scenario: Scenario) -> None:
+    """`saved_offsets` are those of a saved solution, whose states are in their coordinates."""
+
+    def __init__(self, scenario: Scenario, saved_offsets: Offsets | None = None) -> None:
         self.scenario, self.horizon, self.limits = scenario, scenario.horizon, scenario.limits
         self.statement = statement = statement_of(scenario)
         self.chart = chart(statement.blueprint)
@@ -69,21 +81,23 @@ class Model:
         self.box = lever_box(scenario, with_limits=True)
         self.bounds = self.box.widest
         self.revisions = revision_times(statement, self.limits.revision_interval)
-        self.breaks = merged(step_times(statement), self.revisions)  # every mesh has these nodes
+        self.corners = merged(events(statement).corners, self.revisions)  # where something steps or has a kink
+        self.breaks = merged(self.corners, events(statement).nodes)  # every mesh has these nodes
         levels = {"prevalence": self.limits.prevalence, "doses": self.limits.doses}
         levels |= {f"states.{state}": cap for state, cap in self.limits.states.items()}
         # The limits that hold at all times.
         self.caps = {name: level for name, level in levels.items() if level is not None}
 
         contacts = contact_matrix(scenario)
-        self._sizes = sizes = Sizes(statement, contacts, self.bounds)
+        self._sizes = sizes = Sizes(statement, contacts, self.bounds, sample_times(statement))
         self.fastest_rate, self.illness, self.recommended = sizes.fastest_rate, sizes.illness, sizes.recommended
         self.lever_scale = self.levers.pack({"v": sizes.vaccination_rate}, fill=1.0)
+        self.offsets = saved_offsets or offsets(statement, contacts, sizes.highest_rates, sizes.imports())
         self._set_numbers(contacts)
 
     def _set_numbers(self, contacts: Array) -> None:
         statement, scenario, layout = self.statement, self.scenario, self.chart.parameters
-        start, decay = offsets(statement, contacts, self._sizes.highest_rates, self._sizes.imports())
+        start, decay = self.offsets
         numbers = {key: values for key, values in statement.numbers.items() if key in layout.blocks}
         numbers |= {"share": self.share, "contacts": contacts, "reaction": np.ones(1)}
         numbers |= {key: getattr(scenario, key) for key in ("horizon", "budget", "discount_rate", "budget_noise")}
@@ -190,9 +204,8 @@ class Model:
         name, blueprint = ".".join(key.path), self.statement.blueprint
         if name not in self.chart.parameters.blocks or name == "horizon" or any(blueprint.formulas.get(name, ())):
             return False
-        trees = (*blueprint.step_times, *blueprint.trees("bounds", "recommended"))
-        constants = {blueprint.vocabulary.find(node.leaf) for tree in trees for node in tree.names()}
-        return not (key.path[0] == "constants" and key.path[1] in constants)
+        trees = (*blueprint.step_times, *blueprint.kinks_in_time, *blueprint.trees("bounds", "recommended"))
+        return name not in blueprint.keys_behind(trees)
 
     def cost_scale(self, cost: float) -> float:
         """What an error in this cost is measured against."""

@@ -1,40 +1,124 @@
-"""The reproduction number, as the spectral radius of the next-generation matrix."""
+"""The reproduction number, as the spectral radius of the next-generation matrix F V⁻¹.
 
-import math
+See van den Driessche and Watmough, Mathematical Biosciences 180 (2002). Which states are infected is read from the
+linearised flows and not from their names, so reinfection, relapse and several strains need no rule of their own.
+"""
+
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Mask
+from ..scenario.statement import Statement, states_reached
 from .corners import Corners
 from .game import Game
 from .model import Model
 
+# The model is linearised with a trace of people in each empty state. With a few more, and in other proportions, the
+# result must be nearly the same.
+_TRACE, _FEW, _SAME = 1e-40, 1e-7, 0.01
+# A rate below this many times the horizon's inverse comes from the trace, and one below the second from the few.
+_NO_RATE, _FAINT_RATE = 1e-9, 1e-2
+
+
+class Undefined(Exception):
+    """The model has no reproduction number, for the reason given."""
+
+
+def naive_states(statement: Statement) -> list[str]:
+    """Those of the people whom neither the disease nor a vaccine has reached: S, and any that start out like it."""
+    blueprint, naive = statement.blueprint, ["S"]
+    causes = (*blueprint.flows_by("infection"), *blueprint.flows_by("vaccination"))
+    for state in blueprint.left_by("infection"):
+        onward = [flow for flow in blueprint.flows if flow.target not in naive]
+        touched = states_reached((flow.target for flow in causes if flow.source in naive), onward)
+        if state not in (*naive, *touched) and statement.initial[state].any():
+            naive.append(state)
+    return naive
+
+
+def naive_shares(statement: Statement) -> dict[str, Array]:
+    """The whole population in the naive states, in the proportions of the start."""
+    naive = naive_states(statement)
+    total = sum((statement.initial[state] for state in naive), np.zeros(statement.blueprint.groups))
+    shares = {state: statement.initial[state] / np.where(total > 0, total, 1.0) for state in naive}
+    return shares | {"S": np.where(total > 0, shares["S"], 1.0)}
+
+
+class _Linearised(NamedTuple):
+    """Entry (i, j) is the flow into i that one more person in j brings. States and then groups run along both axes."""
+
+    caused: Array  # F: other people, through the rates
+    own: Array  # that person's own moves; −V
+
+
+def _flows(model: Model) -> ca.Function:
+    """-> the fields of _Linearised."""
+    chart = model.chart
+    states = chart.states.split(chart.x)
+    shares = ca.vertcat(*(states[name] for name in chart.shares))
+    movers = {state: ca.SX.sym(state, model.groups) for state in chart.blueprint.states}
+    inflow, outflow = (dict.fromkeys(movers, ca.SX.zeros(model.groups)) for _ in range(2))
+    for flow, rate in Game(chart, states, Corners()).flow_rates.items():
+        inflow[flow.target] = inflow[flow.target] + rate * movers[flow.source]
+        outflow[flow.source] = outflow[flow.source] + rate * movers[flow.source]
+    entering, leaving, moving = (ca.vertcat(*each.values()) for each in (inflow, outflow, movers))
+    matrices = [ca.substitute(ca.jacobian(entering, shares), moving, shares), ca.jacobian(entering - leaving, moving)]
+    return ca.Function("flows", [chart.t, chart.x, chart.u, chart.p], matrices)
+
+
+def _on_a_cycle_of_infection(causes: Mask, moves: Mask) -> Mask:
+    from scipy.sparse.csgraph import connected_components
+
+    _, component = connected_components((causes | moves).astype(int), connection="strong")
+    within = causes & (component[:, None] == component)
+    return np.isin(component, component[within.any(axis=0)])
+
+
+def _spectral_radius(model: Model, matrices: _Linearised) -> float:
+    states, naive = model.chart.blueprint.states, naive_states(model.statement)
+    others = np.flatnonzero(np.repeat([state not in naive for state in states], model.groups))
+    caused, own = (matrix[np.ix_(others, others)] for matrix in matrices)
+    if not (np.isfinite(caused).all() and np.isfinite(own).all()):
+        raise Undefined("a rate is not finite when nobody is infected")
+    infected = _on_a_cycle_of_infection(caused > _NO_RATE / model.horizon, own > _NO_RATE / model.horizon)
+    if not infected.any():
+        return 0.0
+    caused, own = (matrix[np.ix_(infected, infected)] for matrix in (np.maximum(caused, 0.0), own))
+    rates, modes = np.linalg.eig(own)
+    if rates.real.max() > -_NO_RATE / model.horizon:
+        entry = others[infected][np.abs(modes[:, rates.real.argmax()]).argmax()]
+        raise Undefined(f"an infection that reaches {states[entry // model.groups]} never ends")
+    return float(np.abs(np.linalg.eigvals(np.linalg.solve(-own.T, caused.T))).max())
+
 
 def reproduction_number(model: Model, shares: Mapping[str, Array], policy: Array) -> float:
-    """At t = 0, for a few infections among people with these shares who do as the policy tells them."""
-    chart = model.chart
-    if not chart.carriers:
-        return 0.0
-    states = chart.states.split(chart.x)
-    carriers = ca.vertcat(*(states[name] for name in chart.logarithmic))
-    game = Game(chart, states, Corners())
-    # A flow into a carrier from any other state is a new infection. The rest is the course of one.
-    new = dict.fromkeys(chart.logarithmic, ca.SX.zeros(model.groups))
-    for flow, rate in game.flow_rates.items():
-        if flow.target in chart.carriers and flow.source not in chart.carriers:
-            new[f"p_{flow.target}"] = new[f"p_{flow.target}"] + rate * states[f"p_{flow.source}"]
-    rates = game.rates()
-    arising = ca.jacobian(ca.vertcat(*new.values()), carriers)
-    ending = arising - ca.jacobian(ca.vertcat(*(rates[name] for name in new)), carriers)
+    """At t = 0, for a few infections among people with these shares who do as the policy tells them.
 
-    healthy = {f"p_{state}": share for state, share in shares.items() if state not in chart.carriers}
-    function = ca.Function("generations", [chart.t, chart.x, chart.u, chart.p], [arising, ending])
-    arising, ending = (
-        matrix.full() for matrix in function(0, chart.states.pack(healthy, 0.0), policy, model.parameters)
-    )
-    try:
-        return float(np.abs(np.linalg.eigvals(np.linalg.solve(ending.T, arising.T))).max())
-    except np.linalg.LinAlgError:  # some infection never ends
-        return math.inf if arising.any() else 0.0
+    Raises Undefined.
+    """
+    blueprint, flows = model.chart.blueprint, _flows(model)
+    healthy = {state: share for state, share in shares.items() if state not in blueprint.infectious}
+
+    def linearised(traces: Array) -> _Linearised:
+        point = {
+            f"p_{state}": np.maximum(healthy.get(state, 0.0), trace)
+            for state, trace in zip(blueprint.states, traces, strict=True)
+        }
+        matrices = flows(0, model.states.pack(point, 0.0), policy, model.parameters)
+        return _Linearised(*(matrix.full() for matrix in matrices))
+
+    count = len(blueprint.states)
+    with_a_trace, with_a_few = linearised(np.full(count, _TRACE)), linearised(_FEW / np.arange(1, count + 1))
+    number = _spectral_radius(model, with_a_trace)
+    faint = with_a_few.caused < _FAINT_RATE / model.horizon
+    caused = np.where(faint, with_a_trace.caused, with_a_few.caused)
+    nearby = _spectral_radius(model, with_a_trace._replace(caused=caused))
+    if abs(number - nearby) > _SAME * max(1.0, number):
+        raise Undefined(
+            "new infections are not in proportion to the infectious, however few those are. With one in ten million "
+            f"it would be about {nearby:.3g}"
+        )
+    return number

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array
-from ..scenario.numeric import Sample, compliance, sample_times
+from ..scenario.numeric import Sample, compliance
 from ..scenario.schema import LEVERS
 from ..scenario.statement import Flow, Statement
+from ..scenario.times import even_times
 from .carriers import carriers
 
 _MOST_TIMES = 100
@@ -27,15 +28,22 @@ def _finite(values: Array) -> Array:
 
 
 class Sizes:
-    def __init__(self, statement: Statement, contacts: Array, bounds: Array) -> None:
+    """Extremes are taken at the given `times`. Means are not, since those crowd around brief events."""
+
+    def __init__(self, statement: Statement, contacts: Array, bounds: Array, times: Array) -> None:
         self._statement, self._blueprint = statement, statement.blueprint
-        times = sample_times(statement)
-        self._times = times[:: -(-len(times) // _MOST_TIMES)]
-        self._sample = Sample(statement, times, {f"p_{state}": share for state, share in statement.initial.items()})
+        even = even_times(statement)
+        self._all_times, self._times = times, even[:: -(-len(even) // _MOST_TIMES)]
+        shares = {f"p_{state}": share for state, share in statement.positive_initial.items()}
+        self._sample = Sample(statement, times, shares)
+        self._even = self._sample if np.array_equal(even, times) else Sample(statement, even, shares)
         terms = {flow: np.array(self._sample.rate_terms(flow)) for flow in self._blueprint.flows}
         self.highest_rates = {flow: rates[0].max(axis=0) for flow, rates in terms.items()}
-        self._mean_rates = {flow: rates[0].mean(axis=0) for flow, rates in terms.items()}
-        self.recommended = self._sample.levers("recommended.{}").mean(axis=0)
+        self._mean_rates = {
+            flow: (rates if self._even is self._sample else self._even.rate_terms(flow))[0].mean(axis=0)
+            for flow, rates in terms.items()
+        }
+        self.recommended = self._even.levers("recommended.{}").mean(axis=0)
 
         susceptibility = max((rates[1].max() for rates in terms.values()), default=0.0)
         infectiousness = max(self._of_state(state, "infectiousness").max() for state in self._blueprint.states)
@@ -51,6 +59,11 @@ class Sizes:
 
     def _of_state(self, state: str, key: str) -> Array:
         return np.abs(self._sample[f"states.{state}.{key}"]).max(axis=0)
+
+    def _lasting_cost(self, state: str) -> Array:
+        """A brief event counts by its integral, and not by its height."""
+        key, spans = f"states.{state}.cost", np.diff(self._all_times, append=self._statement.horizon)
+        return np.maximum(np.abs(self._even[key]).max(axis=0), spans @ np.abs(self._sample[key]) / spans.sum())
 
     def _leaving(self, state: str) -> Array:
         rates = (rate for flow, rate in self.highest_rates.items() if flow.source == state)
@@ -77,9 +90,7 @@ class Sizes:
         blueprint, ill = self._blueprint, carriers(self._blueprint)
         found = {}
         for flow in (flow for flow in blueprint.flows if flow.target in ill and flow.source not in ill):
-            mixed = Sample(
-                self._statement, sample_times(self._statement), self._mixed({f"p_{s}" for s in blueprint.states})
-            )
+            mixed = Sample(self._statement, self._all_times, self._mixed({f"p_{s}" for s in blueprint.states}))
             base, _, by_vaccination = mixed.rate_terms(flow)
             if base.any() or by_vaccination.any():
                 rate = self.highest_rates[flow] + by_vaccination.max(axis=0) * self.vaccination_rate
@@ -93,7 +104,7 @@ class Sizes:
     @cached_property
     def stakes(self) -> Array:
         """What each state can cost a person, by group: nothing, if no state or entry has a cost."""
-        amounts = np.array([self._of_state(state, "cost") for state in self._blueprint.states])
+        amounts = np.array([self._lasting_cost(state) for state in self._blueprint.states])
         for flow, rate in self._mean_rates.items():
             amounts[self._blueprint.states.index(flow.source)] += rate * self._of_state(flow.target, "entry_cost")
         stakes = self._accumulated(amounts, self._statement.horizon)

@@ -1,38 +1,17 @@
 """The symbols of a blueprint, and its formulas in terms of them."""
 
-import operator
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import casadi as ca
 
-from ..scenario.formula import Algebra
 from ..scenario.scope import Scope
 from ..scenario.statement import Blueprint
 from .carriers import carriers
 from .corners import Corners
+from .formulas import for_solvers, symbolic_algebra
 from .layout import POLICY, Layout
-
-_SYMBOLIC: Algebra = {
-    "number": ca.SX,
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "**": operator.pow,
-    "negative": operator.neg,
-    "min": ca.fmin,
-    "max": ca.fmax,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "and": ca.logic_and,
-    "or": ca.logic_or,
-    "if": ca.if_else,
-    "by_group": lambda flags: ca.SX(ca.DM([float(flag) for flag in flags])),
-    **{name: getattr(ca, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-}
 
 
 class Symbols:
@@ -70,10 +49,6 @@ class Symbols:
         return value + ca.SX.zeros(self.groups)
 
     def scope(self, known: Mapping[str, Any], corners: Corners) -> Scope:
-        algebra = {**_SYMBOLIC, "total": self.total}
-        with_corners = algebra | {
-            "max": lambda first, second: second + corners.ramp(first - second),
-            "min": lambda first, second: first - corners.ramp(first - second),
-        }
         known = {"t": self.t, "horizon": self.numbers["horizon"], **known}
-        return Scope(self.blueprint, self.numbers, known, algebra, with_corners)
+        tree_of = partial(for_solvers, self.blueprint.vocabulary)
+        return Scope(self.blueprint, self.numbers, known, symbolic_algebra(corners, self.total), tree_of)

@@ -19,9 +19,10 @@ from ..checks.curvature import Curvature, unknown
 from ..checks.examination import Examined
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Box, Measure, Trajectory
-from ..model.model import lever_box
+from ..model.carriers import Offsets
+from ..model.model import carrier_offsets, lever_box
 from ..scenario import Scenario
-from ..scenario.scenario import restored
+from .migration import HAS_DATES, saved_scenario, unrecorded_offsets
 from .records import FORMAT_VERSION, Record
 
 _OF_THE_RECORD = ("method", "status", "message", "iterations", "seconds", "policy_name")
@@ -50,6 +51,9 @@ def to_bytes(record: Record) -> bytes:
         entries.append(entry | {"irregularities": result.irregularities, "measures": list(result.trajectory.measures)})
         arrays |= {f"{i}/{name}": array for name, array in _arrays(result.trajectory).items()}
     contents = {"format_version": FORMAT_VERSION, "scenario": record.scenario.to_dict(), "solutions": entries}
+    offsets = record.offsets or carrier_offsets(record.scenario)
+    contents[HAS_DATES] = True
+    contents["offsets"] = [{state: values.tolist() for state, values in part.items()} for part in offsets]
     buffer = io.BytesIO()
     np.savez_compressed(buffer, contents=np.frombuffer(json.dumps(contents).encode(), dtype=np.uint8), **arrays)
     return buffer.getvalue()
@@ -83,6 +87,12 @@ def _result(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -
     return Examined(trajectory, entry["costs"], tolerance, error, certificate, curvature, arcs)
 
 
+def _offsets(scenario: Scenario, contents: dict[str, Any]) -> Offsets:
+    if "offsets" not in contents:
+        return unrecorded_offsets(scenario)
+    return Offsets(*({state: np.array(values) for state, values in part.items()} for part in contents["offsets"]))
+
+
 def check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version}; upgrade smfe_ocp to read it")
@@ -94,7 +104,7 @@ def from_file(path: Path) -> Record:
             stored = dict(archive)
         contents = json.loads(stored["contents"].tobytes())
         check_version(contents["format_version"], path)
-        scenario, entries = restored(contents["scenario"]), contents["solutions"]
+        (scenario, notes), entries = saved_scenario(contents, "scenario"), contents["solutions"]
         results = tuple(
             _result(
                 scenario,
@@ -107,7 +117,8 @@ def from_file(path: Path) -> Record:
         return Record(
             scenario=scenario,
             results=results,
-            notes=tuple(first["notes"]),
+            notes=(*first["notes"], *notes),
+            offsets=_offsets(scenario, contents),
             history=tuple(first["history"]),
             cut_short=first.get("cut_short"),
             benchmarks=first["benchmarks"] or None,

@@ -80,7 +80,7 @@ class Reading:
 
     @_once
     def model(self) -> Model:
-        return Model(self.scenario)
+        return Model(self.scenario, self.record.offsets)
 
     def feature(
         self, function: Callable[Concatenate[Model, Trajectory, P], T], *arguments: P.args, **options: P.kwargs

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..checks.examination import Examined
+from ..model.carriers import Offsets
 from ..scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -28,6 +29,7 @@ class Record:
     policy_name: str | None = None
     cut_short: str | None = None  # why the search did not run to its end
     benchmarks: Mapping[str, Any] | None = None  # None until they are worked out
+    offsets: Offsets | None = None  # of the coordinates of its states, if it was loaded
 
     def identity(self) -> tuple[Any, ...]:
         """What makes two records the same result, however long each took."""

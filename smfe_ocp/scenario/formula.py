@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import ceilings
+from .formula_dates import HOW_TO_WRITE, may_be_a_date, written_dates
 
 # What each operator of a tree does. NUMERIC has all but `total`.
 Algebra = Mapping[str, Callable[..., Any]]
 
-_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh")
+_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")
+KINKS = ("min", "max", "abs")
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 _TYPOGRAPHY = str.maketrans("−–×·", "--**")
@@ -48,6 +50,10 @@ class FormulaError(ValueError):
     def __init__(self, cause: str, text: str, column: int) -> None:
         shown = text if len(text) <= 80 else text[: max(0, column - 30)][-1:] + "…" + text[max(0, column - 30) :][:60]
         super().__init__(f'at character {column} of "{shown}": {cause}')
+        self._arguments = cause, text, column
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FormulaError, self._arguments
 
 
 class Node(NamedTuple):
@@ -92,20 +98,30 @@ class Node(NamedTuple):
         return math.inf
 
 
-class _Reader:
-    """Takes the nodes of Python's syntax that a formula may have, and refuses all others."""
+class Source:
+    """A formula as `python` text. Zeros stand in for its `dates`, which go by their offsets in that text."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
-        self.source = text.translate(_TYPOGRAPHY).replace("^", "**")  # Python's ^ would bind too loosely
+        self.text, plain = text, text.translate(_TYPOGRAPHY)
         self._columns = [
-            column
-            for column, character in enumerate(text.translate(_TYPOGRAPHY), 1)
-            for _ in character.replace("^", "**").encode()
+            column for column, character in enumerate(plain, 1) for _ in character.replace("^", "**").encode()
         ]
+        self.dates: dict[int, str] = {}
+        for start, end, iso in list(written_dates(plain)):
+            if iso is None:
+                raise FormulaError(
+                    f"{text[start:end]} is no day with its year first, but {HOW_TO_WRITE}", text, start + 1
+                )
+            self.dates[self._columns.index(start + 1)] = iso
+            plain = plain[:start] + "0" * (end - start) + plain[end:]
+        self.python = plain.replace("^", "**")  # Python's ^ would bind too loosely
 
-    def column(self, byte: int) -> int:
-        return self._columns[max(0, min(byte, len(self._columns) - 1))]
+    def column(self, offset: int) -> int:
+        return self._columns[max(0, min(offset, len(self._columns) - 1))]
+
+
+class _Reader(Source):
+    """Takes the nodes of Python's syntax that a formula may have, and refuses all others."""
 
     def error(self, cause: str, node: ast.expr) -> FormulaError:
         return FormulaError(cause, self.text, self.column(node.col_offset))
@@ -115,6 +131,8 @@ class _Reader:
             raise self.error(f"is nested deeper than the limit of {ceilings.FORMULA_DEPTH} operations", node)
         column, depth = self.column(node.col_offset), depth + 1
         match node:
+            case ast.Constant() if node.col_offset in self.dates:
+                return Node("name", (), column, self.dates[node.col_offset])
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return self._number(value, node)
             case ast.Name(id=name):
@@ -172,6 +190,9 @@ class _Reader:
             joint = "and" if isinstance(node.op, ast.And) else "or"
             parts = [self._condition(value, depth + len(node.values)) for value in node.values]
         elif isinstance(node, ast.Compare) and all(type(sign) in _COMPARISONS for sign in node.ops):
+            for side in (node.left, *node.comparators):
+                if may_be_a_date(written := ast.get_source_segment(self.python, side) or ""):
+                    raise self.error(f"{written} {HOW_TO_WRITE}", side)
             joint, parts = "and", []
             sides = [self.read(side, depth + len(node.ops)) for side in (node.left, *node.comparators)]
             for sign, pair in zip(node.ops, pairwise(sides), strict=True):
@@ -181,29 +202,6 @@ class _Reader:
         else:
             raise self.error("only t may be compared, by one of < <= > >=", node)
         return reduce(lambda first, second: Node(joint, (first, second), column), parts)
-
-
-class _Delay(ast.NodeTransformer):
-    def __init__(self, elapsed: float) -> None:
-        self._elapsed = ast.Constant(elapsed)
-
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return ast.BinOp(node, ast.Add(), self._elapsed) if node.id == "t" else node
-
-    def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        """`t` must stay alone on its side."""
-        left, *others = (
-            side if isinstance(side, ast.Name) and side.id == "t" else ast.BinOp(side, ast.Sub(), self._elapsed)
-            for side in (node.left, *node.comparators)
-        )
-        return ast.Compare(left, node.ops, [*others])
-
-
-def restarted(text: str, elapsed: float) -> str:
-    """The same function of the calendar, for a clock that starts so much later."""
-    if not any(node.leaf == "t" for node in parse(text).names()):
-        return text
-    return ast.unparse(_Delay(elapsed).visit(ast.parse(_Reader(text).source, mode="eval")))
 
 
 @lru_cache(maxsize=1024)
@@ -224,11 +222,11 @@ def parse(text: str) -> Node:
     reader = _Reader(text)
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(reader.source, mode="eval")
+            tree = ast.parse(reader.python, mode="eval")
     except SyntaxError as error:
-        before = reader.source[: (error.offset or len(reader.source)) - 1]
+        before = reader.python[: (error.offset or len(reader.python)) - 1]
         cause = error.msg.split(". Perhaps")[0]
-        if re.search(r"\d\s*[A-Za-z(]", before[-1:] + reader.source[len(before) :][:2]) and "literal" in cause:
+        if re.search(r"\d\s*[A-Za-z(]", before[-1:] + reader.python[len(before) :][:2]) and "literal" in cause:
             cause = "a product needs its *"
         raise FormulaError(f"is not a formula: {cause}", text, reader.column(len(before.encode()))) from None
     except (RecursionError, MemoryError):

@@ -1,5 +1,6 @@
 """Validating the tables whose keys the user chooses: states, transitions, constants, caps, costs and spending."""
 
+import datetime
 import difflib
 import keyword
 from collections.abc import Callable, Mapping
@@ -94,16 +95,17 @@ def parts(table: str, given: Mapping[str, Any]) -> Named[float | str]:
     return Named({**paper.PARTS[table], **own})
 
 
-def _constant(value: Any) -> float:
-    value = ANY.number_or_formula(value)
-    if isinstance(value, str) and parse(value).operator != "number":
-        raise ValueError('must be a number, or a formula of numbers alone such as "1/14"')
-    return parse(value).leaf if isinstance(value, str) else value
+def _constant(value: Any) -> float | str:
+    value = ANY.number_or_formula(value.isoformat() if type(value) is datetime.date else value)
+    return parse(value).leaf if isinstance(value, str) and parse(value).operator == "number" else value
 
 
 def constants(
-    given: Mapping[str, Any], states: tuple[str, ...], place: str = "", inherited: Mapping[str, float] | None = None
-) -> Named[float]:
+    given: Mapping[str, Any],
+    states: tuple[str, ...],
+    place: str = "",
+    inherited: Mapping[str, float | str] | None = None,
+) -> Named[float | str]:
     _check_count(f"{place}constants", len(given))
     values = dict(inherited or {})
     for spelling, value in given.items():

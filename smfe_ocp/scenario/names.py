@@ -6,10 +6,12 @@ from enum import Enum
 from functools import lru_cache
 
 from ..tables.text import name_key
+from .formula_dates import is_date_name
 from .schema import GUIDELINES, LEVER_COLUMNS, TABLES
 
 KEY_TABLES = ("disease", "recommended", "weights", "prices")
 ALIASES = {"beta": "disease.transmission_rate", "gamma": "disease.recovery_rate", "eta": "disease.waning_rate"}
+_NOT_KEYS = ("horizon", "pi")
 
 
 class Kind(Enum):
@@ -25,11 +27,11 @@ class Kind(Enum):
     BUDGET = "the final budget"
 
 
-_OF_TIME = {Kind.TIME, Kind.CONSTANT}
-_OF_SHARES = {*_OF_TIME, Kind.KEY, Kind.SHARE}
+OF_TIME = {Kind.TIME, Kind.CONSTANT, Kind.KEY}
+_OF_SHARES = {*OF_TIME, Kind.SHARE}
 _OF_POLICY = {*_OF_SHARES, Kind.LEVER, Kind.CONTACT, Kind.ACCEPTANCE, Kind.DOSES}
 _ALLOWED = {
-    "states": {*_OF_TIME, Kind.KEY},
+    "constants": {Kind.CONSTANT, Kind.KEY},
     "transitions": {*_OF_SHARES, Kind.FLOW},
     "costs": _OF_POLICY,
     "spending": _OF_POLICY,
@@ -38,7 +40,7 @@ _ALLOWED = {
 
 
 def allowed_in(key: str) -> set[Kind]:
-    return _ALLOWED.get(key.split(".")[0], _OF_TIME)
+    return _ALLOWED.get(key.split(".")[0], OF_TIME)
 
 
 class Vocabulary:
@@ -48,7 +50,7 @@ class Vocabulary:
         keys = [f"{table}.{key}" for table in KEY_TABLES for key in TABLES[table].model_fields]
         by_kind: dict[Kind, Iterable[str]] = {
             Kind.TIME: ["t"],
-            Kind.CONSTANT: ["horizon", "pi", *constants],
+            Kind.CONSTANT: [*_NOT_KEYS, *constants],
             Kind.KEY: [*keys, *ALIASES, "severity"],
             Kind.SHARE: ["prevalence", *(f"p_{state}" for state in states), *(f"following.{g}" for g in GUIDELINES)],
             Kind.FLOW: ["infection", "vaccination"],
@@ -64,10 +66,19 @@ class Vocabulary:
         self._loosely |= {f"constants.{name_key(name)}": name for name in constants}
 
     def find(self, spelling: str) -> str | None:
-        return spelling if spelling in self.kinds else self._loosely.get(name_key(spelling))
+        return spelling if spelling in self.kinds or is_date_name(spelling) else self._loosely.get(name_key(spelling))
 
     def kind(self, spelling: str) -> Kind | None:
-        return self.kinds.get(self.find(spelling) or "")
+        return Kind.CONSTANT if is_date_name(spelling) else self.kinds.get(self.find(spelling) or "")
+
+    def key(self, spelling: str) -> str | None:
+        """The dotted key that a name stands for, if it stands for one."""
+        name, kind = self.find(spelling) or "", self.kind(spelling)
+        if kind is Kind.KEY:
+            return ALIASES.get(name, name)
+        if kind is not Kind.CONSTANT or name in _NOT_KEYS:
+            return None
+        return f"dates.{name}" if is_date_name(name) else f"constants.{name}"
 
     def nearest(self, spelling: str, allowed: set[Kind]) -> str | None:
         names = [name for name, kind in self.kinds.items() if kind in allowed]

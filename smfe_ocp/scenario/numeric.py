@@ -1,33 +1,25 @@
 """A statement's formulas as arrays: at given times, with the groups along the last axis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..collocation.mesh import merged, times_in
+from ..collocation.mesh import merged
 from .formula import NUMERIC, Algebra
 from .schema import LEVER_COLUMNS, LEVERS
 from .scope import Scope
 from .statement import SIDES, Flow, Statement
-
-# Unevenly spaced, so that no periodic formula can hide between the samples.
-_UNEVEN = np.sort(np.arange(1, 1000) * (np.sqrt(5) - 1) / 2 % 1)
-_PERIOD_FRACTIONS = np.linspace(0, 1, 65)
 
 
 class Sample:
     """Values are shaped (*times.shape, groups)."""
 
     def __init__(self, statement: Statement, times: Array, known: Mapping[str, Any] | None = None) -> None:
-        def total(values: Array) -> Array:
-            return np.sum(values * statement.share, axis=-1, keepdims=True)
-
         self._zeros = np.zeros((*np.shape(times), statement.blueprint.groups))
         known = {"t": np.asarray(times)[..., None], "horizon": statement.horizon, **(known or {})}
-        algebra: Algebra = {**NUMERIC, "total": total, "by_group": np.array}
+        algebra: Algebra = {**NUMERIC, "total": statement.total, "by_group": np.array}
         self.scope = Scope(statement.blueprint, statement.numbers, known, algebra)
 
     def __getitem__(self, key: str) -> Array:
@@ -64,6 +56,15 @@ def compliance(statement: Statement, shares: Mapping[str, Any], levers: Mapping[
     return known | {"doses": levers["vaccination"] * sum(shares[state] for state in blueprint.left_by("vaccination"))}
 
 
+def generic_names(statement: Statement) -> dict[str, Any]:
+    """Values for all that depends on the epidemic or the policy, among which nothing cancels or is zero."""
+    states = statement.blueprint.states
+    sizes = 1 / np.sqrt(np.arange(len(states)) + np.e)
+    levers = dict(zip(LEVERS, 1 / np.sqrt([2.0, 3.0, 5.0, 7.0]), strict=True))
+    known = compliance(statement, dict(zip(states, sizes / sizes.sum(), strict=True)), levers)
+    return known | {"infection": 1 / np.pi, "vaccination": 1 / np.e}
+
+
 def step_times(statement: Statement) -> Array:
     """0, T, and every time between them at which a formula steps."""
     ends = np.array([0.0, statement.horizon])
@@ -73,57 +74,3 @@ def step_times(statement: Statement) -> Array:
     with np.errstate(all="ignore"):
         times = np.concatenate([np.ravel(scope.evaluate(time, {})) for time in statement.blueprint.step_times])
     return merged(ends, times[(times > 0) & (times < statement.horizon)])
-
-
-def sample_times(statement: Statement) -> Array:
-    """Enough times to show all that the formulas do, with both sides of every step."""
-    if not statement.blueprint.varies_in_time:
-        return np.zeros(1)
-    steps = step_times(statement)
-    beside_steps = times_in(steps, np.array([0.0, 0.5, 1.0])).ravel()
-    return np.unique(np.concatenate([steps[[0, -1]], beside_steps, statement.horizon * _UNEVEN]))
-
-
-def revision_times(statement: Statement, interval: float | None) -> Array:
-    """The times between which the policy is constant, or just 0 and T if it may change at any time."""
-    ends = np.array([0.0, statement.horizon])
-    return ends if interval is None else merged(ends, np.arange(0.0, statement.horizon, interval))
-
-
-def tightest(bounds: Array, axis: int) -> Array:
-    """What the bounds along an axis have in common. `axis` counts without the leading one of (lower, upper)."""
-    return np.array([bounds[0].max(axis=axis), bounds[1].min(axis=axis)])
-
-
-@dataclass(frozen=True, eq=False)
-class LeverBounds:
-    """The bounds at any times, shaped (2, *times.shape, levers × groups).
-
-    A `uniform` lever must keep within the bounds of all groups, and one that is revised only now and then within
-    those of its whole period.
-    """
-
-    statement: Statement
-    uniform: tuple[str, ...] = ()
-    revision_interval: float | None = None
-
-    def __call__(self, times: Array) -> Array:
-        if self.revision_interval is None:
-            return self._at(times)
-        revisions = revision_times(self.statement, self.revision_interval)
-        period = np.clip(np.searchsorted(revisions, times, side="right") - 1, 0, len(revisions) - 2)
-        return self._by_period(revisions)[:, period]
-
-    def _by_period(self, revisions: Array) -> Array:
-        nodes = merged(revisions, step_times(self.statement))
-        lower, upper = tightest(self._at(times_in(nodes, _PERIOD_FRACTIONS)), axis=1)
-        first = np.searchsorted(nodes, revisions[:-1])
-        return np.array([np.maximum.reduceat(lower, first), np.minimum.reduceat(upper, first)])
-
-    def _at(self, times: Array) -> Array:
-        bounds, groups = Sample(self.statement, times).bounds(), self.statement.blueprint.groups
-        for i, lever in enumerate(LEVERS):
-            if lever in self.uniform:
-                own = bounds[..., i * groups : (i + 1) * groups]
-                own[:] = tightest(own, axis=-1)[..., None]
-        return bounds

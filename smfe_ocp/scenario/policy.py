@@ -10,16 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..collocation.mesh import merged, times_in
 from ..collocation.piecewise import Piecewise
 from ..tables.reading import TableSource, is_table, read_table
+from .events import events
 from .names import Kind
-from .numeric import Sample, sample_times, step_times
+from .numeric import Sample
 from .policy_rows import ROUNDING, Schedule, ScheduleReader
 from .policy_table import find_columns, rows_by_group
 from .scenario import Scenario, members, most_intervals, statement_of
 from .schema import LEVER_COLUMNS
+from .times import sample_times
 
 BENCHMARKS = ("light", "noreg")
 # NaN stands for the recommended level.
@@ -67,6 +69,11 @@ def exact_policy(name: str, levers_at: Callable[[Array], Array], breaks: Array, 
     return Policy(name, levers)
 
 
+def warn_if_beyond(name: str, last: float, horizon: float) -> None:
+    if last > horizon * (1 + ROUNDING):
+        warn(f"{name}: goes on to t = {last:g}, beyond the horizon, {horizon:g}; what it says after that is left out")
+
+
 def _sizes(levels: Array) -> Array:
     return np.maximum(np.abs(levels).reshape(-1, levels.shape[-1]).max(axis=0), 1e-12)
 
@@ -91,7 +98,7 @@ def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -
     moved = [column for column, flag in zip(_COLUMNS, outside, strict=True) if flag and column in movable]
     notes = (f"{', '.join(moved)} moved to the nearest level within the bounds",) * bool(moved)
     if statement.blueprint.uses(Kind.TIME, "recommended", "bounds"):
-        return _approximated(allowed, merged(step_times(statement), given.nodes)), notes
+        return _approximated(allowed, merged(events(statement).nodes, given.nodes)), notes
     ends = given.within(np.array([0.0, 1.0]))
     ends = np.clip(np.where(np.isnan(ends), wanted(times[:1]), ends), *Sample(statement, times[:1]).bounds())
     return Piecewise.linear(given.nodes, ends[:, 0], ends[:, 1]), notes
@@ -116,7 +123,7 @@ def _check_between_rows(
     name: str, levers: Callable[[Array], Array], nodes: Array, scenario: Scenario, slack: float
 ) -> None:
     statement = statement_of(scenario)
-    times = times_in(merged(step_times(statement), nodes), _INSIDE).ravel()
+    times = times_in(merged(events(statement).nodes, nodes), _INSIDE).ravel()
     levels, (lower, upper) = levers(times), Sample(statement, times).bounds()
     excess = np.maximum(lower - levels, levels - upper) - slack * _sizes(levels)
     for i, entry in np.argwhere(excess > 0)[:1]:
@@ -138,6 +145,7 @@ def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Po
     schedules = [reader.schedule(own, others, interpolate) for own in by_group] * (groups // len(by_group))
 
     inner = np.unique(np.concatenate([schedule.times for schedule in schedules]))
+    warn_if_beyond(name, inner[-1], horizon)
     cuts = np.concatenate([[0.0], inner[(inner > 0) & (inner < horizon)], [horizon]])
     cuts = cuts[np.append(True, np.diff(cuts) > 1e-13 * horizon)]  # the same time, but for rounding
     if len(cuts) > most + 1:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from .scenario import Scenario, members, restored, statement_of
+from .scenario import Scenario, members, quietly_made, statement_of
 from .schema import plain
 
 
@@ -29,4 +29,4 @@ def pooled(scenario: Scenario) -> Scenario:
         group["states"] = {name: {"initial": state["initial"]} for name, state in group.get("states", {}).items()}
     keys = scenario.to_dict() | {"groups": [_mean(groups, statement_of(scenario).share)]}
     keys.pop("mixing", None)
-    return restored(keys)
+    return quietly_made(keys)

@@ -11,6 +11,7 @@ from typing import Any
 from ..base import ceilings
 from ..base.errors import InputError, warn
 from . import paper
+from .doubts import model_doubts
 from .files import read_document
 from .keys import Document, updated
 from .mixing import contact_doubts
@@ -32,8 +33,9 @@ from .schema import (
     Weights,
     plain,
 )
-from .soundness import check_model, model_doubts
+from .soundness import check_values
 from .statement import Statement, state_model
+from .structure import check_structure
 from .validation import validated
 
 _MODEL_TABLES = ("states", "transitions", *PART_TABLES)
@@ -61,16 +63,16 @@ class Scenario:
     bounds: Bounds
     limits: Limits
     mixing: Mixing
-    constants: Mapping[str, float]
+    constants: Mapping[str, float | str]
     states: Mapping[str, State]
     transitions: Mapping[str, Mapping[str, float | str]]
     costs: Mapping[str, float | str]
     spending: Mapping[str, float | str]
     final_costs: Mapping[str, float | str]
     groups: tuple[Group, ...]
-    # `groups`, or the whole population as one group.
-    _members: tuple[Group, ...]
-    # The keys that were given, which tells what is inherited and whether `susceptible` is a remainder.
+    # They have the whole population as one group, if there are no others.
+    _fields: Fields
+    # The keys that were given, which tells what is inherited, and which initial shares follow from the rest.
     _document: Document
     _statement: Statement
 
@@ -81,11 +83,7 @@ class Scenario:
     @classmethod
     def load(cls, source: str | os.PathLike[str] = "paper") -> Scenario:
         """Read a TOML file, or a built-in scenario by its name."""
-        content, path = read_document(source)
-        try:
-            return cls._from(updated(None, content), path.parent)._warned()
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
+        return cls._read(source)._warned()
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
         """A copy with some keys changed, as in `{"budget": 0.5, "groups.senior.severity": 3}`.
@@ -140,27 +138,41 @@ class Scenario:
         return changes | ({} if self.transitions == paper.TRANSITIONS else {"transitions": plain(self.transitions)})
 
     @classmethod
-    def _from(cls, document: Document, folder: Path) -> Scenario:
+    def _read(cls, source: str | os.PathLike[str]) -> Scenario:
+        content, path = read_document(source)
+        try:
+            return cls._from(updated(None, content), path.parent)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+    @classmethod
+    def _from(cls, document: Document, folder: Path, is_accepted: bool = False) -> Scenario:
         scenario = cls.__new__(cls)
-        scenario._fill(document, folder)
+        scenario._fill(document, folder, is_accepted)
         return scenario
 
-    def _fill(self, document: Document, folder: Path) -> None:
+    def _fill(self, document: Document, folder: Path, is_accepted: bool = False) -> None:
         fields = validated(document, folder)
         statement = state_model(fields)
         groups = fields.groups if document["groups"] else ()
-        vars(self).update(vars(fields), groups=groups, _members=fields.groups, _document=document, _statement=statement)
+        vars(self).update(vars(fields), groups=groups, _fields=fields, _document=document, _statement=statement)
         # Keep validated copies, since the caller may go on to change the lists that it passed.
         kept: Document = {"groups": []} | self.to_dict()
         vars(self)["_document"] = kept
         if "susceptible" not in document.get("initial", {}):
             del kept["initial"]["susceptible"]
-        has_formulas = any(statement.blueprint.trees(*GROUP_TABLES))
-        check_model(fields, statement, is_papers=not has_formulas and not kept.keys() & set(_MODEL_TABLES))
+        if "infected" not in document.get("initial", {}):
+            del kept["initial"]["infected"]
+        check_structure(fields, statement)
+        has_formulas = any(statement.blueprint.trees(*GROUP_TABLES, "constants"))
+        if not is_accepted:
+            check_values(fields, statement, is_papers=not has_formulas and not kept.keys() & set(_MODEL_TABLES))
 
     def _doubts(self) -> list[str]:
-        contacts, populations = self.mixing.contacts, [group.population for group in self._members]
-        return model_doubts(self._statement) + (contact_doubts(contacts, populations) if contacts else [])
+        contacts, populations = self.mixing.contacts, [group.population for group in members(self)]
+        return model_doubts(self._fields, self._statement, self._document) + (
+            contact_doubts(contacts, populations) if contacts else []
+        )
 
     def _warned(self, known: list[str] | None = None) -> Scenario:
         for doubt in self._doubts():
@@ -215,8 +227,18 @@ def _given_part(group: Group, own: Document) -> Document:
 
 
 def restored(keys: Mapping[str, Any]) -> Scenario:
-    """A scenario that was accepted before, so without its warnings."""
+    """A scenario that was accepted before, perhaps by a release with fewer checks, so without those of its values."""
+    return Scenario._from(updated(None, keys), Path(), is_accepted=True)
+
+
+def quietly_made(keys: Mapping[str, Any]) -> Scenario:
     return Scenario._from(updated(None, keys), Path())
+
+
+def loaded_and_changed(source: str | os.PathLike[str], changes: Mapping[str, Any]) -> Scenario:
+    """With only the warnings that still apply after the changes."""
+    scenario = Scenario._read(source)
+    return (quietly_changed(scenario, changes) if changes else scenario)._warned()
 
 
 def quietly_changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
@@ -225,7 +247,7 @@ def quietly_changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 def members(scenario: Scenario) -> tuple[Group, ...]:
     """The groups, or the whole population as one group."""
-    return scenario._members
+    return scenario._fields.groups
 
 
 def statement_of(scenario: Scenario) -> Statement:

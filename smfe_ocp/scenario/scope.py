@@ -1,18 +1,17 @@
 """The values of keys and names for all groups at once, as arrays or as symbols."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .formula import Algebra, Node, parse
-from .names import ALIASES, Kind, allowed_in
 from .statement import Blueprint
 
 
 class Scope:
     """`known` has `t`, `horizon`, and whichever shares, levers and responses are needed. More may be added later.
 
-    Formulas of the shares and the policy are evaluated in `dynamic`, if it is given, and all others in `algebra`.
+    `tree_of` takes a key and its formula to the tree that is evaluated.
     """
 
     def __init__(
@@ -21,10 +20,10 @@ class Scope:
         numbers: Mapping[str, Any],
         known: Mapping[str, Any],
         algebra: Algebra,
-        dynamic: Algebra | None = None,
+        tree_of: Callable[[str, str], Node] = lambda _, text: parse(text),
     ) -> None:
         self.blueprint, self._numbers = blueprint, numbers
-        self._algebra, self._dynamic = algebra, dynamic or algebra
+        self.algebra, self._tree_of = algebra, tree_of
         self.known = {"pi": algebra["number"](math.pi), **known}
         self._keys: dict[str, Any] = {}
 
@@ -36,21 +35,22 @@ class Scope:
 
     def key_with(self, key: str, names: Mapping[str, Any]) -> Any:
         """The value of a dotted key, with these values for some names."""
-        texts = self.blueprint.formulas[key]
-        algebra = self._dynamic if Kind.SHARE in allowed_in(key) else self._algebra
+        for used in self.blueprint.keys_in(key):  # first, so that the depths of formulas do not add up on the stack
+            self.key(used)
+        texts, algebra = self.blueprint.formulas[key], self.algebra
         result = None
         for text in dict.fromkeys(texts):
-            value = self._numbers[key] if text is None else self.evaluate(parse(text), names, algebra)
+            value = self._numbers[key] if text is None else self.evaluate(self._tree_of(key, text), names)
             applies = [own == text for own in texts]
             result = value if result is None else algebra["if"](algebra["by_group"](applies), value, result)
         return result
 
-    def evaluate(self, tree: Node, names: Mapping[str, Any], algebra: Algebra | None = None) -> Any:
+    def evaluate(self, tree: Node, names: Mapping[str, Any]) -> Any:
         def value_of(spelling: str) -> Any:
             name = self.blueprint.vocabulary.find(spelling) or spelling
             return names[name] if name in names else self.name(name)
 
-        return tree.evaluate(algebra or self._algebra, value_of)
+        return tree.evaluate(self.algebra, value_of)
 
     def name(self, name: str) -> Any:
         blueprint = self.blueprint
@@ -61,7 +61,7 @@ class Scope:
         if name.startswith("following."):
             told = zip(blueprint.states, blueprint.guidelines, strict=True)
             return self._share_in(tuple(state for state, guideline in told if name == f"following.{guideline}"))
-        return self.key(f"constants.{name}" if name in blueprint.constants else ALIASES.get(name, name))
+        return self.key(blueprint.vocabulary.key(name) or name)
 
     def _share_in(self, states: tuple[str, ...]) -> Any:
-        return sum((self.known[f"p_{state}"] for state in states), start=self._algebra["number"](0.0))
+        return sum((self.known[f"p_{state}"] for state in states), start=self.algebra["number"](0.0))

@@ -1,7 +1,7 @@
-"""Whether a stated model makes sense: its names, the form of its rates, and its values at all times."""
+"""Whether a stated model's values make sense at all times."""
 
-from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from operator import itemgetter
 
 import numpy as np
@@ -9,15 +9,22 @@ import numpy as np
 from ..base import ceilings
 from ..base.arrays import Array
 from ..base.errors import InputError
-from .formula import FormulaError, Node, parse
+from .bounds import LeverBounds
+from .events import events
 from .names import Kind, allowed_in
-from .numeric import LeverBounds, Sample, compliance, sample_times
+from .numeric import Sample, compliance
 from .schema import AMOUNT, ANY, GUIDELINES, LEVEL, LEVERS, PART_TABLES, Fields, Range
-from .statement import SIDES, Blueprint, Flow, Statement
+from .singularities import EMPTY, singular_shares
+from .statement import SIDES, Flow, Statement, shown_key
+from .times import sample_times
 
 # Each zoom narrows the search for an extreme tenfold, so a pole between two samples is found.
 _ZOOMS, _ZOOM_SAMPLES = 7, 21
 _ROUNDING = 1e-12
+# A formula has a limit at a share of 0 if from the second of these shares to the third it changes by so little.
+_FILLED = 1e-3
+_EMPTYING, _SETTLED = (_FILLED, 1e-14, EMPTY), 0.01
+_FLOWS = {"infection": 1.0, "vaccination": 1.0}
 _RATE_KEYS = (
     "disease.transmission_rate",
     "disease.recovery_rate",
@@ -27,56 +34,42 @@ _RATE_KEYS = (
 )
 
 
-def _shown(key: str) -> str:
-    table, *rest = key.split(".")
-    return f"bounds.{rest[0]}, {rest[1]} bound" if table == "bounds" else key
+def _with_shares(statement: Statement, times: Array, shares: Mapping[str, Array]) -> Sample:
+    """The levers are in the middle of their bounds."""
+    middle = np.split(Sample(statement, times).bounds().mean(axis=0), len(LEVERS), axis=-1)
+    return Sample(statement, times, compliance(statement, shares, dict(zip(LEVERS, middle, strict=True))))
 
 
-def _naming_fault(key: str, tree: Node, blueprint: Blueprint) -> tuple[str, Node] | None:
-    words, allowed = blueprint.vocabulary, allowed_in(key)
-    for node in tree.names():
-        if (kind := words.kind(node.leaf)) is None:
-            nearest = words.nearest(node.leaf, allowed)
-            hint = f"did you mean {nearest}?" if nearest else "a number of your own goes under [constants]"
-            unknown = "an unknown name" + ", and no attribute is allowed" * ("." in node.leaf and not nearest)
-            return f"{node.leaf} is {unknown}; {hint}", node
-        if kind not in allowed:
-            return f"{node.leaf} is not allowed here: a formula under {key.split('.')[0]} cannot use {kind.value}", node
-    for time in tree.step_times():
-        for node in time.walk():
-            if node.operator == "total" or (node.operator == "name" and words.kind(node.leaf) is not Kind.CONSTANT):
-                return "only t may be compared, and only with a constant time", node
-    for node in tree.walk():
-        if node.operator == "total" and Kind.SHARE not in allowed:
-            return "a call of total is not allowed here", node
-    return None
+def _has_limit(statement: Statement, key: str, states: list[str]) -> bool:
+    """Whether a formula settles as those of these states that start empty become so. The others have people."""
+    values = []
+    for level in _EMPTYING:
+        shares = {
+            state: np.where(share > 0, share, level if state in states else _FILLED)
+            for state, share in statement.initial.items()
+        }
+        values.append(_with_shares(statement, sample_times(statement), shares).key_with(key, _FLOWS))
+    filled, sparse, empty = values
+    with np.errstate(all="ignore"):  # what is not finite even with people is refused as such
+        size = np.maximum(np.abs(filled), np.abs(sparse - filled))
+        return bool(((np.abs(empty - sparse) <= _SETTLED * size) | ~np.isfinite(filled)).all())
 
 
-def _linearity_fault(tree: Node, blueprint: Blueprint) -> tuple[str, Node] | None:
-    def degree_of(spelling: str) -> float:
-        return blueprint.vocabulary.kind(spelling) is Kind.FLOW
-
-    for node in reversed(list(tree.walk())):
-        if node.degree(degree_of) > (0 if node.operator == "total" else 1):
-            return "the rate is not linear in infection and vaccination; each may only be scaled and added", node
-    return None
-
-
-@lru_cache(maxsize=64)
-def _structural_fault(blueprint: Blueprint, groups: tuple[str, ...]) -> str | None:
-    for key, texts in blueprint.definitions:
-        for text in filter(None, dict.fromkeys(texts)):
-            tree = parse(text)
-            if fault := _naming_fault(key, tree, blueprint) or _linearity_fault(tree, blueprint):
-                owner = f"groups.{groups[texts.index(text)]}." if len(set(texts)) > 1 else ""
-                return f"{owner}{_shown(key)}: {FormulaError(fault[0], text, fault[1].column)}"
-    for flow in blueprint.flows_by("infection"):
-        if flow.source in blueprint.infectious:
-            return (
-                f"{flow.key}: {flow.source} is both infectious and open to infection, which would make its contact "
-                "level depend on itself; split it into two states"
-            )
-    return None
+def _check_limits_at_empty_states(statement: Statement) -> None:
+    blueprint = statement.blueprint
+    empty = [state for state, share in statement.initial.items() if not share.all()]
+    for key in blueprint.formulas:
+        is_singular = any(singular_shares(tree, blueprint.vocabulary) for tree in blueprint.trees(key))
+        if is_singular and not key.startswith("final_costs."):
+            names = {blueprint.vocabulary.find(node.leaf) for tree in blueprint.trees(key) for node in tree.names()}
+            together = [state for state in empty if f"p_{state}" in names] or empty
+            for states in (*([state] for state in empty), together, empty):
+                if not _has_limit(statement, key, states):
+                    raise InputError(
+                        f'{key}: "{blueprint.formulas[key][0]}" has no finite limit at '
+                        f"{' = '.join(f'p_{state}' for state in states)} = 0, where the scenario starts. Add a small "
+                        f"number to the share, as in (p_{states[0]} + 1e-6), or give the state an initial share"
+                    )
 
 
 class _OverTime:
@@ -91,9 +84,7 @@ class _OverTime:
         """Unless `plain`, with the initial shares, and the levers inside their bounds."""
         if plain:
             return Sample(self._statement, times)
-        middle = np.split(Sample(self._statement, times).bounds().mean(axis=0), len(LEVERS), axis=-1)
-        known = compliance(self._statement, self._statement.initial, dict(zip(LEVERS, middle, strict=True)))
-        return Sample(self._statement, times, known)
+        return _with_shares(self._statement, times, self._statement.positive_initial)
 
     def lowest(self, values_of: Callable[[Sample], Array], plain: bool = False) -> tuple[float, str]:
         """The lowest value, with NaN lower than any, and where it is. A `plain` quantity needs no shares."""
@@ -143,19 +134,20 @@ def _fastest(sample: Sample, flow: Flow) -> Array:
     return np.maximum(base, by_infection * sample["disease.transmission_rate"])
 
 
-def _check_values(statement: Statement, groups: tuple[str, ...]) -> None:
+def _check_formulas(statement: Statement, groups: tuple[str, ...]) -> None:
     """Every formula at all times."""
     blueprint, over_time = statement.blueprint, _OverTime(statement, groups)
     for key, texts in blueprint.definitions:
         if Kind.SHARE not in allowed_in(key) and any(texts):
-            over_time.check(_shown(key), itemgetter(key), key_range(key), True)
+            over_time.check(shown_key(key), itemgetter(key), key_range(key), True)
             if key in _RATE_KEYS:
-                over_time.check_pace(_shown(key), itemgetter(key))
+                over_time.check_pace(shown_key(key), itemgetter(key))
     for lever in LEVERS:
         lower, upper = (f"bounds.{lever}.{side}" for side in SIDES)
         room, place = over_time.lowest(lambda sample: sample[upper] - sample[lower], plain=True)  # noqa: B023
         if room < -_ROUNDING:
             raise InputError(f"bounds.{lever}: the bounds are crossed{place}: the lower one is above the upper one")
+    _check_limits_at_empty_states(statement)
     for flow in blueprint.flows:
         names = flow.key, f"{flow.key}, its factor of infection", f"{flow.key}, its factor of vaccination"
         for term, name in enumerate(names):
@@ -185,13 +177,12 @@ def _check_common_bounds(fields: Fields, statement: Statement) -> None:
                 raise InputError(f"limits.{key}: {whose} have no value in common")
 
 
-def check_model(fields: Fields, statement: Statement, is_papers: bool) -> None:
+def check_values(fields: Fields, statement: Statement, is_papers: bool) -> None:
     """`is_papers` says that the scenario has no formulas or transitions of its own, whose values could be wrong."""
-    groups = tuple(group.name for group in fields.groups)
-    if fault := _structural_fault(statement.blueprint, groups):
-        raise InputError(fault)
     if not is_papers:
-        _check_values(statement, groups)
+        _check_formulas(statement, tuple(group.name for group in fields.groups))
+    if fault := events(statement).fault:
+        raise InputError(fault)
     fastest = max((statement.numbers[key].max() for key in _RATE_KEYS if key in statement.numbers), default=0.0)
     _check_common_bounds(fields, statement)
     if fields.horizon * max(fastest, fields.discount_rate) > ceilings.TIME_SCALES:
@@ -199,19 +190,3 @@ def check_model(fields: Fields, statement: Statement, is_papers: bool) -> None:
             f"horizon: {fields.horizon:g} times the fastest rate, {max(fastest, fields.discount_rate):g}, is above the "
             f"limit of {ceilings.TIME_SCALES}; check that the rates are finite and use the horizon's unit of time"
         )
-
-
-def model_doubts(statement: Statement) -> list[str]:
-    """What is allowed, but more likely a slip."""
-    blueprint = statement.blueprint
-    reached = {state for state in blueprint.states if statement.initial[state].any()}
-    while entered := {flow.target for flow in blueprint.flows if flow.source in reached} - reached:
-        reached |= entered
-    doubts = [
-        f"states.{state}: nothing can enter this state, and nobody starts in it"
-        for state in blueprint.states
-        if state not in reached
-    ]
-    if not blueprint.flows_by("infection"):
-        doubts.append("transitions: no rate has `infection`, so nobody is ever infected; this table is the whole list")
-    return doubts

@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import datetime
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import InputError
 from . import paper
-from .formula import Node, parse
+from .formula import KINKS, Node, parse
+from .formula_dates import is_date_name
 from .names import KEY_TABLES, Kind, Vocabulary, vocabulary
 from .schema import GROUP_TABLES, LEVERS, PART_TABLES, TABLES, Fields, Group
+from .singularities import EMPTY
+from .units import days_in
 
 STATE_KEYS = ("infectiousness", "cost", "entry_cost")
 SIDES = ("lower", "upper")
+
+
+def shown_key(key: str) -> str:
+    table, *rest = key.split(".")
+    return f"bounds.{rest[0]}, {rest[1]} bound" if table == "bounds" else key
 
 
 class Flow(NamedTuple):
@@ -26,6 +37,13 @@ class Flow(NamedTuple):
     @property
     def key(self) -> str:
         return f"transitions.{self.source}.{self.target}"
+
+
+def states_reached(starts: Iterable[str], flows: Iterable[Flow]) -> set[str]:
+    reached, flows = set(starts), list(flows)
+    while entered := {flow.target for flow in flows if flow.source in reached} - reached:
+        reached |= entered
+    return reached
 
 
 @dataclass(frozen=True)
@@ -59,10 +77,41 @@ class Blueprint:
             if not prefixes or key in prefixes or key.partition(".")[0] in prefixes:
                 yield from (parse(text) for text in dict.fromkeys(texts) if text)
 
+    def keys_in(self, key: str) -> tuple[str, ...]:
+        """The keys that its formulas name."""
+        return self._keys_in[key]
+
+    @cached_property
+    def _keys_in(self) -> dict[str, tuple[str, ...]]:
+        trees = {key: map(parse, filter(None, dict.fromkeys(texts))) for key, texts in self.definitions}
+        return {key: self._keys_named(own) for key, own in trees.items()}
+
+    def _keys_named(self, trees: Iterable[Node]) -> tuple[str, ...]:
+        keys = (self.vocabulary.key(node.leaf) for tree in trees for node in tree.names())
+        return tuple(dict.fromkeys(filter(None, keys)))
+
+    @cached_property
+    def keys_in_order(self) -> tuple[str, ...]:
+        """Each after those that it uses. Raises CycleError if some depend on themselves."""
+        return tuple(TopologicalSorter(self._keys_in).static_order())
+
+    def keys_behind(self, trees: Iterable[Node]) -> set[str]:
+        """The keys that these formulas use, directly or through others."""
+        found, waiting = set(), list(self._keys_named(trees))
+        while waiting:
+            if (key := waiting.pop()) not in found:
+                found.add(key)
+                waiting += self.keys_in(key)
+        return found
+
+    def kinds_in(self, *trees: Node) -> set[Kind | None]:
+        """The kinds of the names in these formulas, and in those of the keys behind them."""
+        behind = (parse(text) for key in self.keys_behind(trees) for text in set(self.formulas[key]) if text)
+        return {self.vocabulary.kind(node.leaf) for tree in (*trees, *behind) for node in tree.names()}
+
     def uses(self, kind: Kind, *prefixes: str) -> bool:
         if prefixes not in self._kinds:
-            names = (node.leaf for tree in self.trees(*prefixes) for node in tree.names())
-            self._kinds[prefixes] = set(map(self.vocabulary.kind, names))
+            self._kinds[prefixes] = self.kinds_in(*self.trees(*prefixes))
         return kind in self._kinds[prefixes]
 
     @cached_property
@@ -93,6 +142,11 @@ class Blueprint:
     def step_times(self) -> list[Node]:
         return [time for tree in self.trees() for time in tree.step_times()]
 
+    @cached_property
+    def kinks_in_time(self) -> list[Node]:
+        kinks = (node for tree in self.trees() for node in tree.walk() if node.operator in KINKS)
+        return [kink for kink in kinks if Kind.TIME in self.kinds_in(kink)]
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -103,6 +157,15 @@ class Statement:
     numbers: Mapping[str, Array]
     share: Array
     initial: Mapping[str, Array]
+
+    @cached_property
+    def positive_initial(self) -> dict[str, Array]:
+        """With a trace in each empty state, so that formulas take their limits."""
+        return {state: np.where(share > 0, share, EMPTY) for state, share in self.initial.items()}
+
+    def total(self, values: Array) -> Array:
+        """The mean over the whole population."""
+        return np.asarray(np.sum(values * self.share, axis=-1, keepdims=True))
 
 
 def _definitions(fields: Fields, members: Sequence[Group]) -> dict[str, Sequence[float | str]]:
@@ -129,7 +192,32 @@ def _definitions(fields: Fields, members: Sequence[Group]) -> dict[str, Sequence
         found |= {Flow(source, target).key: shared(rate) for target, rate in rates.items()}
     for table in PART_TABLES:
         found |= {f"{table}.{name}": shared(part) for name, part in getattr(fields, table).items()}
-    return found
+    return found | {key: shared(time) for key, time in _date_times(fields, found).items()}
+
+
+def _date_times(fields: Fields, definitions: Mapping[str, Sequence[float | str]]) -> dict[str, float]:
+    """The time of each date in the formulas, as a key of its own."""
+    times, start, days = {}, fields.start_date, days_in(fields.time_unit)
+    for key, values in definitions.items():
+        texts = (value for value in dict.fromkeys(values) if isinstance(value, str))
+        for date in (date for text in texts for date in _dates_in(text)):
+            if start is None:
+                raise InputError(
+                    f"{shown_key(key)}: has the date {date}, but the scenario has no start_date, the date of t = 0; "
+                    "set that key"
+                )
+            if days is None:
+                raise InputError(
+                    f"{shown_key(key)}: has the date {date}, which needs a time_unit of days, weeks or years (it is "
+                    f"{fields.time_unit!r})"
+                )
+            times[f"dates.{date}"] = (datetime.date.fromisoformat(date) - start).days / days
+    return times
+
+
+@lru_cache(maxsize=1024)
+def _dates_in(text: str) -> list[str]:
+    return [node.leaf for node in parse(text).names() if is_date_name(node.leaf)]
 
 
 @lru_cache(maxsize=64)

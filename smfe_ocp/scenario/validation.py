@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,6 +31,8 @@ def validated(document: Document, folder: Path) -> Fields:
         raise InputError(f"groups: there are {len(entries)}, above the limit of {ceilings.GROUPS}")
     given = named_tables.states_in_force(document.get("states", {}), max(1, len(entries)))
     states = {name: _validate(State, keys, f"states.{name}.") for name, keys in given.items()}
+    flows = named_tables.transitions(document.get("transitions", paper.TRANSITIONS), tuple(states))
+    document = _without_unused_infected(document, flows)
     initial = _initial(document.get("initial", {}), states, "")
     for name, key in paper.BASIC_STATES.items():
         states[name] = states[name].model_copy(update={"initial": getattr(initial, key)})
@@ -38,7 +41,7 @@ def validated(document: Document, folder: Path) -> Fields:
         "initial": initial,
         "states": Named(states),
         "constants": named_tables.constants(document.get("constants", {}), tuple(states)),
-        "transitions": named_tables.transitions(document.get("transitions", paper.TRANSITIONS), tuple(states)),
+        "transitions": flows,
         "limits": limits | {"states": named_tables.caps(limits.get("states", {}), tuple(states))},
         **{table: named_tables.parts(table, document.get(table, {})) for table in PART_TABLES},
     }
@@ -51,6 +54,18 @@ def validated(document: Document, folder: Path) -> Fields:
     _check_across_keys(fields, groups)
     mixing = _mixing(document.get("mixing", {}).get("contacts"), groups, folder)
     return fields.model_copy(update={"groups": groups, "mixing": mixing})
+
+
+def _without_unused_infected(document: Document, flows: Mapping[str, Mapping[str, Any]]) -> Document:
+    """Where no flow mentions I, the paper's first cases would stay there for ever. A given `susceptible` needs them."""
+    initial = document.get("initial", {})
+    if (
+        "I" in flows
+        or any("I" in targets for targets in flows.values())
+        or initial.keys() & {"infected", "susceptible"}
+    ):
+        return document
+    return document | {"initial": initial | {"infected": 0.0}}
 
 
 def _validate(table: type[T], data: Document, place: str = "") -> T:

@@ -1,5 +1,6 @@
 """The agents' equilibrium under a given policy."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,17 +28,25 @@ class Equilibrium:
         self.model, self.policy, self.clock = model, policy, clock
         self.effort = Effort()
 
-    def solve(self, breaks: Array, nodes: Array | None, tolerance: float) -> Candidate:
+    def solve(
+        self,
+        breaks: Array,
+        nodes: Array | None,
+        tolerance: float,
+        on_pass: Callable[[Trajectory, float], None] = lambda *_: None,
+    ) -> Candidate:
         """The equilibrium on `nodes`, or else on a mesh through `breaks` that meets the tolerance."""
         model = self.model
         rough = rough_equilibrium(model, self.policy)
+        if not np.isfinite(rough.cost):
+            raise Stalled("the cost of this policy is not finite", rough)
         if nodes is not None:
             return on_mesh(model, self, rough, nodes, tolerance, optimal=False)
         try:
             coarse = self.polish(rough, first_mesh(model, rough, breaks, _FINENESSES[0]))
         except Stalled:
             coarse = self._on_a_finer_mesh(rough, breaks)
-        return refined(model, self, coarse, tolerance, optimal=False, polished=True)
+        return refined(model, self, coarse, tolerance, optimal=False, polished=True, on_pass=on_pass)
 
     def _on_a_finer_mesh(self, rough: Trajectory, breaks: Array) -> Trajectory:
         model = self.model

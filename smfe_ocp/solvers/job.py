@@ -22,25 +22,26 @@ from ..model.model import lever_box
 from ..scenario import Scenario
 from ..scenario.scenario import statement_of
 from . import algorithm1
+from .advice import explained, failed_after_refinement, failed_checks, growth_notes, tolerance_in_reach
+from .branches import Optimum, branch_notes
 from .direct.solver import Direct
 from .equilibrium import Equilibrium
 from .indirect.solver import Indirect
 from .optimiser import Memory
 from .options import TOLERANCE, Options
-from .outcome import Effort, Infeasible, OverBudget, Stalled, rounded_up
+from .outcome import Effort, Infeasible, OverBudget, Stalled
 from .rough import rough_equilibrium
 from .search.feasibility import Verdict, check_initial_shares, feasible_start
 from .search.finishing import examined, is_inaccurate
 from .search.search import Mesh, Search
-from .search.starts import USUAL_STARTS, starting_policies, stretched
+from .search.starts import USUAL_STARTS, starting_policies, warm_start
 
 _SPARE_STARTS = 4
 # The work (see Effort) after which a search ends with what it has: a base, and more for each start and given interval.
 _BASE_WORK, _WORK_A_START, _WORK_AN_INTERVAL = 400_000, 20_000, 1_500
 # Deriving a model's equations takes about as long as a step on a mesh of this size.
 _INTERVALS_OF_SET_UP = 25
-# An answer to a looser tolerance than this would be of little use.
-_LOOSEST_ADVICE = 0.05
+_MORE_INTERVALS = "Use more intervals, or the default refinement"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Outcome:
     history: tuple[Mapping[str, float], ...] = ()
     cut_short: str | None = None  # why the search did not run to its end
     unfinished_cost: float | None = None  # of a candidate that may be better than the results
+    is_singular: bool = False  # whether a formula is to blame for the failure, so that no tolerance would help
     with_costates: Trajectory | None = None  # an evaluation's trajectory, with the costates of its policy
 
 
@@ -78,12 +80,9 @@ def out_of_time(options: Options) -> str:
 
 
 def with_tolerance_in_reach(outcome: Outcome, options: Options, least_error: float) -> Outcome:
-    """If the solve failed, it advises twice the least error of its refinement, which aims at half the tolerance."""
-    if outcome.status != "not_converged" or not tolerance_of(options) < least_error < _LOOSEST_ADVICE / 2:
-        return outcome
-    advice = rounded_up(2 * least_error, digits=1)
-    reached = f"The estimated error got down to {least_error:.1e}, so a tolerance of {advice} may be within reach"
-    return replace(outcome, message=f"{outcome.message}. {reached}")
+    advice = tolerance_in_reach(tolerance_of(options), least_error)
+    is_wanted = advice and outcome.status == "not_converged" and not outcome.is_singular
+    return replace(outcome, message=f"{outcome.message}. {advice}") if is_wanted else outcome
 
 
 def nothing_found(scenario: Scenario, options: Options, message: str, status: str = "not_converged") -> Outcome:
@@ -112,7 +111,7 @@ class Job:
         self.tolerance, self.effort = tolerance_of(options), Effort()
         self._reported_unfinished_cost: float | None = None
 
-    def optimise(self, memory: Memory, guess: Trajectory | None = None, shared_mesh: Array | None = None) -> Outcome:
+    def optimise(self, memory: Memory, guess: Optimum | None = None, shared_mesh: Array | None = None) -> Outcome:
         """`shared_mesh` is another method's. It is kept as far as it serves."""
         if self.options.method == "algorithm1":
             return self._algorithm1()
@@ -132,42 +131,48 @@ class Job:
             spares = starting_policies(model, starts, starts + _SPARE_STARTS)
             if verdict.start is not None:
                 (policies if starts > 1 else spares).insert(0, verdict.start)
-            self._search.run(policies, spares, guess and self._warm_start(guess), starts >= USUAL_STARTS)
+            self._search.run(policies, spares, guess and warm_start(model, guess.trajectory), starts >= USUAL_STARTS)
         except Infeasible as failure:
             return self._failure(str(failure), failure.last, "infeasible")
         except OutOfTime:
-            return self._cut_short(out_of_time(self.options), "Raise it, or loosen the tolerance")
+            return self._cut_short(out_of_time(self.options), "Raise it")
         except Stalled as failure:
             if verdict.suspicion and not self._search.optima:
                 return self._failure(str(verdict.suspicion), verdict.suspicion.last, "infeasible")
             if isinstance(failure, OverBudget) and self.effort.is_spent:
-                return self._cut_short(
-                    "the search used up its budget of iterations", "Try a looser tolerance or the other method"
-                )
-            return self._failure(f"{failure}. {self._remedy()}, more starts, or the other method", failure.last)
+                return self._cut_short("the search used up its budget of iterations", "Try the other method")
+            remedy = f"{_MORE_INTERVALS}, more starts," if self.options.intervals else "Try more starts"
+            return self._stalled(str(failure), f"{remedy} or the other method", failure.last)
+        if guess and guess.trajectory.costates is not None and starts == 1:
+            self._report("checking the branch")
+            self.effort.notes += branch_notes(solver, guess, self._search.optima[0].trajectory)
         return self._optima()
 
     def evaluate(self, policy: Piecewise) -> Outcome:
         solver = Equilibrium(self.model, policy, self.clock)
         self.effort, breaks = solver.effort, merged(self.model.breaks, policy.nodes)
         nodes = self._uniform_mesh(breaks)
-        self._listener(Progress("finding the equilibrium", 1, None, None, self.clock.elapsed))
+
+        def report(trajectory: Trajectory | None, error: float | None) -> None:
+            cost = None if trajectory is None else trajectory.cost
+            self._listener(Progress("finding the equilibrium", 1, cost, error, self.clock.elapsed))
+
+        report(None, None)
         try:
-            result = examined(self.model, solver, solver.solve(breaks, nodes, self.tolerance), False, nodes is None)
+            candidate = solver.solve(breaks, nodes, self.tolerance, report)
+            result = examined(self.model, solver, candidate, False, nodes is None)
         except OutOfTime:
-            return nothing_found(
-                self.model.scenario, self.options, f"{out_of_time(self.options)}. Raise it, or loosen the tolerance"
-            )
+            return nothing_found(self.model.scenario, self.options, f"{out_of_time(self.options)}. Raise it")
         except Stalled as failure:
             last = failure.last or self.effort.last
-            return self._failure(f"{failure}. {self._remedy()}", last and replace(last, costates=None))
+            remedy = _MORE_INTERVALS if self.options.intervals else ""
+            return self._stalled(str(failure), remedy, last and replace(last, costates=None))
         outcome = replace(
             self._outcome("the equilibrium was found", (result,), optimal=False), with_costates=self.effort.last
         )
         if nodes is None and is_inaccurate(result.certificate, optimal=False):
-            return replace(
-                outcome, status="not_converged", message=f"{_failed(result.certificate)}. Try a looser tolerance"
-            )
+            reason = failed_after_refinement(result.certificate, self.tolerance)
+            return replace(outcome, status="not_converged", message=explained(self.model, result.trajectory, reason)[0])
         return outcome
 
     def _report(self, phase: str, trajectory: Trajectory | None = None, error: float | None = None) -> None:
@@ -179,9 +184,6 @@ class Job:
             self._listener(self._optima())
         self._listener(Progress(phase, self._search.started, cost, error, self.clock.elapsed))
 
-    def _remedy(self) -> str:
-        return "Use more intervals, or the default refinement" if self.options.intervals else "Try a looser tolerance"
-
     def _uniform_mesh(self, breaks: Array) -> Array | None:
         intervals = self.options.intervals
         if intervals is None:
@@ -189,23 +191,12 @@ class Job:
         self.clock.check_size(intervals, self.model.states.size)
         return merged(breaks, np.linspace(0, self.model.horizon, intervals + 1))
 
-    def _warm_start(self, guess: Trajectory) -> Trajectory:
-        """One population's policy is given to every group. Costates serve only in the same model."""
-        model = self.model
-        policy = np.repeat(
-            guess.controls.coefficients, model.levers.size // guess.controls.coefficients.shape[-1], axis=-1
-        )
-        costates = guess.costates if guess.states.coefficients.shape[-1] == model.states.size else None
-        controls = stretched(Piecewise(guess.nodes, policy), model.horizon)
-        return replace(guess, controls=controls, costates=costates and stretched(costates, model.horizon))
-
     def _outcome(self, message: str, results: tuple[Examined, ...], optimal: bool = True) -> Outcome:
         """On a mesh that the user chose, an inaccurate answer is returned with its failed certificate."""
         if not (certificate := results[0].certificate).passed:
             inaccurate = is_inaccurate(certificate, optimal)
-            message = f"{_failed(certificate)}. " + (
-                "Use more intervals, or the default refinement" if inaccurate else "The policy breaks a hard limit"
-            )
+            remedy = _MORE_INTERVALS if inaccurate else "The policy breaks a hard limit"
+            message = f"{failed_checks(certificate)}. {remedy}"
         effort, floor = self.effort, self.model.cost_floor
         notes = list(effort.notes)
         if 0 < abs(results[0].trajectory.cost) < floor:
@@ -221,13 +212,19 @@ class Job:
 
     def _optima(self) -> Outcome:
         outcome = self._outcome("the necessary conditions hold", tuple(self._search.optima))
-        return replace(outcome, unfinished_cost=self._search.unfinished_cost)
+        notes = (*outcome.notes, *growth_notes(self.model, outcome.results[0].trajectory))
+        return replace(outcome, notes=notes, unfinished_cost=self._search.unfinished_cost)
 
     def _cut_short(self, reason: str, remedy: str) -> Outcome:
         if self.effort.alternates:
             remedy += ". The best policy seems to alternate ever faster, which limits.revision_interval rules out"
-        outcome = self._optima() if self._search.optima else self._failure(f"{reason}. {remedy}", None)
+        outcome = self._optima() if self._search.optima else self._stalled(reason, remedy, None)
         return replace(outcome, cut_short=reason)
+
+    def _stalled(self, reason: str, remedy: str, last: Trajectory | None) -> Outcome:
+        outcome = self._failure(reason, last)
+        message, is_singular = explained(self.model, outcome.results[0].trajectory, reason, remedy)
+        return replace(outcome, message=message, is_singular=is_singular)
 
     def _failure(self, message: str, last: Trajectory | None, status: str = "not_converged") -> Outcome:
         try:
@@ -259,7 +256,3 @@ class Job:
             remedy = "Use the method direct or indirect" + ", or a smaller damping" * ("admissible" not in failure)
             return replace(outcome, status="not_converged", message=f"{failure} (damping {damping:g}). {remedy}")
         return outcome
-
-
-def _failed(certificate: Certificate) -> str:
-    return f"the certificate failed: {', '.join(map(str, certificate.failures))}"

@@ -34,6 +34,10 @@ class Chattering(Stalled):
     """The policy alternates ever faster under refinement. Another start would end the same way."""
 
 
+class Trapped(Stalled):
+    """The policy rests where a cost has an infinite slope. Another start would end the same way."""
+
+
 class OverBudget(Stalled):
     """An attempt has used the work that it was given."""
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..collocation.calls import Compiled
-from ..collocation.mesh import graded
+from ..collocation.mesh import graded, halved, merged, times_in
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.chart import Chart
+from ..scenario.events import events
 from .outcome import Stalled
 
 _MOST_STEPS = 2**18
@@ -42,9 +43,17 @@ def _step(c: Chart, forward: bool) -> ca.Function:
 @lru_cache(maxsize=32)
 def _sweep(chart: Chart, forward: bool, steps: int) -> Compiled:
     step = _step(chart, forward)
-    counts = (1, steps, steps, 1, steps, 1)
+    counts = (1, steps, steps, steps, steps, 1)
     inputs = [ca.MX.sym("input", step.numel_in(i), count) for i, count in enumerate(counts)]
     return Compiled(ca.Function("sweep", inputs, [step.mapaccum(steps)(*inputs)]))
+
+
+def _grid(model: Model, steps: int) -> Array:
+    """At least so many steps, through the events. Their number is a round one, so that few sweeps are compiled."""
+    times = merged(events(model.statement).nodes, np.linspace(0, model.horizon, steps + 1))
+    widths = np.diff(times)
+    missing = -len(widths) % (steps // 4)
+    return halved(times, np.isin(np.arange(len(widths)), np.argsort(-widths, kind="stable")[:missing]))
 
 
 def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) -> Trajectory:
@@ -52,18 +61,19 @@ def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) 
     vaccination = policy.within(np.array([0.0, 1.0]))[..., model.levers["v"]].max()
     rate = model.fastest_rate * min(model.groups, 2) + vaccination
     steps = min(_MOST_STEPS, 2 ** math.ceil(math.log2(max(32, model.horizon * rate))))
-    times, h = np.linspace(0, model.horizon, steps + 1, retstep=True)
-    levers = model.own_box.clip(policy(times[:-1] + h / 2), times[:-1] + h / 2)
+    times = _grid(model, steps)
+    starts, middles, ends = times_in(times, np.array([0.0, 0.5, 1.0])).T
+    levers, h, steps = model.own_box.clip(policy(middles), middles), ends - starts, len(middles)
     forward, backward = (_sweep(model.chart, direction, steps) for direction in (True, False))
 
     states = np.tile(np.nan_to_num(model.initial), (steps + 1, 1))
     damping, previous = 1.0, np.inf
     for sweep in range(_MOST_SWEEPS):
-        (ahead,) = forward(states[0], states[1:], times[:-1], h, levers, model.parameters)
+        (ahead,) = forward(states[0], states[1:], starts, h, levers, model.parameters)
         states[1:] = ahead.reshape(steps, -1)
         if previous < agreement:
             break
-        (behind,) = backward(states[-1], states[-2::-1], times[:0:-1], -h, levers[::-1], model.parameters)
+        (behind,) = backward(states[-1], states[-2::-1], ends[::-1], -h[::-1], levers[::-1], model.parameters)
         change = behind.reshape(steps, -1)[::-1] - states[:-1]
         size = np.abs(change / model.state_scale).max()
         if not size < 1e6:
@@ -79,9 +89,9 @@ def first_mesh(model: Model, rough: Trajectory, breaks: Array, fineness: float =
     """A coarse mesh through `breaks` that is denser where the rough trajectory bends."""
     times = rough.nodes
     slopes = rough.states.derivative().coefficients[:, 0] / model.state_scale
-    bend = np.abs(np.gradient(slopes, times[1], axis=0)).max(axis=1)
+    bend = np.abs(np.gradient(slopes, (times[:-1] + times[1:]) / 2, axis=0)).max(axis=1)
     # An optimum may move the epidemic to any time, so no part of the horizon is left very coarse.
     least = np.clip(model.horizon * model.fastest_rate / 5, 6, 40) / model.horizon
     density = np.maximum(least, 0.6 * np.sqrt(bend))
-    density *= min(1.0, 400 / (density.mean() * model.horizon))
+    density *= min(1.0, 400 / (density @ np.diff(times)))
     return graded(breaks, times, fineness * density)

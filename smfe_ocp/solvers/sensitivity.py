@@ -124,7 +124,7 @@ class Sensitivities:
                 value = key.value + change
                 model = Model(quietly_changed(old.scenario, {name: value if name == key.name else [value, value]}))
                 if self._has_the_same_pattern(model):
-                    nodes = np.interp(self._optimum.nodes, old.breaks, model.breaks)
+                    nodes = np.interp(self._optimum.nodes, old.corners, model.corners)
                     return _Nudged(
                         change,
                         model,
@@ -136,7 +136,7 @@ class Sensitivities:
         old = self._model
         reachable = (f"reachable.{state}" for state in old.chart.carriers)
         return (
-            len(model.breaks) == len(old.breaks)
+            len(model.corners) == len(old.corners)
             and (model.chart.carriers, model.responses.size) == (old.chart.carriers, old.responses.size)
             and all((model.parameter(name) == old.parameter(name)).all() for name in reachable)
         )

@@ -140,3 +140,36 @@ def test_the_other_commands(cli):
     assert "transmission_rate" in cli("scenarios", "paper").stdout
     cli("evaluate", "--policy", "noreg", "--out", "run")
     assert cli("plot", "run", "--format", "pdf").stdout.strip().endswith("overview.pdf")
+
+
+def test_the_calls_of_the_second_release():
+    counts = smfe.read_series(source="school", column="in_bed", where=None, summed=False, time="date", date_order=None)
+    fit = smfe.fit(
+        scenario="school",
+        data=counts,
+        observe="current:I",
+        estimate={"disease.transmission_rate": (1, 3), "disease.recovery_rate": None},
+        policy="none",
+        until="1978-02-04",
+        likelihood="negbin",
+        reporting=1.0,
+        interpolate="linear",
+        time_limit=100,
+        progress=None,
+    )
+    assert fit.estimates["disease.transmission_rate"]["value"] == pytest.approx(1.72664, rel=1e-4)
+    assert (fit.observations, fit.notes, len(fit.table), fit.onward.horizon, fit.scenario.horizon) == (
+        14,
+        (),
+        14,
+        14,
+        14,
+    )
+    assert isinstance(fit, smfe.Fit)
+    assert fit.summary()["log_likelihood"] == fit.log_likelihood
+    assert "R0" in smfe.describe(scenario="paper")
+    slopes = smfe.sensitivity(
+        scenario="paper", method="direct", starts=1, tolerance=1e-6, time_limit=100, progress=None
+    )
+    assert slopes.objective["budget"] == pytest.approx(-0.0357168, rel=1e-4)
+    assert smfe.plot_sweep(sweep=smfe.sweep("paper", {"budget": [1.0]}, starts=1)).axes

@@ -35,7 +35,8 @@ def assert_contains(now, then, place=""):
         assert now == (pytest.approx(then, rel=1e-7, abs=1e-12) if isinstance(then, float) else then), place
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+@pytest.mark.filterwarnings("ignore:initial.infected")
+@pytest.mark.parametrize("name", [name for name in FOLDERS if "subtraction" not in name])
 def test_a_solution_has_its_summary_scenario_and_trajectory(name):
     folder = FOLDERS[name]
     solution = smfe.load(folder)
@@ -128,3 +129,17 @@ def test_a_saved_policy_still_costs_what_it_did(name):
     solution = smfe.load(SECOND / name)
     again = smfe.evaluate(solution.scenario, solution, tolerance=1e-4)
     assert again.objective == pytest.approx(solution.objective, rel=2e-4)
+
+
+def test_a_date_that_was_read_as_a_subtraction_keeps_that_meaning_and_gets_a_note(tmp_path):
+    solution, then = smfe.load(SECOND / "subtraction"), json.loads((SECOND / "subtraction/summary.json").read_text())
+    assert solution.scenario.bounds.vaccination[1] == "0.1 if t >= 2020 - 12 - 27 else 0"
+    assert solution.notes == (*then.pop("notes"), solution.notes[-1])
+    assert "date" in solution.notes[-1]
+    assert_contains(solution.summary(), then)
+
+
+def test_sensitivities_of_a_solution_with_a_kink_in_time():
+    saved = smfe.load(SECOND / "dated")
+    old, new = (smfe.sensitivity(each, starts=1).objective for each in (saved, saved.scenario))
+    pd.testing.assert_series_equal(old, new, check_like=True, rtol=1e-2, atol=1e-6)

@@ -36,6 +36,7 @@ def test_a_weightless_guideline_for_the_infected_jumps_once():
     assert table.lambda_I[table.t > jump + 0.01].min() > 1 - 1e-4
 
 
+@pytest.mark.slow
 def test_a_weightless_guideline_for_the_susceptible_chatters_and_beats_daily_revision():
     scenario = paper_with(weights__susceptible=0)
     solution = smfe.solve(scenario)

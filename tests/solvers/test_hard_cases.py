@@ -139,6 +139,7 @@ COMBINATIONS = {
 
 
 @pytest.mark.parametrize("changes", COMBINATIONS.values(), ids=COMBINATIONS)
+@pytest.mark.slow
 def test_features_work_together_by_both_methods(changes):
     scenario = smfe.Scenario().replace(changes)
     direct, indirect = (smfe.solve(scenario, starts=1, method=method) for method in ("direct", "indirect"))
@@ -184,7 +185,8 @@ QUIET_YEAR = {
 }
 
 
-@pytest.mark.parametrize(("method", "groups"), [("indirect", 0), pytest.param("direct", 2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("method", "groups"), [("indirect", 0), ("direct", 2)])
+@pytest.mark.slow
 def test_the_barrier_does_not_hide_the_optimum_without_vaccination(method, groups):
     scenario = smfe.Scenario(**QUIET_YEAR)
     unvaccinated = smfe.solve(scenario.replace({"bounds.vaccination": [0, 0]}), starts=1)
@@ -216,6 +218,7 @@ def test_a_free_guideline_under_a_revision_limit_ends_a_small_outbreak(changes):
     assert direct.objective == pytest.approx(indirect.objective, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 def test_a_wave_is_moved_to_the_best_revision_period():
     scenario = smfe.Scenario(
         horizon=182,

@@ -57,6 +57,7 @@ def test_a_cap_below_the_initial_prevalence_is_infeasible():
         ("deficit", {"budget": 0.05, "bounds__infected": [0, 0.8]}),
     ],
 )
+@pytest.mark.slow
 def test_the_least_value_that_an_impossible_limit_reports_can_be_met(limit, changes):
     scenario, key = paper_with(**changes), f"limits.{limit}"
     with pytest.raises(smfe.SolveError, match=key) as caught:

@@ -78,6 +78,7 @@ def test_a_candidate_that_one_switch_takes_to_the_best_is_not_refined_first(monk
 @pytest.mark.parametrize(("error", "first"), [(0.1, 0.15), (0.8, 0.27)])
 def test_a_low_cost_with_a_large_error_waits_for_a_costlier_one_that_is_accurate(monkeypatch, error, first):
     monkeypatch.setattr(search, "assess", lambda _model, candidate, *_, **__: candidate)
+    monkeypatch.setattr(search, "find_singularity", lambda *_: None)
     monkeypatch.setattr(search.Search, "_finish", finish := Mock())
     ongoing = search.Search(Mock(model=Mock(cost_scale=abs), effort=Effort()), None, Mock())
     ongoing._waiting += [Mock(cost=0.15, error=error), Mock(cost=0.27, error=0.08)]
@@ -85,6 +86,7 @@ def test_a_low_cost_with_a_large_error_waits_for_a_costlier_one_that_is_accurate
     assert finish.call_args_list[0].args[0].cost == first
 
 
+@pytest.mark.slow
 def test_isolating_alone_is_found_beside_an_optimum_that_vaccinates_everyone():
     """Merely stopping the vaccine leaves a dear guideline for the many susceptible, and descent takes it up again."""
     scenario = smfe.Scenario(

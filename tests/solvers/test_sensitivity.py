@@ -64,6 +64,7 @@ MOVING_INSTANTS = {
 
 
 @pytest.mark.parametrize("changes", MOVING_INSTANTS.values(), ids=MOVING_INSTANTS)
+@pytest.mark.slow
 def test_sensitivities_allow_for_an_instant_that_moves(changes):
     base, key = smfe.solve(smfe.Scenario().replace(changes), starts=1), "disease.recovery_rate"
     table = smfe.sensitivity(base)

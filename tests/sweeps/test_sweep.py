@@ -15,6 +15,7 @@ from smfe_ocp.api.sweeps import workers
 GRID = {"budget": [1.0, 5.0], "bounds.vaccination": [[0, 1], [0, 0.03]]}
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_workers(tmp_path):
     before = set(psutil.Process().children())
     alone, together = (

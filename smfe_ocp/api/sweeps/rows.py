@@ -32,7 +32,7 @@ _GAPS = ("indirect_objective", "objective_gap", "policy_gap", "state_gap", "cost
 def failed_row(message: str, compared: bool, status: str = "not_converged") -> Row:
     row = dict.fromkeys(_NUMBERS) | {"active_bounds": "", "local_optima": 0, "certificate": False, "status": status}
     row |= dict.fromkeys(_GAPS) | {"agree": False} if compared else {}
-    return row | {"ok": False, "message": message, "search_complete": False, "curvature": ""}
+    return row | {"ok": False, "message": message, "search_complete": False, "curvature": "", "notes": ""}
 
 
 def is_row(row: Any, keys: list[str]) -> bool:
@@ -67,6 +67,7 @@ def _row(solution: Solution, compared: bool) -> Row:
         "message": solution.message if solution.search_complete else solution.notes[-1],
         "search_complete": solution.search_complete,
         "curvature": solution.curvature.verdict if solution.curvature else "",
+        "notes": "; ".join(solution.notes),
     }
 
 
@@ -91,8 +92,9 @@ def as_table(rows: Mapping[int, Row], cases: int | None) -> pd.DataFrame:
     """`cases` is how many the whole sweep has, if that is known."""
     import pandas as pd
 
-    # The first release had no search that could be cut short, and no curvature.
-    filled = (rows[case] | {"search_complete": rows[case]["ok"], "curvature": ""} | rows[case] for case in sorted(rows))
+    # Earlier releases had no search that could be cut short, no curvature, or no notes.
+    in_order = (rows[case] for case in sorted(rows))
+    filled = (row | {"search_complete": row["ok"], "curvature": "", "notes": ""} | row for row in in_order)
     table = pd.DataFrame(list(filled)).drop(columns="time_limit", errors="ignore")
     table = table.astype({name: float for name in (*_NUMBERS, *_GAPS) if name in table})
     table.attrs["cases"] = cases

@@ -14,11 +14,21 @@ def command(
         from ...base.runtime import engine
         from ...model import Model
         from ...report.summary import strict, to_json
-        from ...report.text.model import describe_model, reproduction_numbers
+        from ...report.text.model import describe_model
+        from ...report.text.reproduction import reproduction_numbers
         from ...scenario.schema import PART_TABLES, plain
 
         read = given.read_scenario(scenario, settings)
         with engine():
             model = Model(read)
             tables = {name: plain(getattr(read, name)) for name in ("states", "transitions", *PART_TABLES, "limits")}
-            say(to_json(strict(tables | reproduction_numbers(model))) if as_json else describe_model(model))
+            if as_json:
+                numbers = reproduction_numbers(model)
+                values = {name: number.value for name, number in numbers.items()}
+                say(
+                    to_json(
+                        strict(tables | values | {f"{name}_note": number.words for name, number in numbers.items()})
+                    )
+                )
+            else:
+                say(describe_model(model))

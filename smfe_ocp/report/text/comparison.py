@@ -124,6 +124,7 @@ def describe_comparison(comparing: Comparing) -> str:
         ("Objective gap", number(comparing.objective_gap, ".1e") + " (relative)"),
         *((f"{kind.title()} gap", number(gap, ".1e")) for kind, gap in comparing.largest_gaps().items()),
         ("Agree", f"{'yes' if comparing.agree else 'NO'}: {comparing.message}"),
+        ("Note", "\n".join(dict.fromkeys((*comparing.direct.record.notes, *comparing.indirect.record.notes)))),
     ]
     audit = comparing.audit_summary()
     return paragraphs(

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from ...model import Model
-from ...model.reproduction import reproduction_number
+from ...scenario.events import events
 from ...scenario.formula import parse
 from ...scenario.names import ALIASES, KEY_TABLES
-from ...scenario.numeric import Sample
 from ...scenario.schema import LEVER_COLUMNS, LEVERS, PART_TABLES
 from ...scenario.statement import Flow
 from .layout import fields, paragraphs, table
+from .reproduction import reproduction_numbers
+
+_MOST_CORNERS = 20
 
 
 def _shown(value: Any) -> str:
@@ -27,17 +27,6 @@ def _factor(value: float | str) -> str:
 
 def _sum(terms: Iterable[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
-
-
-def reproduction_numbers(model: Model) -> dict[str, float]:
-    statement = model.statement
-    untouched = {state: np.full(model.groups, float(state == "S")) for state in statement.initial}
-    at_start = Sample(statement, np.zeros(1))
-    recommended = np.clip(at_start.levers("recommended.{}"), *at_start.bounds())[0] * ~model.levers.mask("v")
-    return {
-        "R0": reproduction_number(model, untouched, model.levers.pack({"v": 0.0}, fill=1.0)),
-        "R_at_start": reproduction_number(model, statement.initial, recommended),
-    }
 
 
 class _Equations:
@@ -141,6 +130,12 @@ def _groups(model: Model) -> str:
     return table(rows) if len(rows) > 1 else ""
 
 
+def _corners(model: Model) -> str:
+    times = events(model.statement).corners[1:-1]
+    listed = ", ".join(f"t = {time:g}" for time in times[:_MOST_CORNERS])
+    return listed + f" and {len(times) - _MOST_CORNERS} more" * (len(times) > _MOST_CORNERS)
+
+
 def _numbers(model: Model) -> list[tuple[str, str]]:
     scenario, symbols = model.scenario, {key.removeprefix("disease."): f"{alias} = " for alias, key in ALIASES.items()}
     disease = (f"{symbols.get(key, '')}disease.{key} = {_shown(value)}" for key, value in scenario.disease)
@@ -151,8 +146,8 @@ def _numbers(model: Model) -> list[tuple[str, str]]:
         ("Budget", f"{scenario.budget:g}" + f", with noise {scenario.budget_noise:g}" * bool(scenario.budget_noise)),
         ("Discount rate", _shown(scenario.discount_rate or "")),
         ("Numbers", "\n".join([*disease, *weights])),
-        ("Constants", ", ".join(f"{name} = {value:g}" for name, value in scenario.constants.items())),
-        ("Steps in time", ", ".join(f"t = {time:g}" for time in np.setdiff1d(model.breaks, model.revisions))),
+        ("Constants", ", ".join(f"{name} = {_shown(value)}" for name, value in scenario.constants.items())),
+        ("Steps and kinks", _corners(model)),
     ]
 
 
@@ -192,13 +187,5 @@ def describe_model(model: Model) -> str:
         fields(
             [*zip(("Running costs", "Spending", "Final costs"), parts, strict=True), ("Hard limits", _limits(model))]
         ),
-        fields(
-            [
-                ("R0", f"{numbers['R0']:.6g} (everyone in S, with unrestricted contact, at t = 0)"),
-                (
-                    "R at the start",
-                    f"{numbers['R_at_start']:.6g} (the initial shares, following the recommended guidelines)",
-                ),
-            ]
-        ),
+        fields([("R0", numbers["R0"].words), ("R at the start", numbers["R_at_start"].words)]),
     )

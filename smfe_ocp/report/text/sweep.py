@@ -29,6 +29,8 @@ def describe_sweep(cases: pd.DataFrame, keys: Sequence[str]) -> str:
         lines.append(
             f"In {cut_short} of them the search was cut short, so a better optimum may exist (search_complete)"
         )
+    if len(noted := cases[cases["notes"] != ""]):
+        lines.append(f"{len(noted)} of them have notes, the first: {noted['notes'].iloc[0]}")
     for row in failed.head(_MOST_FAILURES).to_dict("records"):
         lines.append(f"Failed at {', '.join(f'{key}={_cell(row[key])}' for key in keys)}: {row['message']}")
     return "\n".join(lines)

@@ -1,18 +1,20 @@
 """The search for the best local optimum, which both optimising methods share."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from ...base.arrays import Array
 from ...checks.curvature import Curvature, unknown
 from ...checks.examination import Examined
+from ...checks.singularities import find_singularity
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
+from ..advice import failed_after_refinement
 from ..optimiser import Optimiser
-from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Stalled
+from ..outcome import MOST_STEADYING, Candidate, Chattering, OverBudget, Stalled, Trapped
 from .accuracy import ERROR_BAR, assess, error_bar
 from .basins import is_among, is_equivalent
 from .exploration import Exploration
@@ -67,7 +69,7 @@ class Search:
         self._in_hand: Trajectory | None = None
         self._unfinished: list[Stalled] = []
         self._errors: dict[Trajectory, float] = {}
-        self._saddles = 0
+        self._saddles, self._work_for_traps = 0, _RUNNER_UP_WORK
 
     @property
     def unfinished_cost(self) -> float | None:
@@ -93,7 +95,7 @@ class Search:
         if not exploration.found or (self.model.limits.deficit is None and not self.model.caps):
             lost = exploration.start_from(lost, fineness=3)
         self._finish_waiting()
-        if not self.optima and not any(isinstance(failure, Chattering) for failure in self._unfinished):
+        if not self.optima and not any(isinstance(failure, Chattering | Trapped) for failure in self._unfinished):
             self._last_resorts([*policies, *spares][0], spares)
         if neighbours and 1 < self.model.groups <= _MOST_GROUPS_TO_VARY:
             self._vary_the_groups()
@@ -161,13 +163,27 @@ class Search:
             self._waiting.remove(trajectory)
             self._in_hand = trajectory
             try:
-                with self.solver.effort.limited(_CONTENDER_WORK + self._work_on_given_mesh()):
+                with self._limited_work(trajectory):
                     self._finish(trajectory)
             except _Overtaken as overtaken:
                 self._waiting.append(overtaken.trajectory)
             except Stalled as failure:
                 self._unfinished.append(failure)
             self._in_hand = None
+
+    @contextmanager
+    def _limited_work(self, candidate: Trajectory) -> Iterator[None]:
+        """Candidates that rest on an infinite slope converge only if they soon leave it. They share a small budget."""
+        effort, singularity = self.solver.effort, find_singularity(self.model, candidate)
+        is_trapped, before = singularity is not None and singularity.is_a_trap, effort.work
+        try:
+            with effort.limited((self._work_for_traps if is_trapped else _CONTENDER_WORK) + self._work_on_given_mesh()):
+                yield
+        except Stalled as failure:
+            if not is_trapped:
+                raise
+            self._work_for_traps -= effort.work - before
+            raise Trapped(str(singularity), failure.last or candidate) from None
 
     def _cost_at_worst(self, trajectory: Trajectory) -> float:
         """A low cost on a coarse mesh may only exploit that mesh, and such a candidate is the slowest to finish."""
@@ -198,9 +214,7 @@ class Search:
         is_final = self._mesh is not None and self._mesh.final
         result = examined(model, self.solver, candidate, optimal=True, refinable=not is_final)
         if not (result.certificate.passed or is_final):
-            raise Stalled(
-                f"the certificate failed: {', '.join(map(str, result.certificate.failures))}", result.trajectory
-            )
+            raise Stalled(failed_after_refinement(result.certificate, result.tolerance), result.trajectory)
         if is_saddle(result):
             if self._leave_saddle(result, _RUNNER_UP_TOLERANCE * candidate.in_a_valley):
                 return

@@ -73,6 +73,14 @@ def stretched(policy: Piecewise, horizon: float) -> Piecewise:
     return replace(policy, nodes=policy.nodes * (horizon / policy.nodes[-1]))
 
 
+def warm_start(model: Model, guess: Trajectory) -> Trajectory:
+    """One population's policy is given to every group. Costates serve only in the same model."""
+    policy = np.repeat(guess.controls.coefficients, model.levers.size // guess.controls.coefficients.shape[-1], axis=-1)
+    costates = guess.costates if guess.states.coefficients.shape[-1] == model.states.size else None
+    controls = stretched(Piecewise(guess.nodes, policy), model.horizon)
+    return replace(guess, controls=controls, costates=costates and stretched(costates, model.horizon))
+
+
 def _changed(model: Model, optimum: Trajectory, changes: dict[str, float], group: int | None = None) -> Piecewise:
     """The optimum with these levers held at these levels, for one group or for all."""
     levels = _allowed(model, model.levers.pack(changes))

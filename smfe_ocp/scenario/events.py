@@ -1,0 +1,108 @@
+"""The times that every mesh needs as nodes, so that it steps over nothing that a formula does.
+
+Steps are read off the formula. For the rest the horizon is bisected, until interval arithmetic shows for each
+operation of the formula that a piece can hold no kink, and nothing much narrower than the piece itself.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import ceilings
+from ..base.arrays import Array, Mask
+from ..collocation.mesh import NARROWEST, merged
+from .formula import Node, parse
+from .names import Kind
+from .numeric import Sample, step_times
+from .statement import Statement, shown_key
+from .survey import Survey
+
+# A mesh and the certificate see whatever lasts for this share of the horizon without any help.
+_FIRST_PIECES = 8
+# As a share of the horizon. Refinement needs room to cut such a piece further.
+_FINEST_PIECE = 100 * NARROWEST
+_LEAST_SEARCH = 4000  # pieces
+# Times that are closer than this share of the horizon differ only by rounding.
+_SAME_TIME = 1e-14
+
+
+class Events(NamedTuple):
+    corners: Array  # 0, T, and the times of steps and kinks
+    nodes: Array  # those, and the nodes around narrow smooth features
+    fault: str | None  # what could not be resolved
+
+
+class _Unresolved(Exception):
+    pass
+
+
+def _too_brief(time: float, horizon: float) -> _Unresolved:
+    return _Unresolved(
+        f"changes too abruptly at t = {time:.6g} for a mesh to resolve it. An event must last for "
+        f"{_FINEST_PIECE:g} of the horizon, here {_FINEST_PIECE * horizon:.2g}; write a jump as `A if t < C else B`"
+    )
+
+
+def _too_often(nodes: Array, most: int) -> _Unresolved:
+    return _Unresolved(f"changes so often that by t = {nodes[most]:.6g} a mesh passes the limit of {most} intervals")
+
+
+def _search(statement: Statement, tree: Node, applies: Mask, known: Array, most: int) -> tuple[Array, Array]:
+    """A formula's kinks, and the other nodes that it needs besides those that are `known`."""
+    horizon = statement.horizon
+    nodes, cut = merged(known, np.linspace(0, horizon, _FIRST_PIECES + 1)), np.empty(0)
+    while True:
+        survey = Survey(statement, nodes, tree, applies)
+        widths, middles = np.diff(nodes) / horizon, (nodes[:-1] + nodes[1:]) / 2
+        # A kink or a turn that is no node yet may be all that is amiss with its piece.
+        finer = merged(merged(nodes, survey.kinks), survey.turns)
+        if len(finer) == len(nodes):
+            is_stuck = (survey.hides_a_feature & (widths < _FINEST_PIECE)) | (
+                survey.hides_a_kink & (widths < 2 * NARROWEST)
+            )
+            if is_stuck.any():
+                raise _too_brief(middles[is_stuck][0], horizon)
+            cut = np.concatenate([cut, *(times[survey.hides_a_feature] for times in (nodes[:-1], middles, nodes[1:]))])
+            finer = np.union1d(nodes, middles[survey.hides_a_feature | survey.hides_a_kink])
+        if len(finer) == len(nodes):
+            break
+        if len(finer) > max(2 * most, _LEAST_SEARCH):
+            raise _too_often(finer, most)
+        nodes = finer
+    varies = survey.varying.any(axis=1)
+    needed = np.intersect1d(cut, np.append(nodes[:-1][varies], nodes[1:][varies]))
+    return survey.kinks, np.append(needed, survey.turns)
+
+
+def _check_apart(statement: Statement, tree: Node, kinks: Array) -> None:
+    """A mesh would take two steps or kinks that all but coincide for one, and lose what lies between them."""
+    scope, horizon = Sample(statement, np.zeros(1)).scope, statement.horizon
+    steps = [np.ravel(scope.evaluate(time, {})) for time in tree.step_times()]
+    times = np.unique(np.clip(np.concatenate([[0.0, horizon], kinks, *steps]), 0, horizon))
+    gaps = np.diff(times) / horizon
+    for time in times[:-1][(gaps > _SAME_TIME) & (gaps <= NARROWEST)]:
+        raise _too_brief(time, horizon)
+
+
+@lru_cache(maxsize=16)
+def events(statement: Statement) -> Events:
+    blueprint = statement.blueprint
+    corners = nodes = step_times(statement)
+    most = ceilings.most_intervals(blueprint.groups, len(blueprint.states))
+    for key in blueprint.keys_in_order if blueprint.varies_in_time else ():
+        texts = blueprint.formulas[key]
+        if key.startswith("final_costs.") or not blueprint.uses(Kind.TIME, key):
+            continue
+        for text in filter(None, dict.fromkeys(texts)):
+            try:
+                with np.errstate(all="ignore"):
+                    kinks, others = _search(statement, parse(text), np.array(texts) == text, nodes, most)
+                    _check_apart(statement, parse(text), kinks)
+                corners = merged(corners, kinks)
+                if len(more := merged(merged(corners, nodes), others)) > most + 1:
+                    raise _too_often(more, most)
+            except _Unresolved as fault:
+                return Events(corners, nodes, f"{shown_key(key)}: {fault}")
+            nodes = more
+    return Events(corners, nodes, None)

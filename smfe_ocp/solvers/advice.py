@@ -1,0 +1,60 @@
+"""What a solve tells the user to try. A looser tolerance is named only where the tolerance is in the way."""
+
+import math
+
+from ..checks.certificate import Certificate
+from ..checks.singularities import find_singularity, possibly_singular
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.features import final_growth_rate
+from .outcome import rounded_up
+
+# An answer to a looser tolerance than this would be of little use.
+_LOOSEST = 0.05
+# The checks that measure inaccuracy, with the power of the tolerance that their thresholds go by.
+_POWERS = dict.fromkeys(("dynamics", "objective", "exploitability", "minimum_principle"), 1.0) | dict.fromkeys(
+    ("costate_equations", "transversality", "hamiltonian_constancy"), 0.5
+)
+
+
+def tolerance_in_reach(tolerance: float, least_error: float) -> str | None:
+    """Twice the least error of a refinement, which aims at half the tolerance."""
+    if not tolerance < least_error < _LOOSEST / 2:
+        return None
+    advice = rounded_up(2 * least_error, digits=1)
+    return f"The estimated error got down to {least_error:.1e}, so a tolerance of {advice} may be within reach"
+
+
+def failed_checks(certificate: Certificate) -> str:
+    return f"the certificate failed: {', '.join(map(str, certificate.failures))}"
+
+
+def failed_after_refinement(certificate: Certificate, tolerance: float) -> str:
+    """With the advice to loosen the tolerance, if a useful one would let these values pass."""
+    would_pass = (
+        check.name in _POWERS and check.value < check.threshold * math.pow(_LOOSEST / tolerance, _POWERS[check.name])
+        for check in certificate.failures
+    )
+    return failed_checks(certificate) + ". A looser tolerance may be within reach" * all(would_pass)
+
+
+def explained(model: Model, last: Trajectory, reason: str, remedy: str = "") -> tuple[str, bool]:
+    """The message of a failure, and whether a singular formula is beyond doubt its cause."""
+    singularity = find_singularity(model, last)
+    if singularity and (singularity.is_a_trap or singularity.is_undefined):
+        return str(singularity), True
+    if singularity:
+        remedy += f"{'. ' * bool(remedy)}The cause may be that {singularity}"
+    elif not math.isfinite(last.cost) and (suspects := possibly_singular(model)):
+        remedy = f"Check that no quotient, root or logarithm meets zero in {' or '.join(suspects[:3])}"
+    return ". ".join(filter(None, (reason, remedy))), False
+
+
+def growth_notes(model: Model, optimum: Trajectory) -> list[str]:
+    if not (rate := final_growth_rate(model, optimum)):
+        return []
+    return [
+        f"the epidemic is still growing at T, by {100 * rate:.3g}% per {model.scenario.time_unit}, so this plan leans "
+        "on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as "
+        'final_costs.left = "10 * prevalence"'
+    ]

@@ -1,0 +1,172 @@
+"""Brief events in formulas of time."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from support import FAULTS, paper_with, solved
+
+import smfe_ocp as smfe
+from smfe_ocp.api.solution import reading_of
+from smfe_ocp.checks.certificate import certify
+from smfe_ocp.model import Model
+from smfe_ocp.scenario.enclosures import enclosing_algebra, time_between
+from smfe_ocp.scenario.events import events
+from smfe_ocp.scenario.formula import NUMERIC, parse
+from smfe_ocp.scenario.scenario import statement_of
+
+X = "((t - when) / width)"
+# Each with its integral over all X.
+PULSES = {
+    f"max(0, 1 - {X}^2)": 4 / 3,
+    f"max(0, 1 - abs({X}))": 1.0,
+    f"(1 - {X}^2 + sqrt((1 - {X}^2)^2)) / 2 if when - 9 < t < when + 5 else 0": 4 / 3,
+    f"(({X} + 1)^2)^0.5 + (({X} - 1)^2)^0.5 - 2 * ({X}^2)^0.5 if when - 1 < t < when + 2 else 0": 2.0,
+    f"exp(-{X}^2)": math.sqrt(math.pi),
+    f"1 / (1 + {X}^4)^2": 3 * math.pi / 4 / math.sqrt(2),
+    f"tanh({X} + 1) - tanh({X} - 1)": 4.0,
+    f"exp(-{X}) - exp(-2 * {X}) if t >= when else 0": 0.5,
+}
+
+
+def nodes_of(formula):
+    return events(statement_of(paper_with(horizon=364, costs__event=formula)))
+
+
+@pytest.mark.parametrize("pulse", PULSES)
+@settings(max_examples=6, phases=[Phase.generate])
+@given(when=st.floats(10, 60), digits=st.floats(0.5, 4.5))
+def test_a_pulse_of_any_place_and_width_is_integrated_to_the_tolerance(pulse, when, digits):
+    constants = {"when": when, "width": 10**-digits}
+    scenario = smfe.Scenario(constants=constants, costs={"event": f"({pulse}) / width"})
+    solution = smfe.evaluate(scenario, "light")
+    assert solution.costs["event"] == pytest.approx(PULSES[pulse], abs=1e-6 * solution.objective)
+
+
+def test_a_short_pulse_is_part_of_the_optimal_cost():
+    assert smfe.solve(FAULTS / "short-pulse.toml", starts=1).objective == pytest.approx(2 / 3, rel=1e-6)
+
+
+def test_an_epidemic_that_a_late_pulse_imports():
+    assert smfe.solve(FAULTS / "late-import.toml").objective == pytest.approx(0.21749323, rel=1e-6)
+
+
+def test_a_brief_event_counts_in_spending_rates_and_bounds():
+    constants, pulse = {"when": 33.3, "width": 0.004}, f"exp(-{X}^2)"
+    area = 0.004 * math.sqrt(math.pi)
+    changes = {
+        "constants": constants,
+        "initial.infected": 0,
+        "spending.event": f"7 * {pulse}",
+        "transitions.S.R": f"vaccination + 30 * {pulse}",
+        "bounds.vaccination": [f"0.9 * {pulse}", 1],
+    }
+    solution = smfe.evaluate(smfe.Scenario().replace(changes), "none")
+    assert solution.spending["event"] == pytest.approx(7 * area, rel=1e-5)
+    assert solution.at(70).p_S[0] == pytest.approx(math.exp(-30.9 * area), rel=1e-5)
+    with pytest.raises(smfe.InputError, match=r"t = 33\.\d+ is outside its bounds"):
+        smfe.evaluate(solution.scenario, {"t": [0, 70], "v": [0.1, 0.1]})
+
+
+def test_a_brief_dip_of_a_bound_holds_for_its_whole_revision_period():
+    dip = paper_with(bounds__vaccination=[0, "0.1 - 0.09 * exp(-((t - 10.3) / 0.02)^2)"], limits__revision_interval=7)
+    assert smfe.solve(dip, starts=1).at([8]).v[0] == pytest.approx(0.01, rel=1e-6)
+
+
+def test_a_pulse_that_also_depends_on_a_share():
+    event = paper_with(initial__infected=0, costs__event="max(0, 0.04 - p_I - ((t - 25.1) / 0.5)^2)")
+    assert smfe.evaluate(event, "light").costs["event"] == pytest.approx(4 / 3 * 0.04 * 0.1, rel=1e-5)
+
+
+def test_the_certificate_sees_an_event_that_the_mesh_lacks():
+    path = reading_of(solved()).path
+    model = Model(paper_with(costs__event="max(0, 1 - ((t - 33.3) / 0.001)^2)"))
+    assert certify(model, path, 1e-6)["objective"].value == pytest.approx(0.004 / 3 / path.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "kinks"),
+    [
+        ("max(0, (t - 50) * (50.01 - t))", [50, 50.01]),
+        ("max(0, 1 - abs(t - 182) / 0.001)", [181.999, 182, 182.001]),
+        ("sqrt(max(0, 1 - (t - 50)^2))", [49, 51]),
+        ("min(5, 1 / (t - 30)^2)", [30 - 0.2**0.5, 30 + 0.2**0.5]),
+        ("max(0, t^2 - 100 * t + 2500)", []),
+        ("max(0, sin(t / 9) * sin(t / 9))", []),
+        ("min(cos(t), 1 * cos(t))", []),
+        ("exp(-1 / (1 - (t - 50)^2)) if 49 < t < 51 else 0", [49, 51]),
+        ("p_I / (1 + exp(-(t - 50) / 0.01)) + t^0.1", []),
+    ],
+)
+def test_kinks_are_found_exactly_and_none_is_made_up(formula, kinks):
+    np.testing.assert_allclose(nodes_of(formula).corners, [0, *kinks, 364], rtol=1e-13)
+
+
+def test_a_slow_formula_adds_no_node():
+    assert nodes_of("cos(2 * pi * t / 360) + exp(-t / 100)").nodes.tolist() == [0, 364]
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("max(0, 1 - ((t - 250) / 1e-12)^2)", "abruptly at t = 250 "),
+        ("exp(-((t - 250.123) / 1e-9)^2)", "abruptly at t = 250.123 "),
+        ("1e12 if 10 <= t < 10 + 1e-9 else 0", "abruptly at t = 10 "),
+        ("sin(1e5 * t)", "so often that by t = "),
+    ],
+)
+def test_what_cannot_be_resolved_is_an_error_that_names_the_time(formula, message):
+    with pytest.raises(smfe.InputError, match=f"costs.event: changes (too )?{message}"):
+        nodes_of(formula)
+
+
+def test_a_rate_that_is_negative_for_a_moment_is_refused():
+    with pytest.raises(smfe.InputError, match=r"cannot be negative.* at t = 41\.7"):
+        paper_with(disease__recovery_rate="0.08 - exp(-((t - 41.7) / 0.001)^2)")
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["t", "0.7", "(t - 2)"]),
+    lambda inner: st.builds(
+        str.format,
+        st.sampled_from(
+            [
+                *("({} + {})", "({} - {})", "({} * {})", "({} / {})", "min({}, {})", "max({}, {})", "({})^2", "({})^3"),
+                *("({})^-1.5", "2^{}", "exp({})", "log({})", "sqrt({})", "sin({})", "cos({})", "tanh({})", "abs({})"),
+            ]
+        ),
+        inner,
+        inner,
+    ),
+    max_leaves=5,
+)
+
+
+@settings(max_examples=150)
+@given(FORMULAS, st.floats(0.1, 5), st.floats(0.01, 4))
+def test_an_enclosure_holds_every_value_and_every_difference_quotient(formula, first, width):
+    tree, times = parse(f"t * 0 + {formula}".replace("0.7", "c")), np.linspace(first, first + width, 50)
+    with np.errstate(all="ignore"):
+        values = tree.evaluate(NUMERIC, {"t": times, "c": np.float64(0.7)}.get)
+        names = {"t": time_between(times[:1], times[-1:]), "c": np.float64(0.7)}
+        enclosure = tree.evaluate(enclosing_algebra(np.sum), names.get)
+    if np.abs(values).max() < 1e6:
+        slack = 1e-9 * (1 + np.abs(values).max())
+        for numbers, (low, high) in zip((values, np.diff(values) / np.diff(times)), enclosure, strict=True):
+            assert not (numbers < low - slack).any() or np.isinf(enclosure.value).any()
+            assert not (numbers > high + slack).any() or np.isinf(enclosure.value).any()
+
+
+def test_a_vaccine_that_is_there_for_an_hour():
+    brief = paper_with(bounds__vaccination=[0, "5 * exp(-((t - 20.3) / 0.05)^2)"])
+    comparison = smfe.compare(brief, starts=1)
+    assert comparison.agree
+    assert comparison.direct.at(20.3).v[0] > 0
+
+
+def test_the_height_of_a_brief_event_does_not_loosen_the_scales_of_money_and_values():
+    tall = "1000 * exp(-((t - 33.3) / 1e-4)^2)"
+    plain, with_events = Model(smfe.Scenario()), Model(paper_with(spending__event=tall, states__I__cost=f"1 + {tall}"))
+    np.testing.assert_allclose(with_events.state_scale, plain.state_scale, rtol=0.05)

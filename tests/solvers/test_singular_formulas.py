@@ -1,0 +1,76 @@
+"""Formulas that are singular at a share of 0 or at a bound, and what a failure advises."""
+
+import pytest
+from support import FAULTS, paper_with
+
+import smfe_ocp as smfe
+
+WARD = {"states.H.cost": 3, "transitions.I.H": 0.004, "transitions.H.R": 0.1}
+
+
+def test_a_quotient_by_an_empty_state_takes_its_limit():
+    solution = smfe.solve(FAULTS / "overflow.toml", starts=1)
+    assert solution.objective == pytest.approx(0.01183541, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_quotient_by_a_state_that_stays_all_but_empty_for_long():
+    late = smfe.Scenario().replace(WARD | {"initial.infected": 1e-6, "horizon": 300})
+    late = late.replace({"bounds.vaccination": [0, 0.001]})
+    costs = ("1e-3 * max(0, 1 - 0.002 / p_H)", "1e-3 * max(0, p_H - 0.002) / max(p_H, 0.002)")
+    solution = smfe.solve(late.replace({"costs.x": costs[0]}), starts=1)
+    assert solution.costs["x"] > 0
+    assert smfe.evaluate(late.replace({"costs.x": costs[1]}), solution).objective == pytest.approx(solution.objective)
+
+
+@pytest.mark.parametrize(
+    ("key", "formula", "shares"),
+    [
+        ("transitions.H.R", "0.0002 / p_H", "p_H"),
+        ("costs.x", "1e-4 * log(p_H)", "p_H"),
+        ("spending.x", "p_R / p_H", "p_H"),
+        ("costs.x", "1 / (p_H + p_R)", "p_R = p_H"),
+    ],
+)
+def test_a_formula_without_a_limit_is_refused_with_the_share(key, formula, shares):
+    with pytest.raises(smfe.InputError, match=f"{key}: .* has no finite limit at {shares} = 0"):
+        smfe.Scenario().replace(WARD | {key: formula})
+
+
+def test_a_root_of_a_lever_is_named_after_little_work():
+    with pytest.raises(
+        smfe.SolveError, match=r'costs.vaccination = "0.003 \* sqrt\(v\)" has an infinite slope'
+    ) as caught:
+        smfe.solve(FAULTS / "root-cost.toml")
+    assert "tolerance" not in str(caught.value)
+    assert caught.value.solution.iterations < 1000
+
+
+@pytest.mark.parametrize("cost", ["1e-5 * sqrt(v)", "-0.01 * log(lambda_S)", "0.01 * (1 - sqrt(lambda_S))", "v^1.5"])
+def test_an_infinite_slope_that_the_optimum_keeps_away_from_is_no_obstacle(cost):
+    assert smfe.solve(paper_with(costs__x=cost), starts=1).certificate.passed
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"costs.x": "0.01 * sqrt(p_H)"}, "costs.x = .* of zero at t = 0"),
+        ({"costs.x": "0.01 * sqrt(p_I - 0.04)"}, "costs.x = .* is not defined at t = "),
+        ({"transitions.H.R": "sqrt(p_S - 0.5)"}, "transitions.H.R"),
+    ],
+)
+def test_a_failure_names_the_formula_and_not_the_tolerance(changes, message):
+    with pytest.raises(smfe.SolveError, match=message) as caught:
+        smfe.solve(smfe.Scenario().replace(WARD | changes), starts=1)
+    assert "tolerance" not in str(caught.value)
+
+
+def test_a_policy_on_which_a_cost_is_infinite_is_not_evaluated():
+    with pytest.raises(smfe.SolveError, match=r"costs\.x") as caught:
+        smfe.evaluate(paper_with(costs__x="-log(v)"), "none")
+    assert "tolerance" not in str(caught.value)
+
+
+def test_running_out_of_time_before_refinement_does_not_blame_the_tolerance():
+    with pytest.raises(smfe.SolveError, match=r"ran out\. Raise it$"):
+        smfe.solve(time_limit=1e-6)
