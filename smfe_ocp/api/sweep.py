@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import InputError, InputWarning
+from ..base.errors import InputError, InputWarning, NotSaved
 from ..report.folder import check_format, csv_bytes, write_files
 from ..solvers.options import METHODS, Options, check_range
 from .errors import SolveError
@@ -31,11 +31,24 @@ _MOST_JOBS = 1024
 
 
 class SweepLost(SolveError):
-    """The cluster is gone. `table` has the cases that were finished."""
+    """The cluster is gone. `table` has the cases that were finished, and `not_saved` why the folder lacks them."""
 
-    def __init__(self, message: str, table: pd.DataFrame | None = None) -> None:
+    def __init__(self, message: str, table: pd.DataFrame | None = None, not_saved: str | None = None) -> None:
+        import pandas as pd
+
         super().__init__(message)
-        self.table = pd.DataFrame() if table is None else table
+        self.table, self.not_saved = pd.DataFrame() if table is None else table, not_saved
+
+
+class SweepNotSaved(NotSaved):
+    """The sweep ran to its end, and `table` has its cases."""
+
+    def __init__(self, message: str, table: pd.DataFrame) -> None:
+        super().__init__(message)
+        self.table = table
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SweepNotSaved, (str(self), self.table)
 
 
 def sweep(
@@ -73,6 +86,7 @@ def sweep(
 
     Raises:
         SolveError: The cluster was lost. The error has the finished cases as `table`.
+        InputError: An input is not valid; or the folder could not be written, and the error has the cases as `table`.
     """
     if method not in (*METHODS, "both"):
         raise InputError(f"method: must be one of {', '.join(METHODS)} or both, not {method!r}")
@@ -106,16 +120,27 @@ def sweep(
         except ClusterLost as error:
             lost = error
         table = as_table(journal.rows, len(cases))
-        if folder is not None and len(table):
-            write_files(folder, {"sweep.csv": csv_bytes(table), **sweep_figures(table, figure_format)})
+        not_saved = _save(folder, table, figure_format) if folder and len(table) and not journal.failure else None
+    not_saved = journal.failure or not_saved
     if lost:
-        kept = (
-            f"They are kept in {folder}, where the same sweep resumes"
-            if folder
-            else "Save a sweep in a folder to be able to resume it"
-        )
-        raise SweepLost(f"{lost}, with {len(table)} of {len(cases)} cases finished. {kept}", table)
+        message = f"{lost}, with {len(table)} of {len(cases)} cases finished"
+        if not folder:
+            message += ". Save a sweep in a folder to be able to resume it"
+        elif not journal.failure:
+            message += f". They are kept in {folder}, where the same sweep resumes"
+        raise SweepLost(message, table, not_saved)
+    if not_saved:
+        raise SweepNotSaved(not_saved, table)
     return table
+
+
+def _save(folder: Path, table: pd.DataFrame, figure_format: str) -> str | None:
+    """Why it failed, if it did."""
+    try:
+        write_files(folder, {"sweep.csv": csv_bytes(table), **sweep_figures(table, figure_format)})
+    except NotSaved as error:
+        return str(error)
+    return None
 
 
 def _possible_time_limits(given: float | None, journal: bytes) -> list[float | None]:

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A scenario, policy, option or folder cannot be used. The message names the place and the cause."""
 
 
+class NotSaved(InputError):
+    """A result was found, but could not be written. Programs catch that as an InputError."""
+
+
 class InputWarning(UserWarning):
     """The input was accepted, but may not mean what was intended."""
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ..base.errors import InputError, InputWarning
+from ..base.errors import InputError, InputWarning, NotSaved
 
 if TYPE_CHECKING:
     from ..solvers.job import Progress
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, FAILED, NOT_SAVED, INTERRUPTED = 2, 3, 4, 130
 
 
 class OutputFailed(Exception):
@@ -53,6 +53,9 @@ def reporting(as_json: bool = False) -> Iterator[None]:
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", error=True)
         try:
             yield
+        except NotSaved as error:
+            say(f"Error: {error}", error=True)
+            raise typer.Exit(NOT_SAVED) from None
         except InputError as error:
             say(f"Error: {error}", error=True)
             with suppress(OutputFailed):

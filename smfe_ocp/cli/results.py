@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import typer
 
-from .console import FAILED, say, status_line
+from ..base.errors import InputError
+from .console import FAILED, NOT_SAVED, say, status_line
 
 if TYPE_CHECKING:
     from ..api.running import OnProgress
@@ -42,16 +43,33 @@ class Output(NamedTuple):
         return self.folder
 
     def deliver(self, result: Result, ok: bool, marker: str, describe: Callable[[], str]) -> None:
+        folder = self.place(marker, None if ok else "failed")
+        failure = try_saving(folder, lambda place: result.save(place, figure_format=self.figure_format))
+        self._replace(folder=folder).finish(result.summary, describe, ok, failure)
+
+    def finish(
+        self, summarise: Callable[[], dict[str, Any]], describe: Callable[[], str], ok: bool, not_saved: str | None
+    ) -> None:
+        """Print the answer, whether or not it could be saved, and exit."""
         from ..report.summary import to_json
 
-        if (folder := self.place(marker, None if ok else "failed")) is not None:
-            result.save(folder, figure_format=self.figure_format)
-        say(
-            to_json(result.summary())
-            if self.as_json
-            else describe() + ("" if folder is None else f"\n\nSaved in {folder}")
-        )
-        raise typer.Exit(0 if ok else FAILED)
+        if self.as_json:
+            say(to_json(summarise() | ({"not_saved": not_saved} if not_saved else {})))
+        elif text := describe():
+            say(text + ("" if self.folder is None or not_saved else f"\n\nSaved in {self.folder}"))
+        if not_saved:
+            say(f"Error: the result was not saved. {not_saved}", error=True)
+        raise typer.Exit(FAILED if not ok else NOT_SAVED if not_saved else 0)
+
+
+def try_saving(folder: Path | None, save: Callable[[Path], None]) -> str | None:
+    """Why it failed, if it did. The folder was checked before the work, so by now the input is not to blame."""
+    try:
+        if folder is not None:
+            save(folder.expanduser())
+    except InputError as error:
+        return str(error)
+    return None
 
 
 @contextmanager
@@ -65,7 +83,8 @@ def saving_the_best(output: Output, subfolder: str | None = None) -> Iterator[No
         folder = output.folder / subfolder if output.folder and subfolder else output.place(SOLUTION, "interrupted")
         if (best := getattr(interrupt, "solution", None)) and folder is not None:
             say(f"Saving the best optimum so far, J = {best.objective:.8g}, in {folder}", error=True)
-            best.save(folder, figure_format=output.figure_format)
+            if failure := try_saving(folder, lambda place: best.save(place, figure_format=output.figure_format)):
+                say(f"Error: it was not saved. {failure}", error=True)
         raise
 
 

@@ -5,11 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
-from ..results.archive import check_version
 from ..results.fits import FitRecord
+from ..results.json_files import FitFile, opened
+from ..results.migration import HAS_DATES, saved_scenario
 from ..results.records import FORMAT_VERSION
-from ..scenario.scenario import restored
 from .folder import check_folder, check_format, csv_bytes, figure_names, write_files
 from .summary import strict, to_json
 
@@ -50,7 +49,10 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
     check_format(figure_format)
     check_fit_folder(folder)
     contents = {field.name: getattr(record, field.name) for field in fields(record)}
-    contents |= {name: contents[name].to_dict() for name in _SCENARIOS} | {"format_version": FORMAT_VERSION}
+    contents |= {name: contents[name].to_dict() for name in _SCENARIOS} | {
+        "format_version": FORMAT_VERSION,
+        HAS_DATES: True,
+    }
     files = {
         FIT: json.dumps(contents).encode(),
         "fitted.csv": csv_bytes(record.frame()),
@@ -62,12 +64,10 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
 
 
 def load_fit(folder: Path) -> FitRecord:
-    try:
-        saved = json.loads((folder / FIT).read_bytes())
-        check_version(saved.pop("format_version"), folder / FIT)
-        saved |= {name: restored(saved[name]) for name in _SCENARIOS}
-        return FitRecord(**{name: tuple(value) if isinstance(value, list) else value for name, value in saved.items()})  # type: ignore[arg-type]
-    except InputError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        raise InputError(f"{folder / FIT}: is damaged") from None
+    with opened(folder / FIT, FitFile) as saved:
+        (scenario, notes), (onward, _) = (saved_scenario(saved, name) for name in _SCENARIOS)
+        if not all(0 <= time <= 2 * scenario.horizon for column in saved["columns"] for time in column["t"]):
+            raise ValueError("a count lies outside the horizon")
+        saved |= {"scenario": scenario, "onward": onward, "notes": [*saved["notes"], *notes]}
+        saved |= {name: tuple(value) for name, value in saved.items() if isinstance(value, list)}
+        return FitRecord(**{field.name: saved[field.name] for field in fields(FitRecord)})

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import os
-import tempfile
-from collections.abc import Iterable, Mapping
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base.errors import InputError
+from ..base.errors import InputError, NotSaved
 from ..base.runtime import held_signals
 from ..tables.text import as_cell
 
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FIGURE_FORMATS = ("png", "pdf")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 def check_format(figure_format: str) -> None:
@@ -36,41 +40,99 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
+@contextmanager
+def _aside(parent: Path) -> Iterator[Path]:
+    """A folder that is removed again.
+
+    It is not tempfile's: on Windows, files that are moved out of one of those stay closed to all but their owner.
+    """
+    aside = parent / f".writing-{uuid.uuid4().hex[:12]}"
+    with held_signals():
+        aside.mkdir()
+        try:
+            yield aside
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
+
+
+def _first_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+
+
 def check_folder(folder: Path, marker: str, names: Iterable[str]) -> None:
-    """Raise unless these files can be written. Without `marker`, a file of such a name is not ours to replace."""
+    """Raise if these files have no place here. Without `marker`, a file of such a name is not ours to replace.
+
+    A full disk is no fault of the input, and shows when they are written.
+    """
     if "\0" in str(folder):
         raise InputError(f"{str(folder)!r}: is not a valid name for a folder")
     try:
-        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        if not existing.is_dir():
+        if not (existing := _first_existing(folder)).is_dir():
             raise InputError(f"{folder}: cannot hold results, because {existing} is a file")
-        with tempfile.TemporaryDirectory(dir=existing, prefix=".writing-") as trial:
-            os.makedirs(
-                Path(trial, *(part for part in folder.relative_to(existing).parts if part != "..")), exist_ok=True
-            )
         for name in (marker, *names):
             if (folder / name).is_dir() or ((folder / name).exists() and not (folder / marker).exists()):
                 raise InputError(
                     f"{folder}: already holds {name}, which a run of this kind did not write; choose another folder"
                 )
+        with _aside(existing) as trial:
+            os.makedirs(
+                Path(trial, *(part for part in folder.relative_to(existing).parts if part != "..")), exist_ok=True
+            )
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
+        if error.errno not in _NO_ROOM:
+            raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent, undo)
+        folder.mkdir(exist_ok=True)
+        undo.callback(_remove_if_empty, folder)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _put_back(old: Path, target: Path) -> None:
+    """By a copy if it must, since its folder is about to be removed."""
+    try:
+        os.rename(old, target)
+    except OSError:
+        shutil.copyfile(old, target)
+
+
+def _move_into_place(aside: Path, folder: Path, names: Sequence[str], stale: Iterable[str]) -> None:
+    """The new files are in `aside` under their positions in `names`. A failure takes back every move."""
+    with ExitStack() as undo:
+        for number, name in enumerate(dict.fromkeys([*names, *stale])):
+            target, old = folder / name, aside / f"old {number}"
+            if os.path.lexists(target):
+                os.rename(target, old)
+                undo.callback(_put_back, old, target)
+            if number < len(names):
+                _make_folder(target.parent, undo)
+                os.replace(aside / str(number), target)
+                undo.callback(target.unlink)
+        undo.pop_all()
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = ()) -> None:
-    """Write everything aside, and only then move it into place, in order, and drop the `stale` files."""
+    """Write all of the files and drop the `stale` ones, or else raise NotSaved and leave the folder as it was.
+
+    A name may lead into a subfolder.
+    """
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-            for name, content in files.items():
-                with open(Path(aside, name), "wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-            with held_signals():
-                for name in files:
-                    os.replace(Path(aside, name), folder / name)
-                for name in set(stale) - set(files):
-                    (folder / name).unlink(missing_ok=True)
+        with ExitStack() as undo:
+            _make_folder(folder, undo)
+            with _aside(folder) as aside:
+                for number, content in enumerate(files.values()):
+                    with open(aside / str(number), "wb") as file:
+                        file.write(content)
+                        file.flush()
+                        os.fsync(file.fileno())
+                _move_into_place(aside, folder, list(files), stale)
+            undo.pop_all()
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
+        raise NotSaved(f"{folder}: cannot be written to: {error.strerror or error}. It is left as it was") from None

@@ -1,11 +1,9 @@
 """The folder of saved sensitivities."""
 
-import json
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
-from ..results.archive import check_version
+from ..results.json_files import SensitivitiesFile, opened
 from ..results.records import FORMAT_VERSION
 from ..results.sensitivities import OUTPUTS, SensitivityRecord
 from ..scenario import Scenario
@@ -43,13 +41,5 @@ def save_sensitivities(record: SensitivityRecord, scenario: Scenario, folder: Pa
 
 
 def load_sensitivities(folder: Path) -> SensitivityRecord:
-    try:
-        saved = json.loads((folder / SENSITIVITIES).read_bytes())
-        version = int(saved["format_version"])
-        record = SensitivityRecord(
-            {name: saved[name] for name in OUTPUTS}, saved["sensitivities"], tuple(saved["notes"])
-        )
-    except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(f"{folder / SENSITIVITIES}: is damaged") from None
-    check_version(version, folder / SENSITIVITIES)
-    return record
+    with opened(folder / SENSITIVITIES, SensitivitiesFile) as saved:
+        return SensitivityRecord({name: saved[name] for name in OUTPUTS}, saved["sensitivities"], tuple(saved["notes"]))

@@ -9,6 +9,7 @@ from ..base.errors import InputError
 from ..checks.audit import Audit
 from ..results import archive
 from ..results.comparing import Comparing
+from ..results.json_files import ComparisonFile, opened
 from ..results.reading import Reading
 from ..results.records import FORMAT_VERSION
 from .folder import check_folder, check_format, csv_bytes, figure_names, write_files
@@ -47,16 +48,20 @@ def comparison_figures(comparing: Comparing, figure_format: str) -> dict[str, by
     return {f"comparison.{figure_format}": figure_bytes(comparison_figure(comparing), figure_format)}
 
 
-def save_solution(reading: Reading, folder: Path, figure_format: str) -> None:
-    check_format(figure_format)
-    check_solution_folder(folder)
+def _solution_files(reading: Reading, figure_format: str) -> dict[str, bytes]:
     files = {SOLUTION: archive.to_bytes(reading.record), "scenario.toml": reading.scenario.to_toml().encode()}
     if reading.has_iterate:
         files |= {
             "trajectory.csv": csv_bytes(reading.frame(*reading.table_times())),
             **solution_figures(reading, figure_format),
         }
-    write_files(folder, files | {"summary.json": to_json(summarise(reading)).encode() + b"\n"}, stale=SOLUTION_FILES)
+    return files | {"summary.json": to_json(summarise(reading)).encode() + b"\n"}
+
+
+def save_solution(reading: Reading, folder: Path, figure_format: str) -> None:
+    check_format(figure_format)
+    check_solution_folder(folder)
+    write_files(folder, _solution_files(reading, figure_format), stale=SOLUTION_FILES)
 
 
 def save_comparison(comparing: Comparing, folder: Path, figure_format: str) -> None:
@@ -68,12 +73,12 @@ def save_comparison(comparing: Comparing, folder: Path, figure_format: str) -> N
         **comparison_figures(comparing, figure_format),
         "summary.json": to_json(summarise_comparison(comparing)).encode() + b"\n",
     }
+    stale = list(_COMPARISON_FILES)
     for name in _COMPARED:
+        stale += [f"{name}/{file}" for file in (SOLUTION, *SOLUTION_FILES)]
         if reading := getattr(comparing, name):
-            save_solution(reading, folder / name, figure_format)
-        elif (folder / name / SOLUTION).exists():
-            write_files(folder / name, {}, stale=(SOLUTION, *SOLUTION_FILES))
-    write_files(folder, files, stale=_COMPARISON_FILES)
+            files |= {f"{name}/{file}": content for file, content in _solution_files(reading, figure_format).items()}
+    write_files(folder, files, stale)
 
 
 def load_solution(folder: Path) -> Reading:
@@ -85,11 +90,7 @@ def load_solution(folder: Path) -> Reading:
 
 
 def load_comparison(folder: Path) -> Comparing:
-    try:
-        contents = json.loads((folder / COMPARISON).read_bytes())
-        version, audit = int(contents["format_version"]), contents["violations"] and Audit(**contents["violations"])
-    except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(f"{folder / COMPARISON}: is damaged") from None
-    archive.check_version(version, folder / COMPARISON)
+    with opened(folder / COMPARISON, ComparisonFile) as contents:
+        audit = contents["violations"] and Audit(**contents["violations"])
     direct, indirect = (load_solution(folder / name) for name in _COMPARED[:2])
     return Comparing(direct, indirect, load_solution(folder / "audited") if audit else None, audit)

@@ -53,22 +53,35 @@ def read_journal(folder: Path) -> tuple[Heading, dict[int, Row]]:
 
 
 class Journal:
-    """A heading that identifies the sweep, then one line of JSON each time that a case is finished."""
+    """A heading that identifies the sweep, then one line of JSON each time that a case is finished.
 
-    def __init__(self, file: BinaryIO | None = None) -> None:
+    Once a write has failed it only keeps the rows, and `failure` says why.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
         self.rows: dict[int, Row] = {}
-        self._file = file
+        self.failure: str | None = None
+        self.file: BinaryIO | None = None
+        self._folder = folder
 
     def add(self, case: int, row: Row) -> None:
         self.rows[case] = row
         self.write({"case": case, "row": row})
 
     def write(self, entry: dict[str, Any]) -> None:
-        if self._file:
-            try:
-                self._file.write(json.dumps(entry, default=str).encode() + b"\n")
-            except OSError as error:
-                raise InputError(f"{self._file.name}: cannot be written to: {error.strerror}") from None
+        line = json.dumps(entry, default=str).encode() + b"\n"
+        with self.noting_failure():
+            while line and self.file and not self.failure:
+                line = line[self.file.write(line) :]
+
+    @contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or (
+                f"{self._folder}: cannot be written to: {error.strerror}. The same sweep resumes from what is there"
+            )
 
 
 def _lock(file: BinaryIO, folder: Path) -> None:
@@ -88,14 +101,17 @@ def open_journal(
     folder: Path | None, heading: Heading, is_the_same: Callable[[Heading, bytes], bool]
 ) -> Iterator[Journal]:
     """`is_the_same` is asked about the heading and the content of a journal that is there already."""
-    if folder is None:
-        yield Journal()
+    journal = Journal(folder)
+    if folder is not None:
+        check_folder(folder, JOURNAL, ["sweep.csv", *figure_names("sweep")])
+        with journal.noting_failure():
+            folder.mkdir(parents=True, exist_ok=True)
+            journal.file = open(folder / JOURNAL, "a+b", buffering=0)  # noqa: SIM115
+    if folder is None or journal.file is None:
+        yield journal
         return
-    check_folder(folder, JOURNAL, ["sweep.csv", *figure_names("sweep")])
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / JOURNAL, "a+b", buffering=0) as file:
+    with journal.file as file:
         _lock(file, folder)
-        journal = Journal(file)
         file.seek(0)
         content = file.read()
         if b"\n" in content:
@@ -104,8 +120,10 @@ def open_journal(
                 raise InputError(
                     f"{folder}: holds a different sweep (other scenarios, values or options); choose another folder"
                 )
-        file.truncate(content.rfind(b"\n") + 1)
+        with journal.noting_failure():
+            file.truncate(content.rfind(b"\n") + 1)
         if b"\n" not in content:
             journal.write({"format_version": FORMAT_VERSION, **heading})
         yield journal
-        os.fsync(file.fileno())
+        with journal.noting_failure():
+            os.fsync(file.fileno())

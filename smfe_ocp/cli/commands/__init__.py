@@ -23,7 +23,7 @@ app = typer.Typer(
         "solve --out run", "solve small-budget --set disease.waning_rate=0.01", "scenarios paper > mine.toml"
     )
     + "\n\nExit status: 0 success; 2 bad input; 3 not converged, infeasible, certificate failed, or the solvers "
-    "disagree; 130 interrupted.",
+    "disagree; 4 the result was printed but not saved; 130 interrupted.",
 )
 
 

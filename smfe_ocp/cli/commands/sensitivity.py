@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from .. import arguments as given
-from ..console import reporting, say, status_line
-from ..results import Output
+from ..console import reporting, status_line
+from ..results import Output, try_saving
 
 EXAMPLES = ("sensitivity", "sensitivity hospital-cap --out matters")
 
@@ -26,14 +26,16 @@ def command(
     with reporting(as_json):
         from ...api.sensitivity import solution_and_sensitivities
         from ...report import sensitivity_folder as folder
-        from ...report.summary import to_json
         from ...report.text.sensitivity import describe_sensitivities
 
-        Output(out, figure_format, as_json).check(folder.check_sensitivity_folder)
+        output = Output(out, figure_format, as_json)
+        output.check(folder.check_sensitivity_folder)
         with status_line() as progress:
             options = {"method": method.lower(), "starts": starts, "tolerance": tolerance, "progress": progress}
             solution, record = solution_and_sensitivities(given.read_scenario(scenario, settings), time_limit, options)
-        if out is not None:
-            folder.save_sensitivities(record, solution.scenario, out.expanduser(), figure_format)
-        saved = "" if out is None else f"\n\nSaved in {out}"
-        say(to_json(folder.summarise_sensitivities(record)) if as_json else describe_sensitivities(record) + saved)
+        failure = try_saving(
+            out, lambda place: folder.save_sensitivities(record, solution.scenario, place, figure_format)
+        )
+        output.finish(
+            lambda: folder.summarise_sensitivities(record), lambda: describe_sensitivities(record), True, failure
+        )

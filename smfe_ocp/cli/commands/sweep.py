@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from .. import arguments as given
-from ..console import FAILED, progress_bar, reporting, say
+from ..console import progress_bar, reporting, say
+from ..results import Output
 
 EXAMPLES = (
     "sweep --vary budget=0.05:2:20:log --out budgets",
@@ -35,13 +36,13 @@ def command(
 ) -> None:
     """Solve a grid of scenarios. With --out, the same command resumes."""
     with reporting(as_json):
-        from ...api.sweep import SweepLost, sweep
-        from ...report.summary import summarise_sweep, to_json
+        from ...api.sweep import SweepLost, SweepNotSaved, sweep
+        from ...report.summary import summarise_sweep
         from ...report.text.sweep import describe_sweep
 
         if scheduler:  # Dask logs a traceback for what is reported here in a sentence
             logging.disable(logging.ERROR)
-        grid, failure = given.read_grid(vary), {}
+        grid, failure, not_saved = given.read_grid(vary), {}, None
         try:
             with progress_bar() as progress:
                 table = sweep(
@@ -62,8 +63,12 @@ def command(
         except SweepLost as lost:
             say(f"Error: {lost}", error=True)
             table, failure = lost.table, {"status": lost.status, "message": str(lost)}
-        if as_json:
-            say(to_json(summarise_sweep(table, list(grid)) | failure))
-        elif len(table):
-            say(describe_sweep(table, list(grid)) + ("" if out is None else f"\nSaved in {out}"))
-        raise typer.Exit(FAILED if failure or not table["ok"].all() else 0)
+            not_saved = lost.not_saved
+        except SweepNotSaved as error:
+            table, not_saved = error.table, str(error)
+        Output(out, figure_format, as_json).finish(
+            lambda: summarise_sweep(table, list(grid)) | failure,
+            lambda: describe_sweep(table, list(grid)) if len(table) else "",
+            not failure and bool(table["ok"].all()),
+            not_saved,
+        )

@@ -1,0 +1,133 @@
+"""What the JSON files of saved folders must hold, so that a damaged one is refused as it is opened."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ..base.errors import InputError
+from .archive import check_version
+from .fits import NUMBERS
+
+Finite = Annotated[float, Field(gt=-1e100, lt=1e100)]
+
+
+class _Shape(BaseModel):
+    """Later releases may add keys."""
+
+    model_config = ConfigDict(strict=True, extra="ignore", defer_build=True)
+
+
+class _File(_Shape):
+    format_version: int
+
+
+def _check_lengths(*lists: list[float]) -> None:
+    if len(set(map(len, lists))) > 1:
+        raise ValueError("its lists differ in length")
+
+
+class _Estimate(_Shape):
+    value: float
+    low: float | None
+    high: float | None
+
+
+class _FittedColumn(_Shape):
+    name: str
+    kind: str
+    state: str
+    group: str | None
+    t: Annotated[list[Finite], Field(min_length=1)]
+    observed: list[Finite]
+    fitted: list[Finite]
+    low: list[Finite]
+    high: list[Finite]
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        _check_lengths(*(getattr(self, name) for name in NUMBERS))
+        return self
+
+
+class FitFile(_File):
+    scenario: dict[str, Any]
+    onward: dict[str, Any]
+    estimates: dict[str, _Estimate]
+    log_likelihood: float
+    likelihood: str
+    policy_name: str
+    reporting: float
+    columns: Annotated[list[_FittedColumn], Field(min_length=1)]
+    notes: list[str]
+    warnings: list[str]
+    assumptions: list[str]
+
+
+class _Derivatives(_Shape):
+    value: Finite | None
+    objective: Finite | None
+    peak_prevalence: Finite | None
+    final_budget: Finite | None
+
+
+class SensitivitiesFile(_File):
+    objective: Finite
+    peak_prevalence: Finite
+    final_budget: Finite
+    sensitivities: dict[str, _Derivatives]
+    notes: list[str]
+
+
+class _WorstColumn(_Shape):
+    name: str
+    group: str = ""
+
+
+class _Audit(_Shape):
+    times: list[Finite]
+    gaps: list[float]
+    threshold: Finite
+    direction: dict[Literal["t", "lambda_S", "lambda_I", "lambda_R", "v"], list[Finite]] | None = None
+    overlay: dict[Literal["times", "claimed", "true"], list[float]] | None = None
+    worst_column: _WorstColumn | None = None
+    has_opposite_costates: bool = False
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        _check_lengths(self.times, self.gaps)
+        for curves, count in ((self.direction, 5), (self.overlay, 3)):
+            if curves and len(curves) < count:
+                raise ValueError("a curve is missing")
+            _check_lengths(*(curves or {}).values())
+        return self
+
+
+class ComparisonFile(_File):
+    violations: _Audit | None
+
+
+@contextmanager
+def opened(path: Path, shape: type[_File]) -> Iterator[dict[str, Any]]:
+    """The contents. Whatever is wrong with them, also in the block, becomes an InputError that names the file."""
+    try:
+        contents = json.loads(path.read_bytes())
+        check_version(_File.model_validate(contents).format_version, path)
+        shape.model_validate(contents)
+        try:
+            yield contents
+        except InputError as error:
+            raise ValueError(str(error)) from None
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the whole"
+        raise InputError(f"{path}: is damaged at {place}: {first['msg'].removeprefix('Value error, ')}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
