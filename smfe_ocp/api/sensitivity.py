@@ -88,14 +88,13 @@ def solution_and_sensitivities(
 
 
 def _is_posed_otherwise(model: Model, record: Record) -> bool:
-    """Whether an earlier release saved it: without all multipliers, or with other nodes, coordinates or kinks."""
+    """Whether an earlier release may have saved it: without all multipliers, or with other nodes, offsets or kinks."""
     path = record.results[0].trajectory
-    kinks = path.measures.get(CLEARANCE + "kinks")
     return (
         TERMINAL not in path.measures
         or len(merged(path.nodes, model.breaks)) > len(path.nodes)
         or not np.array_equal(Model(record.scenario, record.offsets).parameters, model.parameters)
-        or (kinks is not None and kinks.masses.shape[1] != model.chart.exact.kinks.numel())
+        or (record.offsets is not None and CLEARANCE + "kinks" in path.measures)
     )
 
 

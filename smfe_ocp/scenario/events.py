@@ -14,7 +14,7 @@ from ..base.arrays import Array, Mask
 from ..collocation.mesh import NARROWEST, merged
 from .formula import Node, parse
 from .names import Kind
-from .numeric import Sample, step_times
+from .numeric import Sample, generic_names, step_times
 from .statement import Statement, shown_key
 from .survey import Survey
 
@@ -25,6 +25,7 @@ _FINEST_PIECE = 100 * NARROWEST
 _LEAST_SEARCH = 4000  # pieces
 # Times that are closer than this share of the horizon differ only by rounding.
 _SAME_TIME = 1e-14
+_BEFORE_WITHIN_AFTER = np.array([-0.1, 0.5, 1.1])
 
 
 class Events(NamedTuple):
@@ -58,9 +59,8 @@ def _search(statement: Statement, tree: Node, applies: Mask, known: Array, most:
         # A kink or a turn that is no node yet may be all that is amiss with its piece.
         finer = merged(merged(nodes, survey.kinks), survey.turns)
         if len(finer) == len(nodes):
-            is_stuck = (survey.hides_a_feature & (widths < _FINEST_PIECE)) | (
-                survey.hides_a_kink & (widths < 2 * NARROWEST)
-            )
+            is_stuck = survey.hides_a_feature & (widths < _FINEST_PIECE)
+            is_stuck |= survey.hides_a_kink & (widths < 2 * NARROWEST)
             if is_stuck.any():
                 raise _too_brief(middles[is_stuck][0], horizon)
             cut = np.concatenate([cut, *(times[survey.hides_a_feature] for times in (nodes[:-1], middles, nodes[1:]))])
@@ -81,8 +81,13 @@ def _check_apart(statement: Statement, tree: Node, kinks: Array) -> None:
     steps = [np.ravel(scope.evaluate(time, {})) for time in tree.step_times()]
     times = np.unique(np.clip(np.concatenate([[0.0, horizon], kinks, *steps]), 0, horizon))
     gaps = np.diff(times) / horizon
-    for time in times[:-1][(gaps > _SAME_TIME) & (gaps <= NARROWEST)]:
-        raise _too_brief(time, horizon)
+    for i in np.flatnonzero((gaps > _SAME_TIME) & (gaps <= NARROWEST)):
+        beside = times[i] + _BEFORE_WITHIN_AFTER * (times[i + 1] - times[i])
+        values = Sample(statement, beside, generic_names(statement)).scope.evaluate(tree, {}) + np.zeros((3, 1))
+        before, within, after = np.abs(values) * ((beside > 0) & (beside < horizon))[:, None]
+        # That loses nothing unless it stands out, which a guard such as max(t, 1e-9) does not.
+        if (within > 2 * np.fmax(before, after)).any():
+            raise _too_brief(times[i], horizon)
 
 
 @lru_cache(maxsize=16)

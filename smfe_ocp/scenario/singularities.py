@@ -6,7 +6,7 @@ from .formula import Node
 from .names import Kind, Vocabulary
 
 # Stands in for a share of 0, so that a formula takes its limit there.
-EMPTY = 1e-20
+EMPTY = 1e-40
 _OF_THE_SUSCEPTIBLE = {"p_S", "following.susceptible"}
 
 

@@ -139,7 +139,8 @@ def test_a_date_that_was_read_as_a_subtraction_keeps_that_meaning_and_gets_a_not
     assert_contains(solution.summary(), then)
 
 
-def test_sensitivities_of_a_solution_with_a_kink_in_time():
-    saved = smfe.load(SECOND / "dated")
+@pytest.mark.parametrize("name", ["dated", pytest.param("stated", marks=pytest.mark.slow)])
+def test_sensitivities_of_a_saved_solution_with_a_kink(name):
+    saved = smfe.load(SECOND / name)
     old, new = (smfe.sensitivity(each, starts=1).objective for each in (saved, saved.scenario))
     pd.testing.assert_series_equal(old, new, check_like=True, rtol=1e-2, atol=1e-6)

@@ -96,6 +96,7 @@ def test_the_certificate_sees_an_event_that_the_mesh_lacks():
         ("max(0, t^2 - 100 * t + 2500)", []),
         ("max(0, sin(t / 9) * sin(t / 9))", []),
         ("min(cos(t), 1 * cos(t))", []),
+        ("exp(-(log(max(t, 1e-9)) - 3)^2) + max(0, t - 1e-9)", []),
         ("exp(-1 / (1 - (t - 50)^2)) if 49 < t < 51 else 0", [49, 51]),
         ("p_I / (1 + exp(-(t - 50) / 0.01)) + t^0.1", []),
     ],
@@ -114,6 +115,7 @@ def test_a_slow_formula_adds_no_node():
         ("max(0, 1 - ((t - 250) / 1e-12)^2)", "abruptly at t = 250 "),
         ("exp(-((t - 250.123) / 1e-9)^2)", "abruptly at t = 250.123 "),
         ("1e12 if 10 <= t < 10 + 1e-9 else 0", "abruptly at t = 10 "),
+        ("1e9 * max(0, 1 - t / 1e-9)", "abruptly at t = 0 "),
         ("sin(1e5 * t)", "so often that by t = "),
     ],
 )

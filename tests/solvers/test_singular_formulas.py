@@ -74,3 +74,8 @@ def test_a_policy_on_which_a_cost_is_infinite_is_not_evaluated():
 def test_running_out_of_time_before_refinement_does_not_blame_the_tolerance():
     with pytest.raises(smfe.SolveError, match=r"ran out\. Raise it$"):
         smfe.solve(time_limit=1e-6)
+
+
+def test_a_low_root_of_a_state_that_stays_empty_adds_nothing():
+    empty = paper_with(initial__infected=0, costs__x="p_I^0.25")
+    assert smfe.evaluate(empty, "noreg").costs["x"] == pytest.approx(0, abs=1e-7)
