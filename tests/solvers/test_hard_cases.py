@@ -264,13 +264,14 @@ def test_a_policy_that_spends_the_whole_budget_for_a_tiny_cost_replays_without_a
     assert again.objective == pytest.approx(solution.objective, rel=1e-5, abs=0)
 
 
-@pytest.mark.slow
 def test_a_certified_optimum_is_kept_if_time_runs_out_while_its_budget_is_made_more_exact(monkeypatch):
     def run_out(*_, **__):
         raise OutOfTime
 
     monkeypatch.setattr("smfe_ocp.solvers.search.finishing.refined", run_out)
-    solution = smfe.solve(draw(10118), method="indirect", time_limit=1000)
+    # On a real case, rounding decides whether the first certified mesh needs that.
+    monkeypatch.setattr("smfe_ocp.checks.examination.leans_on_the_excuse", lambda *_: True)
+    solution = smfe.solve(method="indirect", time_limit=1000)
     assert solution.certificate.passed
     assert not solution.search_complete
 
