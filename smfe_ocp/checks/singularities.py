@@ -15,7 +15,7 @@ from ..scenario.formula import KINKS, Node, parse
 from ..scenario.names import OF_TIME, Kind
 from ..scenario.numeric import Sample, compliance, generic_names
 from ..scenario.schema import LEVER_COLUMNS
-from ..scenario.singularities import critical_operand
+from ..scenario.singularities import critical_operands
 from ..scenario.statement import Blueprint
 
 # An operand below this share of its usual size is at zero.
@@ -61,7 +61,7 @@ def _operations(blueprint: Blueprint) -> list[_Operation]:
         _Operation(key, texts[0], operand)
         for key, texts in blueprint.definitions
         if texts[0]
-        for operand in filter(None, map(critical_operand, parse(texts[0]).walk()))
+        for operand in critical_operands(parse(texts[0]))
         if not blueprint.kinds_in(operand) <= OF_TIME
     ]
 
@@ -77,9 +77,7 @@ def _names(model: Model, trajectory: Trajectory, times: Array) -> dict[str, Any]
 
 def _with_operand(tree: Node, operand: Node) -> Node:
     """With the name `?` in its place."""
-    if tree == operand:
-        return Node("name", (), tree.column, "?")
-    return tree._replace(operands=tuple(_with_operand(each, operand) for each in tree.operands))
+    return tree.replaced(lambda node: node == operand, Node("name", (), operand.column, "?"))
 
 
 def _can_rest_at_zero(blueprint: Blueprint, operand: Node) -> bool:

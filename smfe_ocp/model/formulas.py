@@ -60,10 +60,9 @@ def symbolic_algebra(corners: Corners, total: Callable[[ca.SX], ca.SX]) -> Algeb
     }
 
 
-def _with_full_shares(node: Node, words: Vocabulary, shares: set[str]) -> Node:
-    if node.operator == "name" and words.find(node.leaf) in shares:
-        return node._replace(operator="number", leaf=1.0)
-    return node._replace(operands=tuple(_with_full_shares(operand, words, shares) for operand in node.operands))
+def _with_full_shares(tree: Node, words: Vocabulary, shares: set[str]) -> Node:
+    one = Node("number", (), tree.column, 1.0)
+    return tree.replaced(lambda node: node.operator == "name" and words.find(node.leaf) in shares, one)
 
 
 def _rewritten(node: Node, words: Vocabulary, kept_positive: set[str]) -> Node:

@@ -49,10 +49,8 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
     check_format(figure_format)
     check_fit_folder(folder)
     contents = {field.name: getattr(record, field.name) for field in fields(record)}
-    contents |= {name: contents[name].to_dict() for name in _SCENARIOS} | {
-        "format_version": FORMAT_VERSION,
-        HAS_DATES: True,
-    }
+    contents |= {name: contents[name].to_dict() for name in _SCENARIOS}
+    contents |= {"format_version": FORMAT_VERSION, HAS_DATES: True}
     files = {
         FIT: json.dumps(contents).encode(),
         "fitted.csv": csv_bytes(record.frame()),

@@ -55,10 +55,6 @@ def _aside(parent: Path) -> Iterator[Path]:
             shutil.rmtree(aside, ignore_errors=True)
 
 
-def _first_existing(folder: Path) -> Path:
-    return next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-
-
 def check_folder(folder: Path, marker: str, names: Iterable[str]) -> None:
     """Raise if these files have no place here. Without `marker`, a file of such a name is not ours to replace.
 
@@ -67,7 +63,8 @@ def check_folder(folder: Path, marker: str, names: Iterable[str]) -> None:
     if "\0" in str(folder):
         raise InputError(f"{str(folder)!r}: is not a valid name for a folder")
     try:
-        if not (existing := _first_existing(folder)).is_dir():
+        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not existing.is_dir():
             raise InputError(f"{folder}: cannot hold results, because {existing} is a file")
         for name in (marker, *names):
             if (folder / name).is_dir() or ((folder / name).exists() and not (folder / marker).exists()):

@@ -67,6 +67,11 @@ class Node(NamedTuple):
         for operand in self.operands:
             yield from operand.walk()
 
+    def replaced(self, is_target: Callable[[Node], bool], new: Node) -> Node:
+        if is_target(self):
+            return new
+        return self._replace(operands=tuple(operand.replaced(is_target, new) for operand in self.operands))
+
     def names(self) -> list[Node]:
         return [node for node in self.walk() if node.operator == "name"]
 

@@ -10,7 +10,7 @@ EMPTY = 1e-40
 _OF_THE_SUSCEPTIBLE = {"p_S", "following.susceptible"}
 
 
-def critical_operand(node: Node) -> Node | None:
+def _critical_operand(node: Node) -> Node | None:
     """The operand at whose zero this operation or its slope is not finite."""
     if node.operator == "**":
         exponent = node.operands[1].leaf
@@ -20,7 +20,7 @@ def critical_operand(node: Node) -> Node | None:
 
 
 def critical_operands(tree: Node) -> Iterator[Node]:
-    return filter(None, map(critical_operand, tree.walk()))
+    return filter(None, map(_critical_operand, tree.walk()))
 
 
 def _vanishes(node: Node, words: Vocabulary, zeros: set[str]) -> bool:

@@ -25,10 +25,7 @@ def command(
             if as_json:
                 numbers = reproduction_numbers(model)
                 values = {name: number.value for name, number in numbers.items()}
-                say(
-                    to_json(
-                        strict(tables | values | {f"{name}_note": number.words for name, number in numbers.items()})
-                    )
-                )
+                notes = {f"{name}_note": number.words for name, number in numbers.items()}
+                say(to_json(strict(tables | values | notes)))
             else:
                 say(describe_model(model))
