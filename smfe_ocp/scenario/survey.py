@@ -19,8 +19,6 @@ from .statement import Statement
 _MOST_BEND = 4.0
 # Against an operation's range: a change that needs no node, and one so small that nothing inside it matters.
 _SLIGHT, _NONE = 1e-6, 1e-12
-# A value beyond this is on its way to overflow, and matters only through whatever brings it back.
-_HUGE = 1e100
 # Where two sides of a kink only touch, interval arithmetic leaves an overlap below this on the narrowest piece.
 _TOUCHING = 1e-9
 _LOW_POWER = 4
@@ -139,7 +137,8 @@ class Survey:
         samples, change, (least, most) = self._bounds(finding.value)
         extent = _extent(samples, active)
         is_resolved = ((most - least) * self._widths <= _MOST_BEND * extent) | (change <= _SLIGHT * extent)
-        counts = active & (np.abs(samples) < _HUGE).any(axis=0)
+        # A value that has overflowed matters only through whatever brings it back.
+        counts = active & np.isfinite(samples).any(axis=0)
         self.varying |= counts & (np.ptp(samples, axis=0) > _SLIGHT * extent)
         hides_a_feature = finding.hides_a_feature | (counts & ~is_resolved)
         return finding._replace(hides_a_feature=hides_a_feature & ~(change <= _NONE * extent))
@@ -193,6 +192,6 @@ class Survey:
 
 def _extent(samples: Array, active: Mask) -> Array:
     """The range of an operation over the horizon, by group, as far as the samples show it."""
-    counts = active & (np.abs(samples) < _HUGE)
+    counts = active & np.isfinite(samples)
     highest = samples.max(axis=(0, 1), where=counts, initial=-np.inf)
     return np.asarray(np.maximum(highest - samples.min(axis=(0, 1), where=counts, initial=np.inf), 0.0))
