@@ -91,6 +91,22 @@ def test_an_epidemic_that_is_still_growing_at_the_end():
     assert "longer horizon, or a final cost" in note
 
 
+@pytest.mark.parametrize(("transmission", "is_noted"), [(0.0804, False), (0.082, True)])
+def test_growth_counts_from_one_per_cent_in_an_illness(transmission, is_noted):
+    free = {f"bounds__{lever}": [1, 1] for lever in ("susceptible", "infected", "recovered")}
+    slow = paper_with(
+        initial__infected=1e-6, disease__transmission_rate=transmission, bounds__vaccination=[0, 0], **free
+    )
+    assert any("still growing" in note for note in smfe.solve(slow, starts=1).notes) == is_noted
+
+
+def test_the_error_of_an_empty_state_is_no_growing_epidemic():
+    unused = {"transitions.S.I": "infection + 0.5 * vaccination", "recommended.vaccination": 0}
+    solution = smfe.solve(paper_with(initial__infected=0).replace(unused), starts=1)
+    assert solution.peak_prevalence < 1e-6
+    assert not any("still growing" in note for note in solution.notes)
+
+
 @pytest.mark.parametrize(("optimum", "budget", "jumps"), [(0, 0.3, False), (0, 0.5, True), (1, 3.0, False)])
 def test_a_guess_that_ends_on_another_branch(optimum, budget, jumps):
     # Letting the epidemic run is an optimum only up to a budget of about 0.4. Vaccinating hard is one for any.

@@ -15,7 +15,9 @@ from smfe_ocp.model import Model
 from smfe_ocp.scenario.enclosures import enclosing_algebra, time_between
 from smfe_ocp.scenario.events import events
 from smfe_ocp.scenario.formula import NUMERIC, parse
+from smfe_ocp.scenario.policy import read_policy
 from smfe_ocp.scenario.scenario import statement_of
+from smfe_ocp.solvers.rough import rough_equilibrium
 
 X = "((t - when) / width)"
 # Each with its integral over all X.
@@ -75,9 +77,18 @@ def test_a_brief_dip_of_a_bound_holds_for_its_whole_revision_period():
     assert smfe.solve(dip, starts=1).at([8]).v[0] == pytest.approx(0.01, rel=1e-6)
 
 
-def test_a_pulse_that_also_depends_on_a_share():
-    event = paper_with(initial__infected=0, costs__event="max(0, 0.04 - p_I - ((t - 25.1) / 0.5)^2)")
+@pytest.mark.parametrize("width", [0.5, 0.005])
+def test_a_pulse_that_also_depends_on_a_share(width):
+    event = paper_with(
+        initial__infected=0, costs__event=f"max(0, 0.04 - p_I - ((t - 25.1) / {width})^2) * 0.5 / {width}"
+    )
     assert smfe.evaluate(event, "light").costs["event"] == pytest.approx(4 / 3 * 0.04 * 0.1, rel=1e-5)
+
+
+def test_the_first_guess_has_the_epidemic_that_a_pulse_imports():
+    imported = paper_with(initial__infected=0, transitions__S__I="infection + max(0, 1 - ((t - 20.3) / 0.01)^2)")
+    rough = rough_equilibrium(Model(imported), read_policy("light", imported).levers)
+    assert rough.cost == pytest.approx(smfe.evaluate(imported, "light").objective, rel=0.01)
 
 
 def test_the_certificate_sees_an_event_that_the_mesh_lacks():
@@ -103,6 +114,11 @@ def test_the_certificate_sees_an_event_that_the_mesh_lacks():
 )
 def test_kinks_are_found_exactly_and_none_is_made_up(formula, kinks):
     np.testing.assert_allclose(nodes_of(formula).corners, [0, *kinks, 364], rtol=1e-13)
+
+
+def test_the_flat_tails_of_a_pulse_get_no_nodes():
+    inner = nodes_of("exp(-((t - 50.3) / 0.01)^2)").nodes[1:-1]
+    assert np.abs(inner - 50.3).max() < 0.1
 
 
 def test_a_slow_formula_adds_no_node():

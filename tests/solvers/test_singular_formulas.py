@@ -43,7 +43,7 @@ def test_a_root_of_a_lever_is_named_after_little_work():
     ) as caught:
         smfe.solve(FAULTS / "root-cost.toml")
     assert "tolerance" not in str(caught.value)
-    assert caught.value.solution.iterations < 1000
+    assert caught.value.solution.iterations < 450  # a budget for each candidate, or the last resorts, take over 550
 
 
 @pytest.mark.parametrize("cost", ["1e-5 * sqrt(v)", "-0.01 * log(lambda_S)", "0.01 * (1 - sqrt(lambda_S))", "v^1.5"])
