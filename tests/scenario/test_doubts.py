@@ -102,7 +102,7 @@ def test_growth_counts_from_one_per_cent_in_an_illness(transmission, is_noted):
 
 def test_the_error_of_an_empty_state_is_no_growing_epidemic():
     unused = {"transitions.S.I": "infection + 0.5 * vaccination", "recommended.vaccination": 0}
-    solution = smfe.solve(paper_with(initial__infected=0).replace(unused), starts=1)
+    solution = smfe.solve(paper_with(initial__infected=0, budget=2).replace(unused), starts=1)
     assert solution.peak_prevalence < 1e-6
     assert not any("still growing" in note for note in solution.notes)
 
