@@ -11,7 +11,8 @@ import casadi as ca
 import numpy as np
 
 from ..base.arrays import Array, Mask
-from ..scenario.statement import Statement, states_reached
+from ..scenario.names import Kind
+from ..scenario.statement import Blueprint, Flow, Statement, states_reached
 from .corners import Corners
 from .game import Game
 from .model import Model
@@ -27,24 +28,55 @@ class Undefined(Exception):
     """The model has no reproduction number, for the reason given."""
 
 
+def _infecting_flows(blueprint: Blueprint) -> list[Flow]:
+    """With those written by hand, as in 0.5 * p_I."""
+    by_name = blueprint.flows_by("infection")
+    return [flow for flow in blueprint.flows if flow in by_name or blueprint.uses(Kind.SHARE, flow.key)]
+
+
 def naive_states(statement: Statement) -> list[str]:
     """Those of the people whom neither the disease nor a vaccine has reached: S, and any that start out like it."""
-    blueprint, naive = statement.blueprint, ["S"]
-    causes = (*blueprint.flows_by("infection"), *blueprint.flows_by("vaccination"))
-    for state in blueprint.left_by("infection"):
-        onward = [flow for flow in blueprint.flows if flow.target not in naive]
-        touched = states_reached((flow.target for flow in causes if flow.source in naive), onward)
-        if state not in (*naive, *touched) and statement.initial[state].any():
-            naive.append(state)
-    return naive
+    blueprint = statement.blueprint
+    infecting = _infecting_flows(blueprint)
+    causes = [*infecting, *blueprint.flows_by("vaccination")]
+    at_risk = {flow.source for flow in infecting if statement.initial[flow.source].any()} - set(blueprint.infectious)
+    candidates = [state for state in blueprint.states if state in {"S", *at_risk}]
+    onward = [flow for flow in blueprint.flows if flow.target != "S"]
+    later = {
+        state: states_reached((flow.target for flow in causes if flow.source == state), onward) for state in candidates
+    }
+    return [
+        state
+        for state in candidates
+        if not any(state in later[other] and other not in later[state] for other in candidates)
+    ]
 
 
 def naive_shares(statement: Statement) -> dict[str, Array]:
-    """The whole population in the naive states, in the proportions of the start."""
-    naive = naive_states(statement)
-    total = sum((statement.initial[state] for state in naive), np.zeros(statement.blueprint.groups))
-    shares = {state: statement.initial[state] / np.where(total > 0, total, 1.0) for state in naive}
-    return shares | {"S": np.where(total > 0, shares["S"], 1.0)}
+    """Everybody in the naive states, in the proportions of the start.
+
+    Populations that no flow links, such as hosts and vectors, keep their sizes.
+    """
+    flows, initial, naive = statement.blueprint.flows, statement.initial, naive_states(statement)
+    both_ways = [*flows, *(Flow(flow.target, flow.source) for flow in flows)]
+    shares = {}
+    for state in naive:
+        linked = states_reached([state], both_ways)
+        if "S" in linked:
+            linked |= initial.keys() - states_reached(naive, both_ways)
+        size = sum(share for other, share in initial.items() if other in linked)
+        naive_size = sum(initial[other] for other in naive if other in linked)
+        is_empty = np.asarray(naive_size == 0)
+        shares[state] = size * np.where(is_empty, state == "S", initial[state] / np.where(is_empty, 1.0, naive_size))
+    return shares
+
+
+def check_open_to_infection(blueprint: Blueprint, shares: Mapping[str, Array]) -> None:
+    """Raises Undefined where these people must first move to another state to be at risk, so that 0 would mislead."""
+    at_risk = [flow.source for flow in _infecting_flows(blueprint) if flow.source not in blueprint.infectious]
+    present = [state for state, share in shares.items() if share.any()]
+    if not set(at_risk) & set(present) and (later := set(at_risk) & states_reached(present, blueprint.flows)):
+        raise Undefined(f"nobody can be infected before moving to {' or '.join(sorted(later))}")
 
 
 class _Linearised(NamedTuple):

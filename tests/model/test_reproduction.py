@@ -12,6 +12,17 @@ pytestmark = pytest.mark.filterwarnings("ignore::smfe_ocp.InputWarning")
 SECOND = {"states.J": {"infectiousness": 1, "initial": 0.001}, "transitions.J.R": 0.05}
 SPLIT = {"transitions.S.I": "infection * p_I / (p_I + p_J)", "transitions.S.J": "infection * p_J / (p_I + p_J)"}
 
+HOSTS = {"transitions.S.I": "0.5 * p_W", "initial.recovered": 0.3}
+# P comes before M, and is reached from it.
+VECTORS = {
+    "states.P.initial": 0.1,
+    "states.M.initial": 0.3,
+    "states.W": {},
+    "transitions.M.W": "0.4 * p_I",
+    "transitions.W.P": 0.1,
+    "transitions.P.W": "0.01 * p_I",
+}
+
 
 @pytest.fixture
 def described(cli, tmp_path):
@@ -41,6 +52,8 @@ def test_latent_people_who_are_infected_again(cli):
         (SECOND | SPLIT | {"transitions.R.J": "0.6 * infection * p_J / (p_I + p_J)"}, 10),
         (SECOND | {"transitions.S.J": "0.1 * infection", "transitions.S.I": "0.9 * infection"}, 0.9 * 6.25 + 1),
         ({"disease.transmission_rate": 0}, 0),
+        ({"states.H.initial": 0.19, "transitions.H.I": "0.1 * p_I"}, 0.8 * 6.25 + 0.2 * 1.25),
+        (HOSTS | VECTORS, (0.5 * 0.6 / 0.1 * 0.4 * 0.4 / 0.08) ** 0.5),
     ],
 )
 def test_r0_of_textbook_models(described, changes, expected):
@@ -51,6 +64,7 @@ def test_r0_of_textbook_models(described, changes, expected):
     ("changes", "reason"),
     [
         ({"transitions.I.R": None}, "reaches I never ends"),
+        ({"states.U": {}, "transitions.S": {"I": None, "U": 0.1}, "transitions.U.I": "infection"}, "moving to U"),
         ({"transitions.S.I": "0.5 * p_I^0.9"}, "not in proportion"),
         (SECOND | {key: f"{rate[:-1]} + 1e-12)" for key, rate in SPLIT.items()}, "would be about 10"),
     ],

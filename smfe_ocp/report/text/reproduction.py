@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...model import Model
-from ...model.reproduction import Undefined, naive_shares, reproduction_number
+from ...model.reproduction import Undefined, check_open_to_infection, naive_shares, reproduction_number
 from ...scenario.names import Kind
 from ...scenario.numeric import Sample
 
@@ -19,11 +19,12 @@ class Reproduction(NamedTuple):
 
 
 def _reproduction(model: Model, shares: dict[str, Array], policy: Array, meaning: str) -> Reproduction:
+    blueprint = model.statement.blueprint
     try:
+        check_open_to_infection(blueprint, shares)
         value = reproduction_number(model, shares, policy)
     except Undefined as reason:
         return Reproduction(None, f"not defined: {reason}")
-    blueprint = model.statement.blueprint
     words = f"{value:.6g} ({meaning})"
     if blueprint.uses(Kind.TIME, *_SET_RATES, *(f"states.{state}.infectiousness" for state in blueprint.infectious)):
         words += "\nthe rates change with time, so this is for those of t = 0, and no threshold for the whole horizon"
