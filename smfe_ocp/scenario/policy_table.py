@@ -44,12 +44,17 @@ def _heading(cell: str) -> tuple[str, str]:
 
 def _find_header(name: str, rows: list[Row]) -> tuple[int, list[str | None]]:
     """Its position, and what each of its cells means."""
+    without_levers = None
     for times in ({}, *({other: "t"} for other in _OTHER_TIMES)):
         for position, header in enumerate(rows[:_MOST_TITLE_ROWS]):
             headings = [_heading(cell)[0] for cell in header.cells]
             meanings = [(_MEANINGS | times).get(heading) for heading in headings]
-            if "t" in meanings and (not times or set(meanings) & set(LEVER_COLUMNS.values())):
+            if "t" in meanings and set(meanings) & set(LEVER_COLUMNS.values()):
                 return position, meanings
+            if "t" in meanings and not times:
+                without_levers = without_levers or (position, meanings)
+    if without_levers:
+        return without_levers
     if rows and rows[0].cells[0] == "" and is_date(rows[-1].cells[0]):  # a DataFrame's unnamed index of dates
         return 0, ["t", *(_MEANINGS.get(_heading(cell)[0]) for cell in rows[0].cells[1:])]
     raise InputError(f"{name}: no header row with a column named t or date was found")

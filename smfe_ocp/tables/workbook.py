@@ -15,7 +15,7 @@ from ..base import ceilings
 from ..base.errors import InputError, warn
 from .row import BrokenCell, MergedCell, Row, trimmed
 from .typed import cell_text, unambiguous
-from .xlsx import NOT_COMPUTED, Marks, Place, Xlsx, cell_name
+from .xlsx import NOT_COMPUTED, Marks, Place, Xlsx, cell_name, column_name
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -61,6 +61,16 @@ def _mark_broken_cells(grid: Grid, broken: dict[Place, str], where: str) -> None
         _put(grid, place, BrokenCell("#FORMULA" if fault == NOT_COMPUTED else fault, complaint))
 
 
+def _warn_of_hidden_cells(grid: Grid, marks: Marks, where: str) -> None:
+    """A filter, or a folded outline, may or may not mean that they should be left out."""
+    filled = {column for cells in grid.values() for column, cell in enumerate(cells) if cell != ""}
+    named = [f"column {column_name(i)}" for i in sorted(filled) if any(i in span for span in marks.hidden_columns)]
+    named += [f"row {row + 1}" for row in sorted(marks.hidden_rows & grid.keys())]
+    if named:
+        listed = ", ".join(named[:_MOST_NAMED]) + f", and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
+        warn(f"{where}: hidden cells were read too, in {listed}; delete any that should not count")
+
+
 def _fill_merged_cells(grid: Grid, ranges: Iterable[tuple[Place, Place]], numbers: set[Place]) -> None:
     """A merged cell counts in each of its rows that has something else. Text spread sideways is only a heading."""
     rows, width = sorted(grid), max(map(len, grid.values()), default=0)
@@ -81,6 +91,8 @@ def _rows(sheet: CalamineSheet, grid: Grid, marks: Marks, where: str) -> list[Ro
     for place, factor in marks.percent.items():
         if _is_number(value := _get(grid, place)):
             _put(grid, place, unambiguous(f"{(Decimal(repr(value)) * factor).normalize():f}") + "%")
+    if marks.hidden_rows or marks.hidden_columns:
+        _warn_of_hidden_cells(grid, marks, where)
     if marks.broken:
         _mark_broken_cells(grid, marks.broken, where)
     _fill_merged_cells(grid, ranges, numbers)

@@ -1,4 +1,4 @@
-"""What an .xlsx file says about its cells beyond their values: percent formats, errors, formulas, and how far they go.
+"""What an .xlsx file says about its cells beyond their values: formats, errors, formulas, hiding, and how far they go.
 
 The library that reads the values shows none of this, and takes memory for the whole rectangle that a sheet spans.
 """
@@ -15,18 +15,23 @@ from ..base import ceilings
 Place = tuple[int, int]  # row and column, from 0
 
 NOT_COMPUTED = "a formula that was never computed"
+_TRUE = ("1", "true")
 _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}  # those that a file need not spell out
 # Parts of a number format that are shown as they are, or not at all.
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 _UNSEEN = re.compile(r"[_*].|\[[^\]]*\]")
 
 
-def cell_name(place: Place) -> str:
-    letters, column = "", place[1] + 1
+def column_name(index: int) -> str:
+    letters, column = "", index + 1
     while column:
         column, letter = divmod(column - 1, 26)
         letters = chr(ord("A") + letter) + letters
-    return f"{letters}{place[0] + 1}"
+    return letters
+
+
+def cell_name(place: Place) -> str:
+    return f"{column_name(place[1])}{place[0] + 1}"
 
 
 def _column(reference: str) -> int:
@@ -49,6 +54,8 @@ class Marks:
 
     percent: dict[Place, int] = field(default_factory=dict)
     broken: dict[Place, str] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: list[range] = field(default_factory=list)
     beyond: Place | None = None
 
 
@@ -67,7 +74,7 @@ class Xlsx:
             if attribute.endswith("}id")
         }
         # Libraries that write workbooks store 0 for every formula, and ask the spreadsheet to compute it.
-        self._awaits_computing = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book.iterfind("{*}calcPr"))
+        self._awaits_computing = any(each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr"))
         self._percent_styles = dict(self._find_percent_styles()) if "xl/styles.xml" in self._members else {}
 
     @staticmethod
@@ -88,13 +95,17 @@ class Xlsx:
             if factor := _percent_factor(formats.get(identifier, _PERCENT_FORMATS.get(identifier, ""))):
                 yield str(number), factor
 
-    def _cells(self, sheet: str) -> Iterator[tuple[Place, ElementTree.Element]]:
-        """Those that hold something. A row or a cell without an address follows the one before."""
+    def _cells(self, sheet: str, marks: Marks) -> Iterator[tuple[Place, ElementTree.Element]]:
+        """Those that hold something, marking what is hidden. A row or a cell without an address follows the last."""
         row = -1
         with self._archive.open(self._member(self._sheets[sheet])) as stream:
             for _, element in ElementTree.iterparse(stream):
-                if element.tag.endswith("}row"):
+                if element.tag.endswith("}col") and element.get("hidden") in _TRUE:
+                    marks.hidden_columns.append(range(int(element.attrib["min"]) - 1, int(element.attrib["max"])))
+                elif element.tag.endswith("}row"):
                     row, column = int(element.get("r", row + 2)) - 1, -1
+                    if element.get("hidden") in _TRUE:
+                        marks.hidden_rows.add(row)
                     for cell in element:
                         column = _column(reference) if (reference := cell.get("r")) else column + 1
                         if len(cell):
@@ -112,7 +123,7 @@ class Xlsx:
 
     def marks(self, sheet: str) -> Marks:
         marks, last_row, last_column = Marks(), 0, 0
-        for place, cell in self._cells(sheet):
+        for place, cell in self._cells(sheet, marks):
             last_row, last_column = max(last_row, place[0]), max(last_column, place[1])
             if (last_row + 1) * (last_column + 1) > ceilings.SHEET_CELLS:
                 marks.beyond = place

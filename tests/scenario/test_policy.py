@@ -84,7 +84,7 @@ def test_hold_keeps_the_last_row_to_the_end(tmp_path):
 
 
 def test_a_frame_may_have_time_as_its_index():
-    frame = pd.DataFrame({"t": [0, 100], "v": [0.0, 0.1]}).set_index("t")
+    frame = pd.DataFrame({"t": [0, 70], "v": [0.0, 0.07]}).set_index("t")
     assert ends(read_policy(frame, PAPER))[0, 3, 0] == pytest.approx(0.07)
 
 

@@ -68,6 +68,25 @@ def test_merged_titles_headers_and_levels(saved):
     assert cost(saved(rows, merge)) == cost({"t": [0, 70], "lambda_S": [0.7, 0.7], "lambda_I": [0.7, 0.7]})
 
 
+def test_a_header_of_two_rows(saved):
+    def merge(sheet):
+        sheet.merge_cells("A1:A2")
+        sheet.merge_cells("B1:C1")
+
+    rows = [["t", "Guidelines"], [None, "lambda_S", "lambda_I"], [0, 0.7, 0.6], [70, 0.7, 0.6]]
+    assert cost(saved(rows, merge)) == cost({"t": [0, 70], "lambda_S": [0.7, 0.7], "lambda_I": [0.6, 0.6]})
+
+
+def test_hidden_rows_and_columns_are_named(saved):
+    def hide(sheet):
+        sheet.column_dimensions.group("C", "F", hidden=True)
+        sheet.row_dimensions[3].hidden = sheet.row_dimensions[9].hidden = True
+
+    book = saved([["t", "v", "lambda_S"], [0, 0.02, 1], [30, 0.5, 1], [70, 0.02, 1]], hide)
+    with pytest.warns(smfe.InputWarning, match="hidden cells were read too, in column C, row 3; "):
+        cost(book)
+
+
 def test_a_merged_count_is_not_counted_for_each_row(saved):
     book = saved([["date", "cases"], [DAYS[0], 5], [DAYS[1], 8], [DAYS[2]]], lambda sheet: sheet.merge_cells("B3:B4"))
     with pytest.raises(smfe.InputError, match="row 4, column cases: is part of a merged cell"):
