@@ -1,12 +1,13 @@
 """What a scenario is allowed to say, but is more likely a slip."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from . import paper
-from .formula import parse
+from .formula import Node, parse
 from .keys import Document
-from .names import Kind
-from .schema import GROUP_TABLES, PART_TABLES, TABLES, Fields, Group, Initial
+from .names import Kind, Vocabulary
+from .schema import GROUP_TABLES, GUIDELINES, PART_TABLES, TABLES, Fields, Group, Initial
 from .statement import Blueprint, Statement, shown_key, states_reached
 
 # A step at a plain number from here on, and after the horizon, may be meant as a year or as 20201227.
@@ -59,6 +60,23 @@ def _missing_infection(blueprint: Blueprint) -> Iterator[str]:
         yield "transitions: no rate has `infection`, so nobody passes the disease on; this table is the whole list"
 
 
+def _is_zero(node: Node, words: Vocabulary, zeros: set[str]) -> bool:
+    if node.operator == "name":
+        return words.find(node.leaf) in zeros
+    factors = {"*": node.operands, "/": node.operands[:1], "total": node.operands, "negative": node.operands}
+    return any(_is_zero(factor, words, zeros) for factor in factors.get(node.operator, ()))
+
+
+def _names_of_zero(blueprint: Blueprint, reached: set[str]) -> set[str]:
+    """Those that count people, of whom this model has none."""
+    followed = {
+        guideline for state, guideline in zip(blueprint.states, blueprint.guidelines, strict=True) if state in reached
+    }
+    zeros = {f"p_{state}" for state in blueprint.states if state not in reached}
+    zeros |= {f"following.{guideline}" for guideline in GUIDELINES if guideline not in followed}
+    return zeros if blueprint.flows_by("vaccination") else zeros | {"doses"}
+
+
 def _acting_keys(blueprint: Blueprint, reached: set[str]) -> set[str]:
     """The recommended levels always act, since they are the policy `light`."""
     flows = [flow for flow in blueprint.flows if flow.source in reached]
@@ -69,7 +87,8 @@ def _acting_keys(blueprint: Blueprint, reached: set[str]) -> set[str]:
         roots.add("disease.transmission_rate")
     if blueprint.flows_by("vaccination"):
         roots.add("disease.vaccine_hesitancy")
-    return roots | blueprint.keys_behind(blueprint.trees(*roots))
+    is_zero = partial(_is_zero, words=blueprint.vocabulary, zeros=_names_of_zero(blueprint, reached))
+    return roots | blueprint.keys_behind(tree.replaced(is_zero, parse("0")) for tree in blueprint.trees(*roots))
 
 
 def _changed_keys(fields: Fields, group: Group) -> Iterator[str]:

@@ -37,6 +37,11 @@ def test_keys_that_act_on_nothing_are_named():
         ({"disease.infection_cost": 3, "states.I.cost": 2}, "disease.infection_cost"),
         ({"transitions.S.R": None, "disease.vaccine_hesitancy": 2}, "disease.vaccine_hesitancy"),
         ({"transitions.S.R": None, "limits.doses": 0.01}, "limits.doses"),
+        ({"transitions.S.R": None, "prices.vaccination": 3}, "prices.vaccination"),
+        (
+            {"transitions": {"S": {"R": None}, "I": {"R": None, "S": 1}, "R": None}, "prices.recovered": 3},
+            "prices.recovered",
+        ),
         ({"costs.prevalence": "p_I", "groups": [{"name": "a", "population": 1, "severity": 2}]}, "severity"),
         ({"spending.infected": 0, "groups": [{"name": "a", "population": 1, "prices.infected": 1}]}, "prices.infected"),
     ],
