@@ -23,7 +23,7 @@ def main() -> None:
 
 def _run() -> None:
     from .commands import app
-    from .console import BAD_INPUT, OutputFailed, say
+    from .console import NOT_SAVED, OutputFailed, say
 
     try:
         app(prog_name="smfe-ocp")
@@ -34,4 +34,4 @@ def _run() -> None:
         if error.errno == errno.EPIPE:
             sys.exit(_READER_LEFT)
         say(f"Error: standard output cannot be written to: {getattr(error, 'strerror', error)}", error=True)
-        sys.exit(BAD_INPUT)
+        sys.exit(NOT_SAVED)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import ceilings
-from .formula_dates import HOW_TO_WRITE, may_be_a_date, written_dates
+from .formula_dates import HOW_TO_WRITE, may_be_a_date, time_of_day, written_dates
 
 # What each operator of a tree does. NUMERIC has all but `total`.
 Algebra = Mapping[str, Callable[..., Any]]
@@ -112,6 +112,10 @@ class Source:
             column for column, character in enumerate(plain, 1) for _ in character.replace("^", "**").encode()
         ]
         self.dates: dict[int, str] = {}
+        if (moment := time_of_day(plain)) is not None:
+            raise FormulaError(
+                "a date takes no time of day; for noon, write 2020-12-27 + 0.5 if t is in days", text, moment + 1
+            )
         for start, end, iso in list(written_dates(plain)):
             if iso is None:
                 raise FormulaError(

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 _ALONE = r"""(?P<quote>['"]?)(?<![\w.]){}(?![\w.])(?P=quote)"""
 _YEAR = r"(?P<year>(1[6-9]|2[01])\d\d)"
-_YEAR_FIRST = re.compile(_ALONE.format(_YEAR + r"(?P<mark>[-/])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)"))
+_DAY = _YEAR + r"(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)"
+_YEAR_FIRST = re.compile(_ALONE.format(_DAY))
+_TIME_OF_DAY = re.compile(_DAY + r"[T ]+\d\d?:\d\d")
 _YEAR_LAST = re.compile(_ALONE.format(r"[0-3]?\d(?P<mark>[-/.])[0-3]?\d(?P=mark)(19|20)\d\d"))
 # These are plausible as arithmetic too, so they count as dates only where t is compared with them.
 _SHORT = re.compile(r"[0-3]?\d([-/])[0-3]?\d\1\d\d|(19|20)\d\d-\d\d?")
@@ -31,6 +33,11 @@ def written_dates(text: str) -> Iterator[WrittenDate]:
         yield WrittenDate(*found.span(), iso)
     for found in _YEAR_LAST.finditer(text):
         yield WrittenDate(*found.span(), None)
+
+
+def time_of_day(text: str) -> int | None:
+    """Where the first date starts that has one."""
+    return found.start() if (found := _TIME_OF_DAY.search(text)) else None
 
 
 def may_be_a_date(time: str) -> bool:

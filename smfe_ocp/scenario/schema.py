@@ -47,7 +47,9 @@ class Range(NamedTuple):
             # A narrow float is read as it was typed, where widening would give 0.800000012 for 0.8.
             result = float(str(value) if isinstance(value, np.float16 | np.float32) else value)
         except (TypeError, ValueError, OverflowError):
-            raise ValueError("must be a valid number") from None
+            raise ValueError(
+                "must be a valid number" + "; this key takes no formula" * isinstance(value, str)
+            ) from None
         if fault := self.fault(result):
             raise ValueError(fault)
         return result

@@ -108,7 +108,7 @@ def test_threads_read_the_numbers_of_solutions_at_once():
 def test_a_full_or_closed_output_gives_no_traceback():
     with open("/dev/full", "w") as full:
         result = subprocess.run([*COMMAND, "scenarios"], stdout=full, stderr=subprocess.PIPE, text=True)
-    assert result.returncode != 0
+    assert result.returncode == 4
     assert "Traceback" not in result.stderr
     process = subprocess.Popen([*COMMAND, "scenarios"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     process.stdout.close()

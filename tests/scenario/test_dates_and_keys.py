@@ -18,7 +18,9 @@ def test_a_date_in_a_formula_is_a_date():
     assert smfe.solve(FAULTS / "date-in-formula.toml").objective == pytest.approx(0.02634863, rel=1e-6)
 
 
-@pytest.mark.parametrize("date", ["2020-12-27", "2020/12/27", "'2020-12-27'", "2021–1–3 - 7", "arrival", "later - 2"])
+@pytest.mark.parametrize(
+    "date", ["2020-12-27", "2020/12/27", "2020.12.27", "'2020-12-27'", "2021–1–3 - 7", "arrival", "later - 2"]
+)
 def test_every_spelling_of_a_date(date):
     constants = {"arrival": datetime.date(2020, 12, 27), "later": "arrival + 2"}
     keys = {"costs": {"both": "0 * later"}, "bounds": {"vaccination": [0, f"0.1^1 if t >= {date} else 0"]}}
@@ -37,6 +39,8 @@ def test_a_date_is_in_the_scenarios_unit():
     [
         ({"start_date": None}, "bounds.vaccination, upper bound: has the date 2020-12-27, but .* no start_date"),
         ({"time_unit": "month"}, "needs a time_unit"),
+        ({"costs.x": "1 if t > 2020-12-27T12:00 else 0"}, "a date takes no time of day"),
+        ({"costs.x": "1 if t > 2020-12-27 12:00 else 0"}, "a date takes no time of day"),
         *(
             ({"costs.x": f"1 if t > {date} else 0"}, f"{date} .*looks like a date")
             for date in ("27/12/2020", "12-27-2020", "27.12.2020", "27/12/20", "2020-12", "2021-02-30")
@@ -113,3 +117,8 @@ def test_a_long_chain_of_constants_is_evaluated_once_each():
 def test_a_circle_or_a_constant_that_changes_is_refused(changes, message):
     with pytest.raises(smfe.InputError, match=message):
         smfe.Scenario.load(FAULTS / "rate-from-r0.toml").replace(changes)
+
+
+def test_a_key_that_takes_no_formula_says_so():
+    with pytest.raises(smfe.InputError, match=r"initial\.infected: .*takes no formula"):
+        smfe.Scenario().replace({"constants.N": 1000, "initial.infected": "1 / N"})
