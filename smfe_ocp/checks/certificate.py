@@ -106,7 +106,8 @@ def leans_on_the_excuse(model: Model, trajectory: Trajectory, again: Replay, tol
     return bool(abs(model.deficit_cost(_replayed_budget(model, again)) - model.deficit_cost(budget)) > allowed)
 
 
-def _equilibrium(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> Measured:
+def _equilibrium(model: Model, again: Replay, tolerance: float) -> Measured:
+    trajectory = again.returned
     seen = model.observe_within(trajectory, FRACTIONS)
     states = model.chart.observe(times_in(trajectory.nodes, FRACTIONS), again.states, seen.policy, model.parameters)[0]
     scale = model.state_scale.copy()
@@ -177,8 +178,8 @@ def certify(
     """
     optimal, trajectory = trajectory.costates is not None, trajectory.with_nodes(model.breaks)
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
-        checks = _equilibrium(model, trajectory, again or replay(model, trajectory, tolerance, projected), tolerance)
-        checks += _admissibility(model, trajectory, tolerance, projected)
+        again = again or replay(model, trajectory, tolerance, projected)
+        checks = _equilibrium(model, again, tolerance) + _admissibility(model, again.returned, tolerance, projected)
         checks += _optimality(model, trajectory, tolerance) if optimal else []
     measured = (
         Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, most) for name, value, most in checks

@@ -16,6 +16,7 @@ from ..model import Model
 from ..model.chart import Chart
 from ..model.corners import Corners, Unclipped
 from .best_response import best_value_rates
+from .moving_events import moving_events
 
 # Where in each interval the results are sampled.
 FRACTIONS = np.linspace(0, 1, DEGREE + 1)
@@ -29,6 +30,7 @@ class Replay(NamedTuple):
     states: Array  # p and B under the returned policy and response; u of a best response to the returned p
     own_values: Array  # the same, with u for an agent who follows the returned response
     running_cost: float
+    returned: Trajectory  # what was played out, cut at every event
 
 
 class _Interval:
@@ -120,7 +122,8 @@ def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) 
 
 def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Replay:
     """Run the KFP and budget equations forward from the initial state, and the HJB equations backward from zero."""
-    trajectory = trajectory.with_nodes(model.breaks)
+    events = moving_events(model, trajectory)
+    trajectory = trajectory.with_nodes(events.nodes)
     nodes, cost_scale = trajectory.nodes, model.cost_scale(trajectory.cost)
     times = times_in(nodes, FRACTIONS)
     bounds = np.clip(np.broadcast_to(trajectory.box.at(times), (2, *times.shape, model.levers.size)), -1e100, 1e100)
@@ -141,4 +144,6 @@ def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bo
     both[..., ~is_value] = ahead[..., :-1]
     both[..., is_value] = np.split(behind, 2, axis=-1)
     best, own = both * model.state_scale
-    return Replay(best, own, float(ahead[-1, -1, -1] * cost_scale))
+    # An event that no mesh can resolve has been stepped over, so the cost is not known.
+    running_cost = np.nan if events.fault else ahead[-1, -1, -1] * cost_scale
+    return Replay(best, own, float(running_cost), trajectory)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..scenario.formula import KINKS, Node, parse
 from ..scenario.names import OF_TIME, Kind
-from ..scenario.numeric import Sample, compliance, generic_names
-from ..scenario.schema import LEVER_COLUMNS
+from ..scenario.numeric import Sample, generic_names
 from ..scenario.singularities import critical_operands
 from ..scenario.statement import Blueprint
+from .sampling import scope_along
 
-# An operand below this share of its usual size is at zero.
-_AT_ZERO = 1e-6
+# An operand below this share of its usual size is at zero. Exploration rounds `abs`, and only comes near its tip.
+_AT_ZERO, _AT_THE_TIP = 1e-6, 1e-2
 # A formula is steep if over this share of the operand's size its slope is so many times its mean slope.
 _STEP, _STEEP = 1e-12, 10.0
 
@@ -66,15 +66,6 @@ def _operations(blueprint: Blueprint) -> list[_Operation]:
     ]
 
 
-def _names(model: Model, trajectory: Trajectory, times: Array) -> dict[str, Any]:
-    seen = model.observe(trajectory, times)
-    shares = {state: seen.states[:, model.states[f"p_{state}"]] for state in model.statement.blueprint.states}
-    levers = {lever: seen.policy[:, model.levers[column]] for lever, column in LEVER_COLUMNS.items()}
-    known = generic_names(model.statement) | compliance(model.statement, shares, levers)
-    known |= {name: np.clip(seen.wishes[:, block], 0, 1) for name, block in model.responses.blocks.items()}
-    return known | {"B": seen.states[:, model.states["B"]]}
-
-
 def _with_operand(tree: Node, operand: Node) -> Node:
     """With the name `?` in its place."""
     return tree.replaced(lambda node: node == operand, Node("name", (), operand.column, "?"))
@@ -86,16 +77,25 @@ def _can_rest_at_zero(blueprint: Blueprint, operand: Node) -> bool:
     return has_kink or bool(blueprint.kinds_in(operand) - OF_TIME - {Kind.SHARE, Kind.BUDGET})
 
 
+def _usual_size(model: Model, operand: Node, times: Array) -> float:
+    """At two generic points, since the operand may vanish near one."""
+    generic = generic_names(model.statement) | {"B": model.money}
+    points = (generic, {name: value / 2 for name, value in generic.items()})
+    return max(float(np.abs(Sample(model.statement, times, each).scope.evaluate(operand, {})).max()) for each in points)
+
+
 def _singularities(model: Model, trajectory: Trajectory) -> Iterator[Singularity]:
     statement = model.statement
     for key, text, operand in _operations(statement.blueprint):
         is_final = key.startswith("final_costs.")
         times = np.array([model.horizon]) if is_final else times_in(trajectory.nodes, SUPPORT).ravel()
-        scope = Sample(statement, times, _names(model, trajectory, times)).scope
-        usual = Sample(statement, times, generic_names(statement) | {"B": model.money}).scope.evaluate(operand, {})
+        scope = scope_along(model, trajectory, times)
+        usual = _usual_size(model, operand, times)
         values = scope.evaluate(operand, {}) + np.zeros((len(times), model.groups))
-        size = np.abs(values).max() or np.abs(usual).max() or 1.0
-        at_zero = np.abs(values) < _AT_ZERO * max(size, _AT_ZERO**0.5 * np.abs(usual).max())
+        size = np.abs(values).max() or usual or 1.0
+        at_zero = np.abs(values) < _AT_ZERO * max(size, _AT_ZERO**0.5 * usual)
+        at_the_tip = scope.evaluate(operand.replaced(lambda node: node.operator == "abs", parse("0")), {})
+        at_zero |= (at_the_tip == 0) & (np.abs(values) < _AT_THE_TIP * max(size, usual))
         is_undefined = np.isnan(scope.evaluate(parse(text), {})) & (values < 0) & ~at_zero
         if is_undefined.any():
             yield Singularity(key, text, times[is_undefined.any(axis=1)][0], is_undefined=True, is_a_trap=False)

@@ -5,11 +5,13 @@ See Moore, Kearfott and Cloud, Introduction to Interval Analysis (2009). Bounds 
 
 from collections.abc import Callable
 from functools import partial, reduce
+from math import factorial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..collocation.piecewise import Piecewise
 from .formula import NUMERIC, Algebra
 
 
@@ -29,6 +31,21 @@ def _point(number: Any) -> Interval:
 
 def time_between(first: Array, last: Array) -> Enclosure:
     return Enclosure(Interval(first, last), Interval(np.ones_like(first), np.ones_like(first)))
+
+
+def polynomial_between(polynomial: Piecewise, first: Array, last: Array) -> Enclosure:
+    """By its Taylor series about the middle of each stretch, which must lie within one piece."""
+    middle, radius = (first + last) / 2, (last - first)[..., None] / 2
+    derivatives = []
+    for _ in range(polynomial.coefficients.shape[1]):
+        derivatives.append(polynomial(middle))
+        polynomial = polynomial.derivative()
+
+    def bounds(centre: Array, *higher: Array) -> Interval:
+        reach = sum(np.abs(each) * radius**order / factorial(order) for order, each in enumerate(higher, 1))
+        return Interval(centre - reach, centre + reach)
+
+    return Enclosure(bounds(*derivatives), bounds(*derivatives[1:]))
 
 
 def as_enclosure(value: Any) -> Enclosure:

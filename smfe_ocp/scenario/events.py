@@ -16,7 +16,7 @@ from .formula import Node, parse
 from .names import Kind
 from .numeric import Sample, generic_names, step_times
 from .statement import Statement, shown_key
-from .survey import Survey
+from .survey import Course, Survey
 
 # A mesh and the certificate see whatever lasts for this share of the horizon without any help.
 _FIRST_PIECES = 8
@@ -34,48 +34,55 @@ class Events(NamedTuple):
     fault: str | None  # what could not be resolved
 
 
-class _Unresolved(Exception):
-    pass
+class Found(NamedTuple):
+    """In one formula. With a `fault`, the search ended early."""
+
+    kinks: Array
+    others: Array  # the further nodes that it needs
+    fault: str | None
 
 
-def _too_brief(time: float, horizon: float) -> _Unresolved:
-    return _Unresolved(
+def _too_brief(time: float, horizon: float) -> str:
+    return (
         f"changes too abruptly at t = {time:.6g} for a mesh to resolve it. An event must last for "
         f"{_FINEST_PIECE:g} of the horizon, here {_FINEST_PIECE * horizon:.2g}; write a jump as `A if t < C else B`"
     )
 
 
-def _too_often(nodes: Array, most: int) -> _Unresolved:
-    return _Unresolved(f"changes so often that by t = {nodes[most]:.6g} a mesh passes the limit of {most} intervals")
+def _too_often(nodes: Array, most: int) -> str:
+    return f"changes so often that by t = {nodes[most]:.6g} a mesh passes the limit of {most} intervals"
 
 
-def _search(statement: Statement, tree: Node, applies: Mask, known: Array, most: int) -> tuple[Array, Array]:
-    """A formula's kinks, and the other nodes that it needs besides those that are `known`."""
-    horizon = statement.horizon
+def _most_intervals(statement: Statement) -> int:
+    return ceilings.most_intervals(statement.blueprint.groups, len(statement.blueprint.states))
+
+
+def find_events(statement: Statement, tree: Node, applies: Mask, known: Array, course: Course) -> Found:
+    """Those of a formula in the groups that it `applies` to. The `known` nodes include those of the `course`."""
+    horizon, most, fault = statement.horizon, _most_intervals(statement), None
     nodes, cut = merged(known, np.linspace(0, horizon, _FIRST_PIECES + 1)), np.empty(0)
     while True:
-        survey = Survey(statement, nodes, tree, applies)
+        survey = Survey(statement, nodes, tree, applies, course)
         widths, middles = np.diff(nodes) / horizon, (nodes[:-1] + nodes[1:]) / 2
         # A kink or a turn that is no node yet may be all that is amiss with its piece.
         finer = merged(merged(nodes, survey.kinks), survey.turns)
         if len(finer) == len(nodes):
             is_stuck = survey.hides_a_feature & (widths < _FINEST_PIECE)
             is_stuck |= survey.hides_a_kink & (widths < 2 * NARROWEST)
-            if is_stuck.any():
-                raise _too_brief(middles[is_stuck][0], horizon)
+            fault = _too_brief(middles[is_stuck][0], horizon) if is_stuck.any() else None
             cut = np.concatenate([cut, *(times[survey.hides_a_feature] for times in (nodes[:-1], middles, nodes[1:]))])
             finer = np.union1d(nodes, middles[survey.hides_a_feature | survey.hides_a_kink])
-        if len(finer) == len(nodes):
-            break
         if len(finer) > max(2 * most, _LEAST_SEARCH):
-            raise _too_often(finer, most)
+            fault = fault or _too_often(finer, most)
+        if fault or len(finer) == len(nodes):
+            break
         nodes = finer
     varies = survey.varying.any(axis=1)
     needed = np.intersect1d(cut, np.append(nodes[:-1][varies], nodes[1:][varies]))
-    return survey.kinks, np.append(needed, survey.turns)
+    return Found(survey.kinks, np.append(needed, survey.turns), fault)
 
 
-def _check_apart(statement: Statement, tree: Node, kinks: Array) -> None:
+def _closeness_fault(statement: Statement, tree: Node, kinks: Array) -> str | None:
     """A mesh would take two steps or kinks that all but coincide for one, and lose what lies between them."""
     scope, horizon = Sample(statement, np.zeros(1)).scope, statement.horizon
     steps = [np.ravel(scope.evaluate(time, {})) for time in tree.step_times()]
@@ -87,27 +94,25 @@ def _check_apart(statement: Statement, tree: Node, kinks: Array) -> None:
         before, within, after = np.abs(values) * ((beside > 0) & (beside < horizon))[:, None]
         # That loses nothing unless it stands out, which a guard such as max(t, 1e-9) does not.
         if (within > 2 * np.fmax(before, after)).any():
-            raise _too_brief(times[i], horizon)
+            return _too_brief(times[i], horizon)
+    return None
 
 
 @lru_cache(maxsize=16)
 def events(statement: Statement) -> Events:
-    blueprint = statement.blueprint
+    blueprint, most = statement.blueprint, _most_intervals(statement)
     corners = nodes = step_times(statement)
-    most = ceilings.most_intervals(blueprint.groups, len(blueprint.states))
     for key in blueprint.keys_in_order if blueprint.varies_in_time else ():
         texts = blueprint.formulas[key]
         if key.startswith("final_costs.") or not blueprint.uses(Kind.TIME, key):
             continue
         for text in filter(None, dict.fromkeys(texts)):
-            try:
-                with np.errstate(all="ignore"):
-                    kinks, others = _search(statement, parse(text), np.array(texts) == text, nodes, most)
-                    _check_apart(statement, parse(text), kinks)
-                corners = merged(corners, kinks)
-                if len(more := merged(merged(corners, nodes), others)) > most + 1:
-                    raise _too_often(more, most)
-            except _Unresolved as fault:
-                return Events(corners, nodes, f"{shown_key(key)}: {fault}")
-            nodes = more
+            with np.errstate(all="ignore"):
+                kinks, others, fault = find_events(statement, parse(text), np.array(texts) == text, nodes, {})
+                fault = fault or _closeness_fault(statement, parse(text), kinks)
+            more_corners = merged(corners, kinks)
+            more_nodes = merged(merged(more_corners, nodes), others)
+            if fault or len(more_nodes) > most + 1:
+                return Events(corners, nodes, f"{shown_key(key)}: {fault or _too_often(more_nodes, most)}")
+            corners, nodes = more_corners, more_nodes
     return Events(corners, nodes, None)

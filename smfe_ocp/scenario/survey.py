@@ -1,6 +1,6 @@
 """What a formula may hide between the nodes of a partition, by interval arithmetic on each of its operations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from ..base.arrays import Array, Mask
 from ..collocation.mesh import NARROWEST, times_in
-from .enclosures import Enclosure, as_enclosure, enclosing_algebra, time_between
+from ..collocation.piecewise import Piecewise
+from .enclosures import Enclosure, as_enclosure, enclosing_algebra, polynomial_between, time_between
 from .formula import KINKS, Node
 from .names import OF_TIME
 from .numeric import generic_names
@@ -26,21 +27,25 @@ _ROUNDING = 1e-13
 _ZOOMS, _ZOOM_SAMPLES = 10, 33
 _START_MIDDLE_END = np.array([0.0, 0.5, 1.0])
 
+# Shares and levers as functions of time, by their names in formulas.
+Course = Mapping[str, Piecewise]
+
 
 class _Finding(NamedTuple):
     """Of an operation. The masks mark, by piece and group, what is too coarse for it or for one of its operands."""
 
     value: Any
-    is_dynamic: bool  # whether it has a share or a lever
+    is_dynamic: bool  # whether it has a share or a lever whose course is not known
     hides_a_feature: Mask
     hides_a_kink: Mask
 
 
-def _scope(statement: Statement, first: Array, last: Array) -> Scope:
-    """For enclosures over these stretches of time, with any shares and levers at generic values."""
+def _scope(statement: Statement, course: Course, first: Array, last: Array) -> Scope:
+    """For enclosures over these stretches of time. Shares and levers that are not in `course` take generic values."""
     known = {"t": time_between(first[..., None], last[..., None]), "horizon": statement.horizon}
+    known |= {name: polynomial_between(polynomial, first, last) for name, polynomial in course.items()}
     algebra = enclosing_algebra(statement.total)
-    return Scope(statement.blueprint, statement.numbers, known | generic_names(statement), algebra)
+    return Scope(statement.blueprint, statement.numbers, generic_names(statement) | known, algebra)
 
 
 def _is_root(operator: str, operands: list[Any]) -> bool:
@@ -85,11 +90,11 @@ class Survey:
     those that the samples show. Along their first axis, the other arrays have a piece's start, middle, end, and whole.
     """
 
-    def __init__(self, statement: Statement, nodes: Array, tree: Node, applies: Mask) -> None:
-        self._statement, self._widths = statement, np.diff(nodes)[:, None]
+    def __init__(self, statement: Statement, nodes: Array, tree: Node, applies: Mask, course: Course) -> None:
+        self._statement, self._course, self._widths = statement, course, np.diff(nodes)[:, None]
         self._is_narrowest = self._widths < 2 * NARROWEST * statement.horizon
         self._instants = instants = times_in(nodes, _START_MIDDLE_END).T
-        self._scope = _scope(statement, instants[[0, 1, 2, 0]], instants[[0, 1, 2, 2]])
+        self._scope = _scope(statement, course, instants[[0, 1, 2, 0]], instants[[0, 1, 2, 2]])
         self._shape = (4, len(self._widths), len(applies))
         self._nowhere = np.zeros(self._shape[1:], dtype=bool)
         self.varying = self._nowhere.copy()  # where a smooth operation changes enough to need its nodes
@@ -103,8 +108,9 @@ class Survey:
         """`active` marks where the node counts, which is not in the branch of a step that is not taken."""
         scope = self._scope
         if not node.operands:
+            value = scope.evaluate(node, {})
             is_dynamic = node.operator == "name" and scope.blueprint.vocabulary.kind(node.leaf) not in OF_TIME
-            return _Finding(scope.evaluate(node, {}), is_dynamic, self._nowhere, self._nowhere)
+            return _Finding(value, is_dynamic and not isinstance(value, Enclosure), self._nowhere, self._nowhere)
         if node.operator == "if":
             taken = scope.evaluate(node.operands[0], {})
             is_first = np.broadcast_to(taken, self._shape)[1]
@@ -183,7 +189,8 @@ class Survey:
             if not (right - left > _ROUNDING / 100 * self._statement.horizon).any():
                 break
             between = np.linspace(left, right, _ZOOM_SAMPLES, axis=1)
-            values = np.broadcast_to(function(_scope(self._statement, between, between)), (*between.shape, groups))
+            scope = _scope(self._statement, self._course, between, between)
+            values = np.broadcast_to(function(scope), (*between.shape, groups))
             is_other = (values[rows, 1:, group] > 0) != is_positive[before, group, None]
             first = is_other.argmax(axis=1)
             left, right = between[rows, first], between[rows, first + 1]

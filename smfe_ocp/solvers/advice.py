@@ -3,6 +3,7 @@
 import math
 
 from ..checks.certificate import Certificate
+from ..checks.moving_events import moving_events
 from ..checks.singularities import find_singularity, possibly_singular
 from ..collocation.trajectory import Trajectory
 from ..model import Model
@@ -11,6 +12,7 @@ from .outcome import rounded_up
 
 # An answer to a looser tolerance than this would be of little use.
 _LOOSEST = 0.05
+_LOOSEN = ". A looser tolerance may be within reach"
 # The checks that measure inaccuracy, with the power of the tolerance that their thresholds go by.
 _POWERS = dict.fromkeys(("dynamics", "objective", "exploitability", "minimum_principle"), 1.0) | dict.fromkeys(
     ("costate_equations", "transversality", "hamiltonian_constancy"), 0.5
@@ -35,19 +37,25 @@ def failed_after_refinement(certificate: Certificate, tolerance: float) -> str:
         check.name in _POWERS and check.value < check.threshold * math.pow(_LOOSEST / tolerance, _POWERS[check.name])
         for check in certificate.failures
     )
-    return failed_checks(certificate) + ". A looser tolerance may be within reach" * all(would_pass)
+    return failed_checks(certificate) + _LOOSEN * all(would_pass)
 
 
 def explained(model: Model, last: Trajectory, reason: str, remedy: str = "") -> tuple[str, bool]:
-    """The message of a failure, and whether a singular formula is beyond doubt its cause."""
-    singularity = find_singularity(model, last)
+    """The message of a failure, and whether a formula seems to be its cause, which no tolerance would mend."""
+    singularity, events = find_singularity(model, last), moving_events(model, last)
+    if events.fault:
+        return events.fault, True
     if singularity and (singularity.is_a_trap or singularity.is_undefined):
         return str(singularity), True
+    suspect = None
     if singularity:
-        remedy += f"{'. ' * bool(remedy)}The cause may be that {singularity}"
-    elif not math.isfinite(last.cost) and (suspects := possibly_singular(model)):
-        remedy = f"Check that no quotient, root or logarithm meets zero in {' or '.join(suspects[:3])}"
-    return ". ".join(filter(None, (reason, remedy))), False
+        suspect = str(singularity)
+    elif events.briefest:
+        suspect = f"{events.briefest} whose time moves with shares or levers. Make it last longer, or fix its time"
+    elif not math.isfinite(last.cost) and (keys := possibly_singular(model)):
+        remedy = f"Check that no quotient, root or logarithm meets zero in {' or '.join(keys[:3])}"
+    parts = (reason.removesuffix(_LOOSEN), remedy, f"The cause may be that {suspect}") if suspect else (reason, remedy)
+    return ". ".join(filter(None, parts)), suspect is not None
 
 
 def growth_notes(model: Model, optimum: Trajectory) -> list[str]:

@@ -85,6 +85,32 @@ def test_a_pulse_that_also_depends_on_a_share(width):
     assert smfe.evaluate(event, "light").costs["event"] == pytest.approx(4 / 3 * 0.04 * 0.1, rel=1e-5)
 
 
+@pytest.mark.parametrize("width", [1e-2, 1e-4])
+def test_a_pulse_whose_time_depends_on_a_lever_or_a_share(width):
+    def area(when):
+        event = paper_with(disease__transmission_rate=0, costs__event=f"exp(-((t - {when}) / {width})^2) / {width}")
+        return smfe.evaluate(event, "light").costs["event"]
+
+    assert area("1010 * v") == pytest.approx(math.sqrt(math.pi), rel=1e-6)
+    # With p_I = 0.05 exp(-0.08 t), the pulse comes at t = 20, and p_I's fall makes it briefer.
+    assert area(f"{400 * math.exp(1.6)} * p_I") == pytest.approx(math.sqrt(math.pi) / 2.6, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"costs.event": "exp(-((t - 900 * p_I) / 1e-7)^2) / 1e-7"}, r"costs.event: changes too abruptly at t = 48\.8"),
+        (
+            {"transitions.S.R": "vaccination + 30 * exp(-((t - 20 - 10 * p_I) / 0.01)^2)"},
+            r"transitions.S.R has an event at t = 21\.\d+ whose time moves",
+        ),
+    ],
+)
+def test_a_moving_event_that_no_mesh_follows_is_not_certified(changes, message):
+    with pytest.raises(smfe.SolveError, match=message):
+        smfe.evaluate(smfe.Scenario().replace(changes), "light")
+
+
 def test_the_first_guess_has_the_epidemic_that_a_pulse_imports():
     imported = paper_with(initial__infected=0, transitions__S__I="infection + max(0, 1 - ((t - 20.3) / 0.01)^2)")
     rough = rough_equilibrium(Model(imported), read_policy("light", imported).levers)

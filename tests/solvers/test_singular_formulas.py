@@ -46,6 +46,13 @@ def test_a_root_of_a_lever_is_named_after_little_work():
     assert caught.value.solution.iterations < 450  # a budget for each candidate, or the last resorts, take over 550
 
 
+@pytest.mark.parametrize("cost", ["0.001 * sqrt(abs(v - 0.02))", "0.01 * sqrt(abs(lambda_S - 0.7))"])
+def test_so_is_a_root_of_a_kink(cost):
+    with pytest.raises(smfe.SolveError, match=r"costs\.x = .* has an infinite slope") as caught:
+        smfe.solve(paper_with(costs__x=cost))
+    assert caught.value.solution.iterations < 2000
+
+
 @pytest.mark.parametrize("cost", ["1e-5 * sqrt(v)", "-0.01 * log(lambda_S)", "0.01 * (1 - sqrt(lambda_S))", "v^1.5"])
 def test_an_infinite_slope_that_the_optimum_keeps_away_from_is_no_obstacle(cost):
     assert smfe.solve(paper_with(costs__x=cost), starts=1).certificate.passed
@@ -55,6 +62,7 @@ def test_an_infinite_slope_that_the_optimum_keeps_away_from_is_no_obstacle(cost)
     ("changes", "message"),
     [
         ({"costs.x": "0.01 * sqrt(p_H)"}, "costs.x = .* of zero at t = 0"),
+        ({"costs.x": "-0.01 * p_H * log(p_H)"}, "costs.x = .* of zero at t = 0"),
         ({"costs.x": "0.01 * sqrt(p_I - 0.04)"}, "costs.x = .* is not defined at t = "),
         ({"transitions.H.R": "sqrt(p_S - 0.5)"}, "transitions.H.R"),
     ],

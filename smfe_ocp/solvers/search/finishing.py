@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...checks.certificate import Certificate, is_about_a_limit
 from ...checks.curvature import falling_direction
 from ...checks.examination import Examined, examine
+from ...checks.moving_events import moving_events
 from ...checks.second_variation import SecondVariation
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS
@@ -36,7 +37,8 @@ def examined(model: Model, solver: Solver, candidate: Candidate, optimal: bool, 
         for factor in _TIGHTER if refinable else ():
             if not is_inaccurate(result.certificate, optimal):
                 break
-            finer = refined(model, solver, finer.trajectory, factor * candidate.tolerance, optimal, polished=True)
+            cut = finer.trajectory.with_nodes(moving_events(model, finer.trajectory).nodes)
+            finer = refined(model, solver, cut, factor * candidate.tolerance, optimal, polished=cut is finer.trajectory)
             result = examine_now(finer)
     return result
 
