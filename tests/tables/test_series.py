@@ -81,3 +81,10 @@ def test_rows_are_picked_or_summed_but_a_total_is_never_added(read):
 def test_bad_files_name_the_place_and_the_cause(read, text, options, message):
     with pytest.raises(smfe.InputError, match=re.escape(message)):
         read(text, **options)
+
+
+def test_the_first_counts_may_be_missing(tmp_path):
+    (tmp_path / "counts.csv").write_text("date,cases\n2020-03-01,\n2020-03-02,\n2020-03-03,8\n2020-03-04,13\n")
+    counts = smfe.read_series(tmp_path / "counts.csv")
+    assert counts.isna().tolist() == [True, True, False, False]
+    assert counts.dropna().tolist() == [8, 13]

@@ -51,9 +51,12 @@ def find_header(name: str, rows: list[Row], wanted: Sequence[str]) -> int:
             and len(row.cells) >= min(3, widths.most_common(1)[0][0])
             and any(map(is_data, row.cells))
         ):
-            above = top[position - 1]
+            first = position
+            while first > 1 and len(top[first - 1].cells) == 1 and is_data(top[first - 1].cells[0]):
+                first -= 1  # a time whose count is missing
+            above = top[first - 1]
             if len(above.cells) > 1 and not any(map(is_date, above.cells)) and not all(map(is_data, above.cells)):
-                return position - 1
+                return first - 1
     raise InputError(f"{name}: no header row was found above a column of times and a column of numbers")
 
 
