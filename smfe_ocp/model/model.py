@@ -18,7 +18,7 @@ from ..scenario.names import Kind
 from ..scenario.numeric_keys import Key
 from ..scenario.scenario import statement_of
 from ..scenario.schema import LEVER_COLUMNS
-from ..scenario.times import revision_times, sample_times
+from ..scenario.times import even_times, revision_times, sample_times
 from .carriers import Offsets, offsets
 from .chart import chart
 from .sizes import Sizes
@@ -61,12 +61,12 @@ def lever_box(scenario: Scenario, with_limits: bool) -> Box:
     return Box(np.array([lower.min(axis=0), upper.max(axis=0)]), bounds if varying else None)
 
 
-def carrier_offsets(scenario: Scenario, times: Array | None = None) -> Offsets:
-    """Those of its model, or what they would be for the rates at other `times`."""
+def carrier_offsets(scenario: Scenario, unrecorded: bool = False) -> Offsets:
+    """Those of its model, or those of the releases that left them `unrecorded`, which missed some imports."""
     statement, contacts = statement_of(scenario), contact_matrix(scenario)
-    times = sample_times(statement) if times is None else times
+    times = even_times(statement) if unrecorded else sample_times(statement)
     sizes = Sizes(statement, contacts, lever_box(scenario, with_limits=True).widest, times)
-    return offsets(statement, contacts, sizes.highest_rates, sizes.imports())
+    return offsets(statement, contacts, sizes.highest_rates, sizes.imports(also_at_start=not unrecorded))
 
 
 class Model:

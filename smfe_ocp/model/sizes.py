@@ -85,14 +85,17 @@ class Sizes:
         amounts = np.outer([state in ill for state in self._blueprint.states], np.ones(self._blueprint.groups))
         return min(horizon, float(self._accumulated(amounts, 1e6 * horizon).max())) or horizon
 
-    def imports(self) -> dict[Flow, Array]:
-        """The flows that make carriers of others without infection, and the share that they bring in one illness."""
+    def imports(self, also_at_start: bool = True) -> dict[Flow, Array]:
+        """The flows that make carriers of others without infection, and the share that they bring in one illness.
+
+        They are looked for among equal shares, and at the start, since an import may stop once an epidemic is large.
+        """
         blueprint, ill = self._blueprint, carriers(self._blueprint)
         found = {}
         for flow in (flow for flow in blueprint.flows if flow.target in ill and flow.source not in ill):
             mixed = Sample(self._statement, self._all_times, self._mixed({f"p_{s}" for s in blueprint.states}))
             base, _, by_vaccination = mixed.rate_terms(flow)
-            if base.any() or by_vaccination.any():
+            if base.any() or by_vaccination.any() or (also_at_start and self.highest_rates[flow].any()):
                 rate = self.highest_rates[flow] + by_vaccination.max(axis=0) * self.vaccination_rate
                 found[flow] = np.minimum(rate * self.illness, 1.0) / 2
         return found

@@ -22,7 +22,7 @@ from ..collocation.trajectory import Box, Measure, Trajectory
 from ..model.carriers import Offsets
 from ..model.model import carrier_offsets, lever_box
 from ..scenario import Scenario
-from .migration import HAS_DATES, saved_scenario, unrecorded_offsets
+from .migration import HAS_DATES, saved_scenario
 from .records import FORMAT_VERSION, Record
 
 _OF_THE_RECORD = ("method", "status", "message", "iterations", "seconds", "policy_name")
@@ -89,7 +89,7 @@ def _result(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -
 
 def _offsets(scenario: Scenario, contents: dict[str, Any]) -> Offsets:
     if "offsets" not in contents:
-        return unrecorded_offsets(scenario)
+        return carrier_offsets(scenario, unrecorded=True)
     return Offsets(*({state: np.array(values) for state, values in part.items()} for part in contents["offsets"]))
 
 

@@ -3,14 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..model.carriers import Offsets
-from ..model.model import carrier_offsets
 from ..scenario import Scenario
 from ..scenario.formula import parse
 from ..scenario.formula_dates import as_arithmetic, written_dates
 from ..scenario.rewriting import with_formulas_rewritten
-from ..scenario.scenario import restored, statement_of
-from ..scenario.times import even_times
+from ..scenario.scenario import restored
 
 # A file without this key was saved when 2020-12-27 in a formula was a subtraction.
 HAS_DATES = "dates_in_formulas"
@@ -29,8 +26,3 @@ def saved_scenario(contents: Mapping[str, Any], name: str) -> tuple[Scenario, tu
     keys = contents[name] if contents.get(HAS_DATES) else with_formulas_rewritten(contents[name], _without_dates)
     note = "the release that saved this read a date in a formula as arithmetic; run it again from the scenario's file"
     return restored(keys), (note,) * (keys != contents[name])
-
-
-def unrecorded_offsets(scenario: Scenario) -> Offsets:
-    """Releases that did not save the offsets took them from samples that missed brief events."""
-    return carrier_offsets(scenario, even_times(statement_of(scenario)))

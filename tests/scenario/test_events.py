@@ -11,6 +11,7 @@ from support import FAULTS, paper_with, solved
 import smfe_ocp as smfe
 from smfe_ocp.api.solution import reading_of
 from smfe_ocp.checks.certificate import certify
+from smfe_ocp.checks.moving_events import moving_events
 from smfe_ocp.model import Model
 from smfe_ocp.scenario.enclosures import enclosing_algebra, time_between
 from smfe_ocp.scenario.events import events
@@ -109,6 +110,22 @@ def test_a_pulse_whose_time_depends_on_a_lever_or_a_share(width):
 def test_a_moving_event_that_no_mesh_follows_is_not_certified(changes, message):
     with pytest.raises(smfe.SolveError, match=message):
         smfe.evaluate(smfe.Scenario().replace(changes), "light")
+
+
+def test_a_moving_kink_is_found_to_well_within_the_briefest_event():
+    scenario = paper_with(disease__transmission_rate=0, costs__event=f"max(0, p_I - {0.0025 * math.exp(-1.6)} * t)")
+    nodes = moving_events(Model(scenario), reading_of(smfe.evaluate(scenario, "light", intervals=3)).path).nodes
+    np.testing.assert_allclose(nodes, [0, 20, 70], atol=1e-6)
+
+
+def test_a_brief_import_that_stops_once_people_are_infected():
+    imported = paper_with(
+        initial__infected=0,
+        disease__transmission_rate=0,
+        bounds__vaccination=[0, 0],
+        transitions__S__I="infection + max(0, 0.04 - p_I - ((t - 25.1) / 0.05)^2) * 0.1",
+    )
+    assert smfe.evaluate(imported, "light").peak_prevalence == pytest.approx(4 / 3 * 0.004 * 0.01, rel=0.005)
 
 
 def test_the_first_guess_has_the_epidemic_that_a_pulse_imports():
