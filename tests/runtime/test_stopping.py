@@ -1,5 +1,6 @@
 """Time limits, signals, threads and closed pipes."""
 
+import gc
 import re
 import signal
 import subprocess
@@ -74,11 +75,13 @@ def test_an_exception_of_the_callers_signal_handler_arrives_as_it_is(delay):
         raise TimeoutError
 
     before = signal.signal(signal.SIGALRM, alarm)
+    gc.disable()  # until solve holds signals, the alarm could ring in a finaliser, whose exceptions Python discards
     try:
         signal.setitimer(signal.ITIMER_REAL, delay)
         with pytest.raises(TimeoutError):
             smfe.solve("waning-year", starts=64)
     finally:
+        gc.enable()
         signal.signal(signal.SIGALRM, before)
 
 
