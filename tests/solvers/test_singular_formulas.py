@@ -4,6 +4,7 @@ import pytest
 from support import FAULTS, paper_with
 
 import smfe_ocp as smfe
+from smfe_ocp.solvers.advice import failed_after_refinement
 
 WARD = {"states.H.cost": 3, "transitions.I.H": 0.004, "transitions.H.R": 0.1}
 
@@ -87,3 +88,23 @@ def test_running_out_of_time_before_refinement_does_not_blame_the_tolerance():
 def test_a_low_root_of_a_state_that_stays_empty_adds_nothing():
     empty = paper_with(initial__infected=0, costs__x="p_I^0.25")
     assert smfe.evaluate(empty, "noreg").costs["x"] == pytest.approx(0, abs=1e-7)
+
+
+def test_a_product_of_zero_and_infinity_takes_its_limit_in_a_state_that_stays_empty():
+    unused = smfe.Scenario().replace(WARD | {"transitions.I.H": 0, "costs.x": "-p_H * log(p_H)"})
+    assert smfe.evaluate(unused, "light").costs["x"] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "times_its_threshold", "is_advised"),
+    [
+        ("dynamics", 1e3, True),
+        ("dynamics", 1e6, False),
+        ("transversality", 1e2, True),
+        ("transversality", 1e3, False),  # its threshold goes by the root of the tolerance
+        ("deficit_limit", 2, False),
+    ],
+)
+def test_a_looser_tolerance_is_advised_only_if_a_useful_one_would_pass(name, times_its_threshold, is_advised):
+    certificate = smfe.Certificate((smfe.Check(name, 1e-4 * times_its_threshold, 1e-4),))
+    assert ("looser tolerance" in failed_after_refinement(certificate, 1e-6)) == is_advised
