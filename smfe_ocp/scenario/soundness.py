@@ -24,6 +24,8 @@ _ROUNDING = 1e-12
 # A formula has a limit at a share of 0 if from the second of these shares to the third it changes by so little.
 _FILLED = 1e-3
 _EMPTYING, _SETTLED = (_FILLED, 1e-14, EMPTY), 0.01
+# It must not depend on the proportions in which states empty, as p_H / (p_H + p_R) does.
+_SAME_LIMIT = 1e-6
 _FLOWS = {"infection": 1.0, "vaccination": 1.0}
 _RATE_KEYS = (
     "disease.transmission_rate",
@@ -42,17 +44,19 @@ def _with_shares(statement: Statement, times: Array, shares: Mapping[str, Array]
 
 def _has_limit(statement: Statement, key: str, states: list[str]) -> bool:
     """Whether a formula settles as those of these states that start empty become so. The others have people."""
-    values = []
-    for level in _EMPTYING:
+
+    def value_at(levels: Mapping[str, float]) -> Array:
         shares = {
-            state: np.where(share > 0, share, level if state in states else _FILLED)
-            for state, share in statement.initial.items()
+            state: np.where(share > 0, share, levels.get(state, _FILLED)) for state, share in statement.initial.items()
         }
-        values.append(_with_shares(statement, sample_times(statement), shares).key_with(key, _FLOWS))
-    filled, sparse, empty = values
+        return _with_shares(statement, sample_times(statement), shares).key_with(key, _FLOWS)
+
+    filled, sparse, empty = (value_at(dict.fromkeys(states, level)) for level in _EMPTYING)
+    uneven = value_at({state: EMPTY / 2**i for i, state in enumerate(states)})
     with np.errstate(all="ignore"):  # what is not finite even with people is refused as such
         size = np.maximum(np.abs(filled), np.abs(sparse - filled))
-        return bool(((np.abs(empty - sparse) <= _SETTLED * size) | ~np.isfinite(filled)).all())
+        settles = (np.abs(empty - sparse) <= _SETTLED * size) & (np.abs(empty - uneven) <= _SAME_LIMIT * size)
+        return bool((settles | ~np.isfinite(filled)).all())
 
 
 def _check_limits_at_empty_states(statement: Statement) -> None:

@@ -31,11 +31,18 @@ def test_a_quotient_by_a_state_that_stays_all_but_empty_for_long():
         ("costs.x", "1e-4 * log(p_H)", "p_H"),
         ("spending.x", "p_R / p_H", "p_H"),
         ("costs.x", "1 / (p_H + p_R)", "p_R = p_H"),
+        ("costs.x", "p_H / (p_H + p_R)", "p_R = p_H"),
+        ("spending.x", "1 + 0.001 * p_H * p_R / (p_H^2 + p_R^2)", "p_R = p_H"),
     ],
 )
 def test_a_formula_without_a_limit_is_refused_with_the_share(key, formula, shares):
     with pytest.raises(smfe.InputError, match=f"{key}: .* has no finite limit at {shares} = 0"):
         smfe.Scenario().replace(WARD | {key: formula})
+
+
+def test_a_limit_that_is_the_same_from_all_sides_is_taken():
+    unused = WARD | {"initial.infected": 0, "costs.x": "1 + p_H * p_I / (p_H + p_I)"}
+    assert smfe.evaluate(smfe.Scenario().replace(unused), "light").costs["x"] == pytest.approx(70)
 
 
 def test_a_root_of_a_lever_is_named_after_little_work():
