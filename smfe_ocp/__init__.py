@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .api.plot_sweep import plot_sweep
     from .api.read_series import read_series
     from .api.sensitivity import sensitivity
+    from .api.simulate import simulate
+    from .api.simulation import Simulation
     from .api.solution import Solution
     from .api.solve import solve
     from .api.sweep import sweep
@@ -37,6 +39,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Scenario",
+    "Simulation",
     "Solution",
     "SolveError",
     "compare",
@@ -47,6 +50,7 @@ __all__ = [
     "plot_sweep",
     "read_series",
     "sensitivity",
+    "simulate",
     "solve",
     "sweep",
 ]
@@ -57,6 +61,8 @@ _HOMES = {
     "fit": ".api.fit",
     "read_series": ".api.read_series",
     "sensitivity": ".api.sensitivity",
+    "Simulation": ".api.simulation",
+    "simulate": ".api.simulate",
     "Certificate": ".checks.certificate",
     "Check": ".checks.certificate",
     "Comparison": ".api.comparison",

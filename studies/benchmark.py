@@ -130,6 +130,11 @@ def year_of_counts() -> float:
     return seconds(lambda: smfe.fit(guess, counts, "current:I", list(truth), "none"), repeats=1)
 
 
+def simulation(name: str) -> float:
+    solution = smfe.solve(name)
+    return seconds(lambda: smfe.simulate(solution, people=10**6, runs=200), repeats=1)
+
+
 def cost_of_sensitivities(name: str) -> float:
     solution = smfe.solve(name)
     return seconds(lambda: smfe.sensitivity(solution)) / seconds(lambda: smfe.solve(name))
@@ -170,6 +175,10 @@ targets = [
         for name in ("paper", "scarce-vaccine", "hospital-cap", "three-ages", "seir")
     ),
     ("The school's fit with intervals, over the SciPy script", our_fit / scipy_fit, "≤", 1),
+    *(
+        (f"200 runs of `{name}` among a million people: seconds", simulation(name), "≤", 10)
+        for name in ("paper", "three-ages", "hospital", "waning-year")
+    ),
     ("Four keys on a year of daily counts: seconds", year_of_counts(), "≤", 30),
 ]
 met = [

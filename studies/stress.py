@@ -3,16 +3,19 @@
 Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 12000.
 """
 
+import math
 import sys
 import time
 
 import pandas as pd
 from common import ROOT, Study, markdown
-from independent_check import replay_error
 from journal import fingerprint, run_all
 from random_scenarios import draw, kind
 
 import smfe_ocp as smfe
+from smfe_ocp.api.replaying import replayed
+from smfe_ocp.api.solution import reading_of
+from smfe_ocp.base.runtime import Clock
 
 COUNT, FIRST_SEED = (int(given) for given in (*sys.argv[1:], *(300, 12000)[len(sys.argv) - 1 :]))
 TIME_LIMIT, SAME, WIDE_EVERY = 60, 1e-5, 3
@@ -21,12 +24,10 @@ ZERO = 1e-15
 RUNS = {"direct": {}, "indirect": {"method": "indirect"}, "wide": {"starts": 16}}
 
 
-def inaccuracy(solution: smfe.Solution, seed: int) -> float:
-    if abs(solution.objective) < ZERO:
-        return float(abs(smfe.evaluate(solution.scenario, solution).objective) >= ZERO)
-    if kind(seed) == "one population":
-        return replay_error(solution)
-    return abs(smfe.evaluate(solution.scenario, solution, tolerance=1e-7).objective / solution.objective - 1)
+def inaccuracy(solution: smfe.Solution) -> float:
+    """The replay's gap; infinite if it finds any other fault."""
+    replay = replayed(reading_of(solution), Clock())
+    return math.inf if replay.fault and (replay.gap or 0.0) <= SAME else replay.gap
 
 
 def run(seed: int, name: str) -> dict:
@@ -35,7 +36,7 @@ def run(seed: int, name: str) -> dict:
         solution = smfe.solve(draw(seed), time_limit=TIME_LIMIT, **RUNS[name])
         row |= {"status": "certified", "seconds": round(time.perf_counter() - start, 2)}
         row |= {"objective": solution.objective, "complete": bool(solution.search_complete)}
-        return row | {"inaccuracy": None if name == "wide" else inaccuracy(solution, seed)}
+        return row | {"inaccuracy": None if name == "wide" else inaccuracy(solution)}
     except smfe.SolveError as error:
         failure = {"status": error.status, "message": str(error).split(". ")[0]}
     except Exception as error:  # a crash is a finding too
@@ -95,9 +96,8 @@ study.report(
     f"The {COUNT} scenarios of the seeds {seeds[0]} to {seeds[-1]} of `studies/random_scenarios.py`, on which nothing "
     f"was tuned. Each is solved with the defaults by both methods, and every third from {RUNS['wide']['starts']} "
     f"starts, with a limit of {TIME_LIMIT} s a solve and one solve a core. An answer is inaccurate if its "
-    "policy, played out "
-    f"again, differs by more than {SAME:g}: by separately written code for the paper's model with one population, and "
-    "otherwise by `evaluate` at a tolerance of 1e-7. It is beaten if another run certifies a J that is lower by more "
+    f"[replay](../docs/certificate.md#the-replay) fails, as it does if J differs by more than {SAME:g}. "
+    "It is beaten if another run certifies a J that is lower by more "
     f"than that. Costs below {ZERO:g} count as zero. "
     f"Data: {study.table(table.drop(columns='message', errors='ignore'), 'cases')}.",
     markdown(pd.DataFrame(counts, columns=["Count", "Result", "Target"])),

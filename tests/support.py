@@ -10,12 +10,16 @@ from pathlib import Path
 import pandas as pd
 
 import smfe_ocp as smfe
+from smfe_ocp.api.replaying import replayed
+from smfe_ocp.api.solution import reading_of
+from smfe_ocp.base.runtime import Clock
 
 REFERENCE = Path(__file__).parent / "reference"
 FAULTS = REFERENCE / "faults"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
 EXPECTED_MODELS = pd.read_csv(REFERENCE / "expected-models.csv", index_col="case")
 COMMAND = [sys.executable, "-m", "smfe_ocp"]
+BUILT_IN = sorted(path.stem for path in (Path(smfe.__file__).parent / "scenario/builtin").glob("*.toml"))
 LEVERS = ("susceptible", "infected", "recovered", "vaccination")
 POLICY = ["lambda_S", "lambda_I", "lambda_R", "v"]
 
@@ -23,6 +27,10 @@ POLICY = ["lambda_S", "lambda_I", "lambda_R", "v"]
 @cache
 def solved(name="paper", method="direct"):
     return smfe.solve(name, method=method)
+
+
+def replay_of(solution):
+    return replayed(reading_of(solution), Clock())
 
 
 def paper_with(**changes):

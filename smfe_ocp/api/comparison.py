@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..base.bunch import Bunch
 from ..checks.audit import Audit
+from ..replay.verdict import Replay
 from ..report import storage
 from ..report.summary import summarise_comparison
 from ..report.text.comparison import describe_comparison
@@ -28,6 +30,7 @@ class Comparison:
     audited: Solution | None = None
     """The evaluation of the policy that was given for an audit."""
     _audit: Audit | None = field(default=None, compare=False)
+    _replay: Replay | None = field(default=None, compare=False)
 
     @property
     def objective_gap(self) -> float | None:
@@ -49,7 +52,7 @@ class Comparison:
 
     @property
     def agree(self) -> bool:
-        """Whether both solutions are certified and their objectives are within twice the tolerance."""
+        """Whether both are certified, their objectives are within twice the tolerance, and any replay confirms them."""
         return comparing_of(self).agree
 
     @property
@@ -58,9 +61,16 @@ class Comparison:
         return comparing_of(self).message
 
     @property
-    def audit(self) -> dict[str, Any] | None:
-        """The audited policy's cost and gap to the optimum, its violations, curvature and other columns."""
-        return comparing_of(self).audit_summary()
+    def replay(self) -> Bunch | None:
+        """The optimum's `objective` by a second implementation of the game, and its `gap`. None if none was run."""
+        summary = comparing_of(self).replay_summary()
+        return None if summary is None else Bunch(summary)
+
+    @property
+    def audit(self) -> Bunch | None:
+        """The audited policy's cost and gap to the optimum, its equations, violations, curvature and other columns."""
+        summary = comparing_of(self).audit_summary()
+        return None if summary is None else Bunch(summary)
 
     def summary(self) -> dict[str, Any]:
         """What `compare --json` prints."""
@@ -91,4 +101,4 @@ class Comparison:
 def comparing_of(comparison: Comparison) -> Comparing:
     direct, indirect, audited = comparison.direct, comparison.indirect, comparison.audited
     given = None if audited is None else reading_of(audited)
-    return Comparing(reading_of(direct), reading_of(indirect), given, comparison._audit)
+    return Comparing(reading_of(direct), reading_of(indirect), given, comparison._audit, comparison._replay)

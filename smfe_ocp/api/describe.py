@@ -2,12 +2,27 @@
 
 from ..base.runtime import engine
 from ..model import Model
+from ..report.text.layout import paragraphs
 from ..report.text.model import describe_model
 from .running import ScenarioSource, as_scenario
 
 
-def describe(scenario: ScenarioSource = "paper") -> str:
-    """The scenario's states, flows, equations, costs, limits and R0, as text."""
+def describe(scenario: ScenarioSource = "paper", *, costates: bool = False, latex: bool = False) -> str:
+    """The scenario's states, flows, equations, costs, limits and R0, as text.
+
+    `costates` adds the Hamiltonian, the costate equations and their end conditions. With `latex`, the model and these
+    come as a LaTeX document.
+    """
     scenario = as_scenario(scenario)
+    # SymPy is slow to load, so only those who need it do.
+    if latex:
+        from ..report.conditions.latex import latex_document
+
+        return latex_document(scenario)
     with engine():
-        return describe_model(Model(scenario))
+        model = describe_model(Model(scenario))
+    if not costates:
+        return model
+    from ..report.conditions.text import describe_conditions
+
+    return paragraphs(model, describe_conditions(scenario))

@@ -49,7 +49,7 @@ def _evaluate(
     job = Job(scenario, options, clock, listener)
     outcome = job.evaluate(policy.levers)
     if optima and outcome.status == "converged" and outcome.with_costates:
-        listener(audit(job.model, outcome.with_costates, policy.schedules, optima))
+        listener(audit(job.model, outcome.with_costates, policy.schedules, optima, clock))
     return outcome
 
 

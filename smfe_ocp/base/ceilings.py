@@ -19,6 +19,10 @@ TIME_SCALES = 50_000
 MAGNITUDE = 1e30
 STARTS = 64
 SWEEP_CASES = 100_000
+PEOPLE = 10**11
+RUNS = 100_000
+# Of a simulation, whose memory grows with the runs times the groups times the square of the states.
+RUNS_BY_TRANSITIONS = 10_000_000
 TOLERANCES = (1e-10, 1e-1)
 
 

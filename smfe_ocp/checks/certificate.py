@@ -13,11 +13,11 @@ from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.minimum import minimiser_kind
 from ..scenario.names import Kind
-from .integration import FRACTIONS, Replay, replay
+from .integration import FRACTIONS, Integrated, integrate
 from .optimality import Conditions
 
 _ROUNDING = 1e-9
-# How far the replayed J may be from the reported one, in tolerances.
+# How far the integrated J may be from the reported one, in tolerances.
 _OBJECTIVE_ERROR = 10
 
 
@@ -93,20 +93,20 @@ def _excused_budget_error(model: Model, tolerance: float) -> float:
     return tolerance * model.money
 
 
-def _replayed_budget(model: Model, again: Replay) -> float:
+def _integrated_budget(model: Model, again: Integrated) -> float:
     return float(model.scenario.budget + again.states[-1, -1][model.states["B"]].item())
 
 
-def leans_on_the_excuse(model: Model, trajectory: Trajectory, again: Replay, tolerance: float) -> bool:
+def leans_on_the_excuse(model: Model, trajectory: Trajectory, again: Integrated, tolerance: float) -> bool:
     """Whether the policy, played out again, ends with a deficit that is excused and yet shows in J."""
     allowed = _OBJECTIVE_ERROR * tolerance * model.cost_scale(trajectory.cost)
     budget, excused = model.final_budget(trajectory), _excused_budget_error(model, tolerance)
     if model.deficit_weight * excused**2 <= allowed or abs(budget) > excused:
         return False
-    return bool(abs(model.deficit_cost(_replayed_budget(model, again)) - model.deficit_cost(budget)) > allowed)
+    return bool(abs(model.deficit_cost(_integrated_budget(model, again)) - model.deficit_cost(budget)) > allowed)
 
 
-def _equilibrium(model: Model, again: Replay, tolerance: float) -> Measured:
+def _equilibrium(model: Model, again: Integrated, tolerance: float) -> Measured:
     trajectory = again.returned
     seen = model.observe_within(trajectory, FRACTIONS)
     states = model.chart.observe(times_in(trajectory.nodes, FRACTIONS), again.states, seen.policy, model.parameters)[0]
@@ -114,7 +114,7 @@ def _equilibrium(model: Model, again: Replay, tolerance: float) -> Measured:
     for name in model.chart.logarithmic:
         offset = model.parameter(f"offset.{name.removeprefix('p_')}").max()
         scale[model.states[name]] = max(seen.states[..., model.states[name]].max(), offset, 1e-80)
-    budget = _replayed_budget(model, again)
+    budget = _integrated_budget(model, again)
     harmless = min(abs(budget - model.final_budget(trajectory)), _excused_budget_error(model, tolerance))
     difference = abs(again.running_cost + model.final_costs(again.states[-1, -1]).sum() - trajectory.cost)
     difference -= min(difference, model.deficit_weight * harmless**2)
@@ -170,15 +170,15 @@ def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> Measu
 
 
 def certify(
-    model: Model, trajectory: Trajectory, tolerance: float, projected: bool = True, again: Replay | None = None
+    model: Model, trajectory: Trajectory, tolerance: float, projected: bool = True, again: Integrated | None = None
 ) -> Certificate:
     """Check a trajectory, as an optimum if it has costates. Without `projected`, its response is the unclipped one.
 
-    `again` is its replay, if the caller has made one. The checks stop at every event, whether the mesh does or not.
+    `again` is its integration, if the caller has one. The checks stop at every event, whether the mesh does or not.
     """
     optimal, trajectory = trajectory.costates is not None, trajectory.with_nodes(model.breaks)
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
-        again = again or replay(model, trajectory, tolerance, projected)
+        again = again or integrate(model, trajectory, tolerance, projected)
         checks = _equilibrium(model, again, tolerance) + _admissibility(model, again.returned, tolerance, projected)
         checks += _optimality(model, trajectory, tolerance) if optimal else []
     measured = (

@@ -9,7 +9,7 @@ from ..collocation.trajectory import Trajectory
 from ..model import Model
 from .certificate import Certificate, certify, leans_on_the_excuse
 from .curvature import Curvature, judge, unknown
-from .integration import replay
+from .integration import integrate
 from .irregularities import Arc, irregularities
 from .second_variation import SecondVariation
 
@@ -23,7 +23,7 @@ class Examined:
     certificate: Certificate
     curvature: Curvature | None = None  # a given policy has none
     irregularities: tuple[Arc, ...] = ()
-    is_excused: bool = False  # whether a penalty that the certificate excuses shows in the replayed J
+    is_excused: bool = False  # whether a penalty that the certificate excuses shows in the integrated J
 
 
 def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple[Arc, ...]]:
@@ -42,7 +42,7 @@ def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple
 def examine(model: Model, trajectory: Trajectory, tolerance: float, error: float | None) -> Examined:
     """As an optimum if the trajectory has costates."""
     with np.errstate(all="ignore"):  # a failed iterate may hold anything
-        again = replay(model, trajectory, tolerance, projected=True)
+        again = integrate(model, trajectory, tolerance, projected=True)
         certificate = certify(model, trajectory, tolerance, again=again)
         examined = Examined(trajectory, model.costs(trajectory), tolerance, error, certificate)
     if trajectory.costates is None:

@@ -24,7 +24,7 @@ FRACTIONS = np.linspace(0, 1, DEGREE + 1)
 _MOST_STEPS = 600
 
 
-class Replay(NamedTuple):
+class Integrated(NamedTuple):
     """Arrays are shaped (intervals, FRACTIONS, states)."""
 
     states: Array  # p and B under the returned policy and response; u of a best response to the returned p
@@ -95,9 +95,9 @@ def _integrator(chart: Chart, forward: bool, projected: bool, tolerance: float) 
     unknowns, rates = equations(chart, interval, Corners() if projected else Unclipped())
     options = {"abstol": tolerance, "reltol": tolerance, "max_num_steps": _MOST_STEPS, "show_eval_warnings": False}
     dae = {"t": interval.fraction, "x": unknowns, "p": interval.numbers, "ode": ca.cse(interval.width * rates)}
-    integrator = ca.integrator("replay", "erk", dae, 0.0, FRACTIONS[1:].tolist(), options)
+    integrator = ca.integrator("integrator", "erk", dae, 0.0, FRACTIONS[1:].tolist(), options)
     x0, numbers = ca.MX.sym("x0", unknowns.numel()), ca.MX.sym("p", interval.numbers.numel())
-    return Compiled(ca.Function("replay", [x0, numbers], [integrator(x0=x0, p=numbers)["xf"]]))
+    return Compiled(ca.Function("integrator", [x0, numbers], [integrator(x0=x0, p=numbers)["xf"]]))
 
 
 def _padded(polynomial: Piecewise) -> Array:
@@ -105,7 +105,7 @@ def _padded(polynomial: Piecewise) -> Array:
     return np.pad(polynomial.coefficients, ((0, 0), (0, missing), (0, 0))).reshape(len(polynomial.nodes) - 1, -1)
 
 
-def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) -> Array:
+def _run(integrator: Compiled, start: Array, local: Array, shared: Array) -> Array:
     """Restart at every node, since the policy may jump there. What cannot be integrated is NaN."""
     samples = np.full((len(local), len(FRACTIONS), len(start)), np.nan)
     for values, numbers in zip(samples, local, strict=True):
@@ -120,7 +120,7 @@ def _integrate(integrator: Compiled, start: Array, local: Array, shared: Array) 
     return samples
 
 
-def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Replay:
+def integrate(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Integrated:
     """Run the KFP and budget equations forward from the initial state, and the HJB equations backward from zero."""
     events = moving_events(model, trajectory)
     trajectory = trajectory.with_nodes(events.nodes)
@@ -138,12 +138,12 @@ def replay(model: Model, trajectory: Trajectory, tolerance: float, projected: bo
     forward, backward = (_integrator(model.chart, direction, projected, precision) for direction in (True, False))
 
     is_value = model.states.mask(*model.chart.values)
-    ahead = _integrate(forward, np.append((model.initial / model.state_scale)[~is_value], 0.0), local, shared)
-    behind = _integrate(backward, np.zeros(2 * is_value.sum()), local[::-1], shared)[::-1, ::-1]
+    ahead = _run(forward, np.append((model.initial / model.state_scale)[~is_value], 0.0), local, shared)
+    behind = _run(backward, np.zeros(2 * is_value.sum()), local[::-1], shared)[::-1, ::-1]
     both = np.empty((2, *ahead.shape[:2], model.states.size))
     both[..., ~is_value] = ahead[..., :-1]
     both[..., is_value] = np.split(behind, 2, axis=-1)
     best, own = both * model.state_scale
     # An event that no mesh can resolve has been stepped over, so the cost is not known.
     running_cost = np.nan if events.fault else ahead[-1, -1, -1] * cost_scale
-    return Replay(best, own, float(running_cost), trajectory)
+    return Integrated(best, own, float(running_cost), trajectory)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import io
 import json
 import sys
 import warnings
@@ -28,12 +29,14 @@ class OutputFailed(Exception):
         self.errno = error.errno
 
 
-def say(text: str, error: bool = False) -> None:
-    """Print, with escapes for whatever the terminal's encoding lacks."""
+def say(text: str, error: bool = False, encoding: str | None = None) -> None:
+    """Print, with escapes for whatever the terminal's encoding lacks. A file's text may need its own `encoding`."""
     stream = sys.stderr if error else sys.stdout
     try:
         if stream is None:
             raise OSError(errno.EBADF, "it is closed")
+        if encoding and isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=encoding)
         encoding = stream.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except OSError as failure:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..checks.audit import Audit
+from ..replay.verdict import Replay
 from ..results import archive
 from ..results.comparing import Comparing
 from ..results.json_files import ComparisonFile, opened
@@ -67,7 +68,11 @@ def save_solution(reading: Reading, folder: Path, figure_format: str) -> None:
 def save_comparison(comparing: Comparing, folder: Path, figure_format: str) -> None:
     check_format(figure_format)
     check_comparison_folder(folder)
-    contents = {"format_version": FORMAT_VERSION, "violations": comparing.audit and asdict(comparing.audit)}
+    contents = {
+        "format_version": FORMAT_VERSION,
+        "violations": comparing.audit and asdict(comparing.audit),
+        "replay": comparing.replay and asdict(comparing.replay),
+    }
     files = {
         COMPARISON: json.dumps(contents).encode(),
         **comparison_figures(comparing, figure_format),
@@ -92,5 +97,6 @@ def load_solution(folder: Path) -> Reading:
 def load_comparison(folder: Path) -> Comparing:
     with opened(folder / COMPARISON, ComparisonFile) as contents:
         audit = contents["violations"] and Audit(**contents["violations"])
+        replay = Replay(**contents["replay"]) if contents.get("replay") else None
     direct, indirect = (load_solution(folder / name) for name in _COMPARED[:2])
-    return Comparing(direct, indirect, load_solution(folder / "audited") if audit else None, audit)
+    return Comparing(direct, indirect, load_solution(folder / "audited") if audit else None, audit, replay)

@@ -125,6 +125,7 @@ def summarise_comparison(comparing: Comparing) -> dict[str, Any]:
         "message": comparing.message,
         "objective_gap": comparing.objective_gap,
         **{f"{kind}_gap": gap for kind, gap in comparing.largest_gaps().items()},
+        "replay": comparing.replay_summary(),
         "seconds": {method: reading.record.seconds for method, reading in solutions.items()},
         "audit": comparing.audit_summary(),
     }

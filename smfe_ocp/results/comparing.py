@@ -12,6 +12,7 @@ from ..base.arrays import Array
 from ..checks.audit import Audit
 from ..collocation.mesh import times_in
 from ..model.layout import POLICY, costate_name
+from ..replay.verdict import Replay
 from .reading import Reading
 
 KINDS = ("policy", "state", "costate")
@@ -30,6 +31,7 @@ class Comparing:
     indirect: Reading
     audited: Reading | None = None
     audit: Audit | None = None
+    replay: Replay | None = None
 
     @property
     def both_converged(self) -> bool:
@@ -45,14 +47,24 @@ class Comparing:
         return abs(_above(self.indirect, self.direct)) if self.both_converged else None
 
     @property
-    def agree(self) -> bool:
+    def _solvers_agree(self) -> bool:
         gap, certified = self.objective_gap, self.direct.certificate.passed and self.indirect.certificate.passed
         return gap is not None and gap <= 2 * self.direct.result.tolerance and certified
+
+    @property
+    def agree(self) -> bool:
+        return self._solvers_agree and not (self.replay and self.replay.fault)
 
     @property
     def message(self) -> str:
         if self.agree:
             return "both methods found the same optimum"
+        if self._solvers_agree and self.replay:
+            return (
+                f"both methods found J = {self.direct.objective:.8g}, but the replay of their policy "
+                f"{self.replay.fault}. Do not rely on this result: if a lower tolerance does not mend it, the model "
+                "that the solvers share is at fault, or the replay is"
+            )
         problems = [
             f"the {each.record.method} solver failed: {each.record.message}"
             for each in (self.direct, self.indirect)
@@ -76,6 +88,12 @@ class Comparing:
             return dict.fromkeys(KINDS)
         return {kind: float(values.max()) for kind, values in self.gaps()[1].items()}
 
+    def replay_summary(self) -> dict[str, Any] | None:
+        if self.replay is None:
+            return None
+        numbers = {name: getattr(self.replay, name) for name in ("objective", "gap", "state_gap", "limit_gap")}
+        return numbers | {"passed": not self.replay.fault}
+
     def audit_summary(self) -> dict[str, Any] | None:
         audit, best = self.audit, self.best
         if self.audited is None or audit is None or best is None:
@@ -85,6 +103,8 @@ class Comparing:
             "optimum": best.objective,
             "gap": _above(self.audited, best),
             "meets_limits": self.audited.certificate.passed,
+            "equations": audit.equations,
+            "worst_equation": audit.worst_equation,
             "violations": [] if audit.cause else audit.arcs,
             "threshold": audit.threshold,
             "costates_from": audit.costates,

@@ -82,6 +82,52 @@ class SensitivitiesFile(_File):
     notes: list[str]
 
 
+class _Outcomes(_Shape):
+    objective: Finite
+    peak_prevalence: Finite
+    final_budget: Finite
+    peak_time: Finite
+
+
+class _Runs(_Shape):
+    """The other keys say which runs break each limit."""
+
+    model_config = ConfigDict(strict=True, extra="allow", defer_build=True)
+    __pydantic_extra__: dict[str, list[bool]]
+
+    objective: Annotated[list[Finite], Field(min_length=1)]
+    peak_prevalence: list[Finite]
+    final_budget: list[Finite]
+    extinction_time: list[Finite | None]
+
+
+class _Curves(_Shape):
+    t: Annotated[list[Finite], Field(min_length=1)]
+    mean_field: list[Finite]
+    mean: list[Finite]
+    low: list[Finite]
+    high: list[Finite]
+
+
+class SimulationFile(_File):
+    scenario: dict[str, Any]
+    people: Annotated[int, Field(gt=0, lt=10**18)]
+    seed: int
+    policy: str | None
+    first_cases: int
+    mean_field: _Outcomes
+    by_run: _Runs
+    curves: _Curves
+    examples: list[list[Finite]]
+    notes: list[str]
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        _check_lengths(*dict(self.by_run).values())
+        _check_lengths(*dict(self.curves).values(), *self.examples)
+        return self
+
+
 class _WorstColumn(_Shape):
     name: str
     group: str = ""
@@ -95,6 +141,8 @@ class _Audit(_Shape):
     overlay: dict[Literal["times", "claimed", "true"], list[float]] | None = None
     worst_column: _WorstColumn | None = None
     has_opposite_costates: bool = False
+    equations: dict[str, Annotated[Finite, Field(ge=0)]] = Field(default_factory=dict)
+    worst_equation: _WorstColumn | None = None
 
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
@@ -106,8 +154,17 @@ class _Audit(_Shape):
         return self
 
 
+class _Replay(_Shape):
+    tolerance: Annotated[Finite, Field(gt=0)]
+    objective: float | None
+    gap: float | None
+    state_gap: float | None
+    limit_gap: float | None
+
+
 class ComparisonFile(_File):
     violations: _Audit | None
+    replay: _Replay | None = None
 
 
 @contextmanager

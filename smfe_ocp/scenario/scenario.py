@@ -250,6 +250,10 @@ def members(scenario: Scenario) -> tuple[Group, ...]:
     return scenario._fields.groups
 
 
+def fields_of(scenario: Scenario) -> Fields:
+    return scenario._fields
+
+
 def statement_of(scenario: Scenario) -> Statement:
     return scenario._statement
 

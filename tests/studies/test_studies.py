@@ -4,9 +4,9 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from independent_check import replay_error
 from paper_claims import claims
 from random_scenarios import draw
+from support import replay_of
 
 import smfe_ocp as smfe
 
@@ -48,11 +48,7 @@ def test_the_best_strategy_switches_where_an_independent_solver_says():
 def test_a_slice_of_the_stress_study(seed):
     direct, indirect = (smfe.solve(draw(seed), method=method) for method in ("direct", "indirect"))
     assert direct.objective == pytest.approx(indirect.objective, rel=1e-5)
-    assert replay_error(direct) < 1e-5
-
-
-def test_the_independent_check_notices_a_coarse_mesh():
-    assert replay_error(smfe.solve(intervals=2)) > 1e-4
+    assert replay_of(direct).fault is None
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
@@ -67,7 +63,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_commands_in_the_readme_run(cli):
     commands = re.findall(r"^smfe-ocp (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
-    assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 7
+    assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 8
 
 
 def test_the_example_of_a_stated_model_loads(tmp_path):

@@ -75,6 +75,7 @@ def _compared_row(scenario: Scenario, settings: dict[str, Any]) -> Row:
     both = compare(scenario, **{name: value for name, value in settings.items() if name not in ("method", "damping")})
     row = _row(both.direct, compared=True) | {name: getattr(both, name) for name in (*_GAPS[1:], "agree", "message")}
     row["indirect_objective"] = both.indirect.objective if both.indirect.status == "converged" else None
+    row["replay_gap"] = both.replay and both.replay["gap"]
     return row | {"ok": both.agree, "search_complete": both.direct.search_complete and both.indirect.search_complete}
 
 
@@ -96,6 +97,6 @@ def as_table(rows: Mapping[int, Row], cases: int | None) -> pd.DataFrame:
     in_order = (rows[case] for case in sorted(rows))
     filled = (row | {"search_complete": row["ok"], "curvature": "", "notes": ""} | row for row in in_order)
     table = pd.DataFrame(list(filled)).drop(columns="time_limit", errors="ignore")
-    table = table.astype({name: float for name in (*_NUMBERS, *_GAPS) if name in table})
+    table = table.astype({name: float for name in (*_NUMBERS, *_GAPS, "replay_gap") if name in table})
     table.attrs["cases"] = cases
     return table

@@ -1,4 +1,4 @@
-"""The audit of a given policy: the minimum principle, the curvature, and whatever else its table holds."""
+"""The audit of a given policy: the equations of its table, the minimum principle, and the curvature."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.runtime import Clock
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS, SUPPORT
 from ...collocation.trajectory import Trajectory
@@ -17,8 +18,10 @@ from ...scenario.policy_rows import Schedule
 from ..curvature import Curvature, falling_direction, unknown
 from ..examination import Examined, second_order
 from ..second_variation import SecondVariation
-from .claims import check_claims
+from .claims import Evidence, check_claims
+from .equations import Reference, check_equations
 from .precision import harmless_cause
+from .table import read_table
 from .violations import find_violations
 
 # H may be above its minimum by this many tolerances, as a multiple of the mean running cost.
@@ -45,6 +48,8 @@ class Audit:
     worst_column: dict[str, Any] | None = None
     overlay: dict[str, list[float]] | None = None
     has_opposite_costates: bool = False
+    equations: dict[str, float] = field(default_factory=dict)
+    worst_equation: dict[str, Any] | None = None
 
 
 def _needs_multipliers(model: Model, optimum: Trajectory) -> bool:
@@ -70,7 +75,9 @@ def _falling_direction(model: Model, saddle: Trajectory) -> dict[str, list[float
     }
 
 
-def audit(model: Model, given: Trajectory, schedules: Sequence[Schedule], optima: Sequence[Examined]) -> Audit:
+def audit(
+    model: Model, given: Trajectory, schedules: Sequence[Schedule], optima: Sequence[Examined], clock: Clock
+) -> Audit:
     """`given` is an equilibrium with the costates of its own policy. `optima` has the best first."""
     close = [
         each
@@ -91,6 +98,16 @@ def audit(model: Model, given: Trajectory, schedules: Sequence[Schedule], optima
     threshold = _THRESHOLD * best.tolerance
     violations = find_violations(model, given, best.trajectory.cost, threshold)
 
+    own, nearby = Columns(model, given), Columns(model, nearest.trajectory)
+    claims = check_claims(model, schedules, own, None, given.cost)
+    table = read_table(model, schedules, own, claims, given.cost, best.tolerance)
+    references = [Reference(nearby, costates=True, levers=True), Reference(own, costates=not borrows, levers=False)]
+    equations, worst_equation = check_equations(model, table, references, best.trajectory.cost, threshold, clock)
+    evidence = table and Evidence(worst_equation is not None, {name: table.rounding[name] for name in equations})
+    claims = check_claims(model, schedules, own, nearby if twin else None, given.cost, evidence)
+    if worst_equation and cause:
+        cause = harmless_cause(model, schedules, given, nearest.trajectory, has_slip=True)
+
     curvature: Curvature | None = nearest.curvature
     direction = None
     if violations.arcs and not cause:
@@ -98,8 +115,6 @@ def audit(model: Model, given: Trajectory, schedules: Sequence[Schedule], optima
     elif not (violations.arcs or borrows):
         curvature = second_order(model, given)[0]
         direction = _falling_direction(model, given) if curvature.verdict == "saddle" else None
-    nearby = None if twin is None else Columns(model, twin.trajectory)
-    claims = check_claims(model, schedules, Columns(model, given), nearby, given.cost)
     return Audit(
         times=violations.times.tolist(),
         gaps=violations.gaps.tolist(),
@@ -113,4 +128,6 @@ def audit(model: Model, given: Trajectory, schedules: Sequence[Schedule], optima
         worst_column=claims.worst,
         overlay=claims.overlay,
         has_opposite_costates=claims.has_opposite_costates,
+        equations=equations,
+        worst_equation=worst_equation,
     )

@@ -1,6 +1,6 @@
 """A table's states, responses and costates, against those of its own policy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +48,19 @@ class Claims(NamedTuple):
     has_opposite_costates: bool
 
 
-def _sizes(model: Model, true: dict[str, Array], cost: float) -> dict[str, float]:
+class Evidence(NamedTuple):
+    """What the check of the table's equations has shown."""
+
+    has_slip: bool
+    rounding: Mapping[str, Array]  # of each column whose equation was checked
+
+
+def is_costate(name: str) -> bool:
+    return name.partition("_")[0] in _COSTATES
+
+
+def column_sizes(model: Model, true: dict[str, Array], cost: float) -> dict[str, float]:
+    """What an error of each column is measured against."""
     largest = {name: float(np.abs(values).max()) for name, values in true.items()}
     least = {"chi": model.cost_scale(cost) / model.money, "B": model.money, "phi": model.cost_scale(cost)}
     least["u"] = float(model.state_scale[model.states.mask(*model.chart.values)].min())
@@ -80,7 +92,7 @@ def _claims(
     at = times - 1e-12 * model.horizon * np.append(np.diff(times) == 0, False)
     true = _of_group(model, own(at), group)
     nearby = None if optimum is None else _of_group(model, optimum(at), group)
-    sizes, claims = _sizes(model, true, cost), []
+    sizes, claims = column_sizes(model, true, cost), []
     for name, values in schedule.claimed().items():
         given = ~np.isnan(values[inside])
         if name in true and given.any():
@@ -94,8 +106,22 @@ def _claims(
     return claims
 
 
+def _in_the_light_of(evidence: Evidence, claim: Claim) -> Claim:
+    if claim.name not in evidence.rounding:
+        return claim
+    rounding = _AGREES + float(evidence.rounding[claim.name].max()) / claim.size
+    if evidence.has_slip:
+        return claim._replace(excuses={ROUNDING: rounding, TIME_STEP: rounding})
+    # No order of convergence says what a very coarse step may leave, but all equations hold as far as it shows.
+    is_coarse = claim.excuses[TIME_STEP] == claim.excuses[ROUNDING]
+    by_step = np.inf if is_coarse else max(rounding, claim.excuses[TIME_STEP])
+    return claim._replace(excuses={ROUNDING: max(rounding, claim.excuses[ROUNDING]), TIME_STEP: by_step})
+
+
 def _are_opposite(claims: list[Claim]) -> bool:
     telling = [claim for claim in claims if claim.kind in _COSTATES and np.abs(claim.true).max() > claim.size / 2]
+    # ψ is a small difference of large terms, whose sign a slip may turn.
+    telling = [claim for claim in telling if claim.kind != "psi"] or telling
     return bool(telling) and all(claim.claimed @ claim.true < 0 for claim in telling)
 
 
@@ -114,7 +140,12 @@ def _described(model: Model, claim: Claim) -> dict[str, Any]:
 
 
 def check_claims(
-    model: Model, schedules: Sequence[Schedule], own: Columns, optimum: Columns | None, cost: float
+    model: Model,
+    schedules: Sequence[Schedule],
+    own: Columns,
+    optimum: Columns | None,
+    cost: float,
+    evidence: Evidence | None = None,
 ) -> Claims:
     """`optimum` is given if the policy is that optimum but for its precision."""
     by_group: dict[int | None, Schedule] = dict(enumerate(schedules))
@@ -123,6 +154,8 @@ def check_claims(
     claims = [claim for group, each in by_group.items() for claim in _claims(model, each, group, own, optimum, cost)]
     if not claims:
         return Claims({}, None, None, False)
+    if evidence:
+        claims = [_in_the_light_of(evidence, claim) for claim in claims]
     if opposite := _are_opposite(claims):
         claims = [claim._replace(claimed=-claim.claimed) if claim.kind in _COSTATES else claim for claim in claims]
     gaps: dict[str, float] = {}

@@ -22,12 +22,18 @@ _FIRST_ORDER = 0.5
 _WINDOW = np.linspace(-1, 1, 5)
 
 
-def rounding_error(values: Array) -> float:
+def rounding_error(values: Array, decimals: range = _DECIMALS) -> float:
     """Half a unit of the last decimal that any of the values has."""
     values = values[np.isfinite(values)]
     if len(np.unique(values)) < 2:
         return 0.0
-    return next((0.5 * 10.0**-d for d in _DECIMALS if np.allclose(values, values.round(d), rtol=1e-13, atol=0)), 0.0)
+    return next((0.5 * 10.0**-d for d in decimals if np.allclose(values, values.round(d), rtol=1e-13, atol=0)), 0.0)
+
+
+def rounding_errors(values: Array) -> Array:
+    """For each value of a computed column, whether that was rounded to decimals or to significant digits."""
+    magnitude, decimals = 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-300))), range(_DECIMALS.stop)
+    return np.maximum(rounding_error(values, decimals), rounding_error(values / magnitude, decimals) * magnitude)
 
 
 def time_step(schedule: Schedule) -> float:
@@ -41,7 +47,9 @@ def step_error(model: Model, schedule: Schedule) -> float:
     return _FIRST_ORDER * product if product <= _COARSEST_STEP else 0.0
 
 
-def _group_cause(model: Model, schedule: Schedule, group: int, given: Trajectory, optimum: Trajectory) -> str | None:
+def _group_cause(
+    model: Model, schedule: Schedule, group: int, given: Trajectory, optimum: Trajectory, has_slip: bool
+) -> str | None:
     inside = (schedule.times >= 0) & (schedule.times <= model.horizon)
     times, entries = schedule.times[inside], slice(group, None, model.groups)
     if not len(times):
@@ -57,7 +65,7 @@ def _group_cause(model: Model, schedule: Schedule, group: int, given: Trajectory
         return TIME_STEP
     if (off <= exact + rounding).all():
         return ROUNDING
-    if not (relative := step_error(model, schedule)):
+    if has_slip or not (relative := step_error(model, schedule)):
         return None
     nearby = optimum.controls_at(np.clip(times[:, None] + time_step(schedule) * _WINDOW, 0, model.horizon))[
         ..., entries
@@ -66,7 +74,12 @@ def _group_cause(model: Model, schedule: Schedule, group: int, given: Trajectory
     return TIME_STEP if (off <= exact + rounding + relative * np.ptp(nearby, axis=(0, 1))).all() else None
 
 
-def harmless_cause(model: Model, schedules: Sequence[Schedule], given: Trajectory, optimum: Trajectory) -> str | None:
-    """Why a table differs from an optimum, if all its rows are that optimum but for rounding or the time step."""
-    causes = {_group_cause(model, schedule, group, given, optimum) for group, schedule in enumerate(schedules)}
+def harmless_cause(
+    model: Model, schedules: Sequence[Schedule], given: Trajectory, optimum: Trajectory, has_slip: bool = False
+) -> str | None:
+    """Why a table differs from an optimum, if all its rows are that optimum but for rounding or the time step.
+
+    Once an equation is known to have a slip, the error of a first-order method is no longer an excuse.
+    """
+    causes = {_group_cause(model, each, group, given, optimum, has_slip) for group, each in enumerate(schedules)}
     return None if not causes or None in causes else ROUNDING if ROUNDING in causes else TIME_STEP

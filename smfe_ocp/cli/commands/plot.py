@@ -30,7 +30,7 @@ def command(
 def _figures(folder: Path, figure_format: str) -> dict[str, bytes]:
     from ...api.plot_sweep import plot_sweep
     from ...api.sweeps.journal import JOURNAL
-    from ...report import fit_folder, sensitivity_folder, storage
+    from ...report import fit_folder, sensitivity_folder, simulation_folder, storage
     from ...report.figures.style import figure_bytes
 
     files: dict[str, bytes] = {}
@@ -38,6 +38,8 @@ def _figures(folder: Path, figure_format: str) -> dict[str, bytes]:
         files[f"sweep.{figure_format}"] = figure_bytes(plot_sweep(folder), figure_format)
     if os.path.exists(folder / sensitivity_folder.SENSITIVITIES):
         files |= sensitivity_folder.sensitivity_figures(sensitivity_folder.load_sensitivities(folder), figure_format)
+    if os.path.exists(folder / simulation_folder.SIMULATION):
+        files |= simulation_folder.simulation_figures(*simulation_folder.load_simulation(folder), figure_format)
     if os.path.exists(folder / fit_folder.FIT):
         files |= fit_folder.fit_figures(fit_folder.load_fit(folder), figure_format)
     if os.path.exists(folder / storage.COMPARISON):

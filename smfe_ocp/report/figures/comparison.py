@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ...checks.audit import Audit
+from ...checks.audit.equations import HOLDS
 from ...model.layout import POLICY
 from ...results.comparing import Comparing
 from ...results.reading import Reading
@@ -16,6 +17,7 @@ from .style import COLOURS, REFERENCE, TimeAxis, label, literal, panels
 
 # Rounding errors are not magnified to fill the panel.
 _LEAST_DIFFERENCE = 1e-4
+_MOST_EQUATIONS = 8
 
 
 def _on_log_axis(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
@@ -56,6 +58,20 @@ def _history(axes: Axes, indirect: Reading) -> None:
     label(axes, "Indirect solver, over all starts and meshes", "Iteration", "Distance to the minimiser of H")
 
 
+def _equations(axes: Axes, audit: Audit) -> None:
+    worst = (audit.worst_equation or {}).get("name")
+    names = sorted(audit.equations, key=lambda name: (name != worst, -audit.equations[name]))[:_MOST_EQUATIONS]
+    residuals, least = [audit.equations[name] for name in names], HOLDS / 100
+    axes.barh(range(len(names)), residuals, color=[COLOURS[name == worst] for name in names])
+    axes.set_xlim(least, 2 * max(1.0, *residuals))
+    axes.set_xscale("log")
+    axes.set_yticks(range(len(names)), [literal(name, 20) for name in names])
+    axes.invert_yaxis()
+    axes.axvline(HOLDS, linestyle="--", label="Threshold", **REFERENCE)
+    title = f"The equation that fails: {literal(worst, 20)}" if worst else "All of the table's equations hold"
+    label(axes, title, "Relative residual beyond the step and rounding", "", 1)
+
+
 def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean: str) -> None:
     difference, principle, *others = grid
     axis, optimum = audited.axis, best.columns(audited.times)
@@ -69,6 +85,8 @@ def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean:
     _on_log_axis(principle, axis(np.array(audit.times)), audit.gaps, color="black", label="H above its minimum")
     principle.axhline(audit.threshold, linestyle="--", label="Threshold", **REFERENCE)
     axis.label(principle, "Minimum principle at the audited policy", "Multiple of the mean running cost", 2)
+    if audit.equations:
+        _equations(others.pop(0), audit)
     if audit.overlay and audit.worst_column:
         axes, worst, x = others.pop(0), audit.worst_column, axis(np.array(audit.overlay["times"]))
         flipped = audit.has_opposite_costates and worst["name"].startswith(("phi", "psi", "chi"))
@@ -88,7 +106,9 @@ def comparison_figure(comparing: Comparing) -> Figure:
     scenario, audit = comparing.direct.scenario, comparing.audit
     axis, mean = TimeAxis(scenario), ", mean over groups" * bool(scenario.groups)
     title = "Direct and indirect solutions " + ("agree" if comparing.agree else "DO NOT AGREE")
-    count = 4 + (2 + bool(audit.overlay) + bool(audit.direction) if audit else 0)
+    if comparing.replay and comparing.replay.fault:
+        title = "The replay DOES NOT AGREE with the solvers"
+    count = 4 + (2 + bool(audit.equations) + bool(audit.overlay) + bool(audit.direction) if audit else 0)
     with panels(count, 2, (9, 3.4), title) as (figure, (guidelines, vaccination, gaps, history, *others)):
         _policies(guidelines, vaccination, comparing, axis, mean)
         _gaps(gaps, comparing, axis)

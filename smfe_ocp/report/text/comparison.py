@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...checks.audit.equations import HOLDS
 from ...model.layout import POLICY
 from ...results.comparing import Comparing
 from ...results.reading import Reading
@@ -64,11 +65,38 @@ def _direction(curvature: Mapping[str, Any], scale: Mapping[str, float]) -> str:
     return f"J falls by {' and '.join(moves)}, and by the opposite; the figure shows the direction"
 
 
+def _failed_equation(worst: Mapping[str, Any]) -> str:
+    name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
+    where = f"for t in [{worst['start']:.4g}, {worst['end']:.4g}], most at t = {worst['largest_at']:.4g}"
+    statement = {
+        "differential": f"the equation of {name} FAILS {where}",
+        "initial": f"the initial condition of {name} FAILS",
+        "final": f"the final condition of {name} FAILS",
+        "response": f"the equation of {name} FAILS: it is not people's best response {where}",
+        "minimiser": f"the equation of {name} FAILS: it does not minimise H {where}",
+    }[worst["condition"]]
+    return f"{statement}. With the file's own columns in it, the relative residual is {worst['residual']:.2g}"
+
+
+def _equations(audit: Mapping[str, Any]) -> str:
+    residuals, worst = audit["equations"], audit["worst_equation"]
+    if not residuals:
+        return "not checked: they need two or more rows for each group" * bool(audit["columns"])
+    if not worst:
+        return f"those of all {len(residuals)} columns hold, as far as the table's step and rounding show"
+    others = sorted((name for name in residuals if name != worst["name"]), key=lambda name: -residuals[name])
+    failing = [f"{name} {residuals[name]:.2g}" for name in others if residuals[name] > HOLDS]
+    rest = f"also failing, perhaps in its wake: {', '.join(failing)}" if failing else "all the others hold"
+    return _failed_equation(worst) + f"\n{rest}" * bool(others)
+
+
 def _columns(audit: Mapping[str, Any]) -> str:
     if not (worst := audit["worst_column"]):
         return ""
     name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
-    if worst["cause"] == "error":
+    if worst["cause"] == "error" and audit["worst_equation"]:
+        lines = [f"a slip spreads to the other columns; the furthest off is {name}, by {worst['gap']:.1%} of its size"]
+    elif worst["cause"] == "error":
         way = "run back from the end," if worst["name"].startswith(("u_", "phi_")) else "run from the start,"
         lines = [
             f"{name} is WRONG for this policy: {way} it departs at t = {worst['departs']:.4g}, and is off by "
@@ -103,6 +131,7 @@ def _audit(audit: Mapping[str, Any], audited: Reading) -> str:
     return fields(
         [
             ("Audited policy", str(audited.record.policy_name)),
+            ("Equations", _equations(audit)),
             ("Cost J", f"{audit['objective']:.8g}, a relative gap of {audit['gap']:.2e} to the optimum"),
             ("Minimum principle", _principle(audit)),
             (
@@ -118,17 +147,26 @@ def _audit(audit: Mapping[str, Any], audited: Reading) -> str:
     )
 
 
+def _replay(comparing: Comparing) -> str:
+    if (replay := comparing.replay) is None:
+        return "not run" * bool(comparing.best)
+    if replay.fault:
+        return f"FAILED: a second implementation of the game {replay.fault}"
+    return f"a second implementation of the game gives J = {replay.objective:.10g}, a relative gap of {replay.gap:.1e}"
+
+
 def describe_comparison(comparing: Comparing) -> str:
     labels = ["Method", "Status", "Cost J", "Certificate", "Curvature", "Intervals", "Iterations", "Seconds"]
     gaps = [
         ("Objective gap", number(comparing.objective_gap, ".1e") + " (relative)"),
         *((f"{kind.title()} gap", number(gap, ".1e")) for kind, gap in comparing.largest_gaps().items()),
+        ("Replay", _replay(comparing)),
         ("Agree", f"{'yes' if comparing.agree else 'NO'}: {comparing.message}"),
         ("Note", "\n".join(dict.fromkeys((*comparing.direct.record.notes, *comparing.indirect.record.notes)))),
     ]
     audit = comparing.audit_summary()
     return paragraphs(
+        _audit(audit, comparing.audited) if audit and comparing.audited else None,
         table(list(zip(labels, _column(comparing.direct), _column(comparing.indirect), strict=True))),
         fields(gaps),
-        _audit(audit, comparing.audited) if audit and comparing.audited else None,
     )

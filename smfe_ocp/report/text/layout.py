@@ -9,14 +9,14 @@ _LABEL_WIDTH, _LINE_WIDTH = 18, 100
 _MOST_ARCS, _MOST_GROUPS = 3, 4
 
 
-def fields(labelled: Iterable[tuple[str, str]]) -> str:
-    """Empty ones are left out, and long ones wrap."""
+def fields(labelled: Iterable[tuple[str, str]], hanging: int = 0) -> str:
+    """Empty ones are left out, and long ones wrap. What is wrapped is indented by `hanging` more."""
     return "\n".join(
         textwrap.fill(
             line,
             _LINE_WIDTH,
             initial_indent=(label * (i == 0)).ljust(_LABEL_WIDTH - 1) + " ",
-            subsequent_indent=" " * _LABEL_WIDTH,
+            subsequent_indent=" " * (_LABEL_WIDTH + hanging),
             break_on_hyphens=False,
         )
         for label, text in labelled

@@ -1,0 +1,26 @@
+"""All that the replay is told of a solution."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from .game import Columns
+
+# A share of the horizon that is well above rounding and far below any tolerance.
+_MOMENT = 1e-13
+
+
+class Course(NamedTuple):
+    """A solution as functions of time. Nothing jumps between two `nodes`."""
+
+    nodes: Array
+    policy: Callable[[Array], Columns]
+    equilibrium: Callable[[Array], Columns]  # the responses, the shares, the values and the budget
+
+
+def between(starts: Array, ends: Array, fraction: Array | float, horizon: float) -> Array:
+    """Times that stay just inside their intervals, so that whatever jumps at an end is seen from within."""
+    margin = np.minimum(_MOMENT * horizon, (ends - starts) / 2)
+    return np.asarray(np.clip(starts + fraction * (ends - starts), starts + margin, ends - margin))

@@ -1,0 +1,1 @@
+"""The necessary conditions of a stated model, derived with SymPy for a reader."""

@@ -1,0 +1,263 @@
+"""The model, its Hamiltonian and Pontryagin's conditions as SymPy expressions.
+
+Quantities such as Z and α keep their names, and the chain rule goes through them in reverse order. That keeps each
+line short, and the same for any number of groups.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ...scenario import Scenario
+from ...scenario.names import Kind
+from ...scenario.scenario import statement_of
+from ...scenario.schema import GUIDELINES, LEVER_COLUMNS
+from ...scenario.statement import Flow
+from .names import Names
+from .notation import Clip, Expectation, GroupSum, Inside, Mixed, MixedBack, Name, name, tidy
+
+
+class Equation(NamedTuple):
+    left: Name
+    right: Any
+
+
+class Definition(NamedTuple):
+    """`symbol` is `outer(inner)`. `back` takes a derivative by the symbol to one by `inner`."""
+
+    symbol: Name
+    inner: Any
+    outer: Callable[[Any], Any] = lambda inner: inner
+    back: Callable[[Any], Any] = lambda slope: slope
+
+
+def _rate_of(symbol: Name) -> Name:
+    head, mark, index = symbol.latex.partition("_")
+    return name(f"{symbol.text}'", rf"\dot{{{head}}}{mark}{index}")
+
+
+def _at(symbol: Name, time: str) -> Name:
+    return name(f"{symbol.text}({time})", f"{symbol.latex}({time})")
+
+
+def _partial(of: Name, by: Name) -> Name:
+    return name(f"d{of.text}/d{by.text}", rf"\partial_{{{by.latex}}}{of.latex}")
+
+
+def _tidied(parts: dict[str, list[Equation]]) -> dict[str, list[Equation]]:
+    return {heading: [Equation(left, tidy(sp.S(right))) for left, right in lines] for heading, lines in parts.items()}
+
+
+class _Formulas:
+    """A scenario's formulas, and the quantities that have been defined on the way."""
+
+    def __init__(self, scenario: Scenario, names: Names, first_total: int = 1) -> None:
+        self._names, self._blueprint = names, statement_of(scenario).blueprint
+        self.has_groups = self._blueprint.groups > 1
+        self.share = names["n"] if self.has_groups else sp.S.One
+        self.definitions: list[Definition] = []
+        self.next_total = first_total
+        self.known: dict[str, Any] = {"prevalence": self._share_in(self._blueprint.infectious)}
+        for guideline in GUIDELINES:
+            told = (state for state, keys in scenario.states.items() if keys.guideline == guideline)
+            self.known[f"following.{guideline}"] = self._share_in(told)
+
+    def _share_in(self, states: Iterable[str]) -> Any:
+        return sp.Add(*(self._names[f"p_{state}"] for state in states))
+
+    def __call__(self, value: float | str, **causes: Any) -> Any:
+        return self._names.formula(value, self.known | causes, self.total)
+
+    def define(self, definition: Definition) -> Name:
+        self.definitions.append(definition)
+        return definition.symbol
+
+    def summed(self, value: Any) -> Any:
+        return GroupSum(value) if self.has_groups and value != 0 else value
+
+    def total(self, value: Any) -> Any:
+        if not self.has_groups:
+            return value
+        for definition in self.definitions:
+            if definition.inner == value and definition.symbol.text.startswith("M"):
+                return definition.symbol
+        symbol, self.next_total = self._names[f"M{self.next_total}"], self.next_total + 1
+        weighted = lambda each: GroupSum(self.share * each)  # noqa: E731
+        return self.define(Definition(symbol, value, weighted, lambda slope: self.share * slope))
+
+    def equations(self) -> list[Equation]:
+        return [Equation(each.symbol, each.outer(each.inner)) for each in self.definitions]
+
+
+class _ChainRule:
+    """The derivatives of the sum of `terms`, and over the groups of that, by one group's quantities."""
+
+    def __init__(self, of: Name, terms: list[tuple[Any, Any]], formulas: _Formulas) -> None:
+        """Each term is a factor that is held fixed, and an expression."""
+        self._terms = list(terms)
+        self.equations: list[Equation] = []
+        for definition in reversed(formulas.definitions):
+            slope, symbol = self.by(definition.symbol), _partial(of, definition.symbol)
+            if slope != 0:
+                is_shared = definition.symbol.text.startswith("M")
+                self.equations.append(Equation(symbol, formulas.summed(slope) if is_shared else slope))
+                self._terms.append((definition.back(symbol), definition.inner))
+
+    def by(self, symbol: Name, sign: int = 1) -> Any:
+        used = ((factor, expression) for factor, expression in self._terms if expression.has(symbol))
+        return sp.Add(*(sign * factor * expression.diff(symbol) for factor, expression in used))
+
+
+class Derivation:
+    """`model` and `conditions` have the equations under their headings."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._blueprint = scenario, statement_of(scenario).blueprint
+        self.names = names = Names(scenario)
+        self._formula = _Formulas(scenario, names)
+        self._define_responses()
+        self._states = [names[f"{kind}_{state}"] for kind in "pu" for state in scenario.states]
+        self._costates = [names[f"{kind}_{state}"] for kind in ("phi", "psi") for state in scenario.states]
+        self._rates = {flow: self._rate(flow) for flow in self._blueprint.flows}
+        self._spending = self._sum_of("spending", self._formula)
+        self._cost = self._sum_of("costs", self._formula)
+        self._limits = self._capped()
+        self.caps = [(self._formula.summed(load), cap) for _, load, cap in self._limits]
+        self._final_formula = _Formulas(scenario, names, self._formula.next_total)
+        self._final_cost = self._discount("horizon") * self._sum_of("final_costs", self._final_formula)
+        self._running_cost = name("cost", r"\ell", rank=0)
+        self.model = _tidied(self._model())
+        self.conditions = _tidied(self._conditions())
+
+    def _discount(self, time: str) -> Any:
+        return sp.exp(-self.names.key("discount_rate") * self.names[time]) if self._scenario.discount_rate else sp.S.One
+
+    def _sum_of(self, table: str, formula: _Formulas) -> Any:
+        return sp.Add(*(formula(part) for part in getattr(self._scenario, table).values()))
+
+    def _guideline(self, state: str) -> Any:
+        guideline = self._scenario.states[state].guideline
+        return self.names[LEVER_COLUMNS[guideline]] if guideline else sp.S.One
+
+    def _loss(self, flow: Flow) -> Any:
+        entry = self._formula(self._scenario.states[flow.target].entry_cost)
+        return self.names[f"u_{flow.target}"] + entry - self.names[f"u_{flow.source}"]
+
+    def _loss_by(self, cause: str, state: str) -> Any:
+        """Σ_f Δ_ef ∂q_ef/∂cause."""
+        causes = {"infection": sp.Dummy(), "vaccination": sp.Dummy()}
+        flows = [flow for flow in self._blueprint.flows_by(cause) if flow.source == state]
+        rates = (self._formula(self._scenario.transitions[state][flow.target], **causes) for flow in flows)
+        return sp.Add(*(rate.diff(causes[cause]) * self._loss(flow) for flow, rate in zip(flows, rates, strict=True)))
+
+    def _response(self, text: str, wish: Any) -> Name:
+        symbol = self.names[text]
+        return self._formula.define(Definition(symbol, wish, Clip, lambda slope: Inside(symbol) * slope))
+
+    def _define_responses(self) -> None:
+        names, formula, blueprint, states = self.names, self._formula, self._blueprint, self._scenario.states
+        shed = (formula(states[s].infectiousness) * self._guideline(s) * names[f"p_{s}"] for s in blueprint.infectious)
+        mixing = (Mixed, MixedBack) if formula.has_groups else ()
+        self._force = names.key("disease.transmission_rate") * formula.define(
+            Definition(names["Z"], sp.Add(*shed), *mixing)
+        )
+        for state in states:
+            contact, acceptance = self._guideline(state), sp.S.One
+            if state in blueprint.left_by("infection"):
+                contact = self._response(
+                    f"alpha_{state}", contact - self._force * self._loss_by("infection", state) / 2
+                )
+            if self._hesitates(state):
+                hesitancy = names.key("disease.vaccine_hesitancy")
+                acceptance = self._response(f"nu_{state}", -self._loss_by("vaccination", state) / hesitancy)
+            formula.known |= {f"alpha_{state}": contact, f"nu_{state}": acceptance}
+        takers = (formula.known[f"nu_{state}"] * names[f"p_{state}"] for state in blueprint.left_by("vaccination"))
+        formula.known["doses"] = names["v"] * sp.Add(*takers)
+
+    def _hesitates(self, state: str) -> bool:
+        return self._blueprint.hesitant and state in self._blueprint.left_by("vaccination")
+
+    def _rate(self, flow: Flow) -> Any:
+        contact, acceptance = (self._formula.known[f"{kind}_{flow.source}"] for kind in ("alpha", "nu"))
+        rate = self._scenario.transitions[flow.source][flow.target]
+        return self._formula(rate, infection=self._force * contact, vaccination=self.names["v"] * acceptance)
+
+    def _capped(self) -> list[tuple[Name, Any, float]]:
+        """Each limit's multiplier, one group's part of what it holds down, and its level."""
+        limits, names, formula = self._scenario.limits, self.names, self._formula
+        caps = {"prevalence": limits.prevalence, "doses": limits.doses}
+        caps |= {f"p_{state}": cap for state, cap in limits.states.items()}
+        loads = formula.known | {f"p_{state}": names[f"p_{state}"] for state in limits.states}
+        return [(names[f"mu_{limit}"], formula.share * loads[limit], cap) for limit, cap in caps.items() if cap]
+
+    def _own_cost(self, state: str) -> Any:
+        """−du/dt."""
+        known, cost = self._formula.known, self._formula(self._scenario.states[state].cost)
+        cost += (self._guideline(state) - known[f"alpha_{state}"]) ** 2
+        if self._hesitates(state):
+            cost += self.names["v"] * self.names.key("disease.vaccine_hesitancy") * known[f"nu_{state}"] ** 2 / 2
+        return cost + sp.Add(*(rate * self._loss(flow) for flow, rate in self._rates.items() if flow.source == state))
+
+    def _moving(self, flow: Flow) -> Any:
+        return self._rates[flow] * self.names[f"p_{flow.source}"]
+
+    def _expected(self, value: Any) -> Any:
+        is_noisy = self._blueprint.noisy and self._blueprint.uses(Kind.BUDGET, "final_costs")
+        return Expectation(value) if is_noisy and value != 0 else value
+
+    def _model(self) -> dict[str, list[Equation]]:
+        names, formula, flows = self.names, self._formula, self._blueprint.flows
+
+        def net_inflow(state: str) -> Any:
+            return sp.Add(*(((flow.target == state) - (flow.source == state)) * self._moving(flow) for flow in flows))
+
+        return {
+            "Responses": formula.equations(),
+            "KFP, forward": [Equation(_rate_of(names[f"p_{s}"]), net_inflow(s)) for s in self._scenario.states],
+            "HJB, backward": [Equation(_rate_of(names[f"u_{s}"]), -self._own_cost(s)) for s in self._scenario.states],
+            "Budget": [Equation(_rate_of(names["B"]), -formula.summed(formula.share * self._spending))],
+            "Running cost": [
+                Equation(self._running_cost, self._discount("t") * formula.summed(formula.share * self._cost))
+            ],
+            "Final cost": [
+                *self._final_formula.equations(),
+                Equation(names["F"], formula.summed(formula.share * self._final_cost)),
+            ],
+        }
+
+    def _terms(self) -> list[tuple[Any, Any]]:
+        """Of one group's part of H."""
+        names, share = self.names, self._formula.share
+        terms = [(self._discount("t") * share, self._cost), (-names["chi"] * share, self._spending)]
+        terms += [(names[f"phi_{f.target}"] - names[f"phi_{f.source}"], self._moving(f)) for f in self._rates]
+        terms += [(-names[f"psi_{state}"], self._own_cost(state)) for state in self._scenario.states]
+        return terms + [(multiplier, load) for multiplier, load, _ in self._limits]
+
+    def _end_conditions(self) -> list[Equation]:
+        names, formula = self.names, self._final_formula
+        slopes = _ChainRule(names["F"], [(formula.share, self._final_cost)], formula)
+        equations = list(slopes.equations)
+        for state in self._scenario.states:
+            equations.append(Equation(_at(names[f"phi_{state}"], "T"), self._expected(slopes.by(names[f"p_{state}"]))))
+        equations += [Equation(_at(names[f"psi_{state}"], "0"), sp.S.Zero) for state in self._scenario.states]
+        price = 0 if self._scenario.limits.deficit is None else names["mu_deficit"]
+        return [
+            *equations,
+            Equation(_at(names["chi"], "T"), self._expected(formula.summed(slopes.by(names["B"]))) - price),
+        ]
+
+    def _conditions(self) -> dict[str, list[Equation]]:
+        names, pairs = self.names, list(zip(self._states, self._costates, strict=True))
+        slopes = _ChainRule(names["H"], self._terms(), self._formula)
+        own = [costate * _rate_of(state) for state, costate in pairs] + [mu * load for mu, load, _ in self._limits]
+        hamiltonian = self._running_cost + self._formula.summed(sp.Add(*own)) + names["chi"] * _rate_of(names["B"])
+        costates = [Equation(_rate_of(costate), slopes.by(state, sign=-1)) for state, costate in pairs]
+        levers = [names[column] for column in LEVER_COLUMNS.values()]
+        return {
+            "Hamiltonian": [Equation(names["H"], hamiltonian)],
+            "Chain rule": slopes.equations,
+            "Costates": [*costates, Equation(_rate_of(names["chi"]), sp.S.Zero)],
+            "End conditions": self._end_conditions(),
+            "Slopes of H": [Equation(_partial(names["H"], lever), slopes.by(lever)) for lever in levers],
+        }

@@ -1,0 +1,86 @@
+"""A scenario's names as symbols, in text and in LaTeX."""
+
+import re
+from typing import Any
+
+from ...scenario import Scenario
+from ...scenario.formula import parse
+from ...scenario.names import ALIASES
+from ...scenario.scenario import statement_of
+from ...scenario.schema import LEVER_COLUMNS
+from .escaping import GREEK, as_latex
+from .notation import SYMBOLIC, Name, name, number
+
+# What the conditions call by a name of their own. A constant of such a name is written as constants.NAME.
+_TAKEN = re.compile(r"[CEFHJMTZkln]|M\d+|chi|clip|cost|sum_[kl]|budget|budget_noise|discount_rate|(u|phi|psi|mu)_.+")
+# The paper's symbols.
+_OF_LEVERS = dict(zip(LEVER_COLUMNS, ("S", "I", "R", "v"), strict=True))
+_LATEX = {
+    **{key: f"\\{alias}" for alias, key in ALIASES.items()},
+    **{
+        f"weights.{lever}": f"K^{{{index}}}"
+        for lever, index in (_OF_LEVERS | {"prevalence": "p", "deficit": "b"}).items()
+    },
+    **{f"prices.{lever}": f"m^{{{index}}}" for lever, index in _OF_LEVERS.items()},
+    **{f"recommended.{lever}": rf"\bar\lambda^{{{index}}}" for lever, index in _OF_LEVERS.items()},
+    **{column: rf"\lambda^{{{_OF_LEVERS[lever]}}}" for lever, column in LEVER_COLUMNS.items()},
+    "recommended.vaccination": r"\bar v",
+    "disease.infection_cost": "c_I",
+    "disease.vaccine_hesitancy": "h",
+    "severity": "s",
+    "horizon": "T",
+    "budget": "b_0",
+    "discount_rate": "r",
+    "pi": r"\pi",
+    "chi": r"\chi",
+    "v": "v",
+}
+_KINDS = {"p": "p", "u": "u", "phi": r"\varphi", "psi": r"\psi", "alpha": r"\alpha", "nu": r"\nu", "mu": r"\mu"}
+
+
+def _word(text: str) -> str:
+    return text if re.fullmatch(r"[A-Za-z]", text) else rf"\text{{{as_latex(text)}}}"
+
+
+class Names:
+    """`keys` has the symbols that stand for a key, of those that have been asked for."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._words = statement_of(scenario).blueprint.vocabulary
+        self._symbols: dict[str, Name] = {}
+        self.keys: dict[str, Name] = {}
+
+    def __getitem__(self, text: str) -> Name:
+        """One of the conditions' own names."""
+        if text not in self._symbols:
+            kind, _, index = text.partition("_")
+            latex = f"{_KINDS[kind]}_{{{_word(index)}}}" if kind in _KINDS else re.sub(r"^M(\d+)", r"M_{\1}", text)
+            rank = 4 if kind in ("phi", "psi", "chi", "mu") else 3 if kind in ("p", "u") else 2 if kind == "Z" else 1
+            self._symbols[text] = name(text, _LATEX.get(text, latex), rank)
+        return self._symbols[text]
+
+    def key(self, key: str) -> Name:
+        if key not in self.keys:
+            table, _, own = key.partition(".")
+            text = {key: alias for alias, key in ALIASES.items()}.get(key, key)
+            latex = _LATEX.get(key, _word(key))
+            if table == "dates":
+                text, latex = f"({own})", _word(own)
+            elif table == "constants":
+                text = key if _TAKEN.fullmatch(own) else own
+                latex = f"\\{text}" if text in GREEK else rf"\text{{{as_latex(text)}}}"
+            self.keys[key] = name(text, latex, rank=0)
+        return self.keys[key]
+
+    def formula(self, value: float | str, known: dict[str, Any], total: Any) -> Any:
+        """`known` has the names that are no symbols, and `total` is that function."""
+        if not isinstance(value, str):
+            return number(value)
+
+        def value_of(spelling: str) -> Any:
+            word = str(self._words.find(spelling))
+            if key := self._words.key(spelling):
+                return self.key(key)
+            return known[word] if word in known else self[word]
+
+        return parse(value).evaluate({**SYMBOLIC, "total": total}, value_of)

@@ -1,0 +1,30 @@
+"""What a reader needs to know beside the equations. `{name}` is a symbol."""
+
+from ...scenario import Scenario
+from ...scenario.scenario import statement_of
+
+
+def remarks(scenario: Scenario) -> list[str]:
+    blueprint, limits = statement_of(scenario).blueprint, scenario.limits
+    best = "makes the integral of {H} over each period stationary" if limits.revision_interval else "minimises {H}"
+    lines = [
+        f"Within its bounds, the optimal policy {best}.",
+        "A condition in square brackets is 1 where it holds, and 0 elsewhere. On its edge it may be any value between.",
+    ]
+    if blueprint.groups > 1:
+        lines.append(
+            "Each line holds for every group {k}, with its own levers, keys and population share {n}. The budget, "
+            "{chi}, {H}, the multipliers and the totals {M} are common to all. {C} is the contact matrix divided by "
+            "its spectral radius, and without one each of its rows is the population shares."
+        )
+    if limits.uniform:
+        lines.append("The slope of {H} by a uniform lever is the sum of the groups' slopes.")
+    if limits.prevalence is not None or limits.doses is not None or limits.states or limits.deficit is not None:
+        lines.append("Each {mu} is a limit's multiplier. It is not negative, and zero where the limit is not reached.")
+    if limits.prevalence is not None or limits.states:
+        lines.append("That of a cap is a measure: where it has a point mass, also at {T}, the costate jumps.")
+    if blueprint.noisy:
+        lines.append("{E} is the mean over a normal final budget, whose variance is {budget_noise} squared times {T}.")
+    if blueprint.hesitant:
+        lines.append("Where the hesitancy is zero, {nu} is 1.")
+    return lines
