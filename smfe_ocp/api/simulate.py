@@ -16,7 +16,7 @@ from ..base.errors import InputError
 from ..base.runtime import Clock, OutOfTime, engine
 from ..replay.game import Game
 from ..replay.population import infected_states, initial_counts
-from ..replay.simulation import Runs, simulate_runs
+from ..replay.simulation import Runs, check_work, simulate_runs
 from ..report import storage
 from ..results.simulations import OUTCOMES, QUANTILES, SimulationRecord
 from ..scenario import Scenario
@@ -87,8 +87,10 @@ def simulate(
             if progress:
                 progress(Progress(f"simulating, {time / scenario.horizon:.0%}", 0, None, None, clock.elapsed))
 
+        course = course_of(reading_of(solution))
+        check_work(game, course, runs)
         try:
-            found = simulate_runs(game, course_of(reading_of(solution)), counts, runs, seed, clock, report)
+            found = simulate_runs(game, course, counts, runs, seed, clock, report)
         except OutOfTime:
             raise SolveError(f"the time limit of {time_limit:g} s ran out. Raise it, or use fewer runs") from None
         except FloatingPointError as error:

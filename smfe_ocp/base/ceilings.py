@@ -23,6 +23,8 @@ PEOPLE = 10**11
 RUNS = 100_000
 # Of a simulation, whose memory grows with the runs times the groups times the square of the states.
 RUNS_BY_TRANSITIONS = 10_000_000
+# Its time grows with its steps, and with those times the above.
+SIMULATION_STEPS, STEPS_BY_RUNS_BY_TRANSITIONS = 100_000, 10**10
 TOLERANCES = (1e-10, 1e-1)
 
 

@@ -181,13 +181,6 @@ class Instant:
             rates[flow] = self._zeros + self._rate(flow, contact, self._columns["v"] * acceptance)
         return rates
 
-    def leaving_rate(self) -> Array:
-        """The highest rate at which people leave any state, in any group."""
-        leaving = dict.fromkeys(self._game.states, self._zeros)
-        for flow, rate in self.flow_rates.items():
-            leaving[flow.source] = leaving[flow.source] + np.abs(rate)
-        return np.asarray(np.max(list(leaving.values()), axis=(0, -1)))
-
     def rates(self) -> dict[str, Array]:
         """The KFP equations of the shares, the HJB equations of the values, and the budget equation."""
         game, rates = self._game, {}

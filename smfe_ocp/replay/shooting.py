@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from ..base.arrays import Array
 from ..base.runtime import Clock
-from .course import Course, between
+from .course import Course, between, leaving_rates
 from .game import COMPLEX_STEP, Columns, Game, Instant
 
 # A segment's length times the fastest rate. Run forward, an error of the values grows by the exponential of that.
@@ -44,13 +44,11 @@ class Equilibrium(NamedTuple):
 
 def _segments(game: Game, course: Course) -> Array:
     """The course's nodes, and more where a rate is fast."""
-    nodes = course.nodes
-    times = between(nodes[:-1], nodes[1:], np.linspace(0, 1, 5)[:, None], game.horizon)
-    rate = Instant(game, times, {**course.policy(times), **course.equilibrium(times)}).leaving_rate().max(axis=0)
+    nodes, rate = course.nodes, leaving_rates(game, course)
     if not np.isfinite(rate).all():
         raise NoEquilibrium("a rate is not finite")
     pieces = np.maximum(np.ceil(rate * np.diff(nodes) / _LONGEST_SEGMENT), 1).astype(int)
-    cuts = (np.linspace(start, end, count, endpoint=False) for start, end, count in zip(nodes, nodes[1:], pieces))  # noqa: B905
+    cuts = (np.linspace(nodes[k], nodes[k + 1], count, endpoint=False) for k, count in enumerate(pieces))
     return np.concatenate([*cuts, nodes[-1:]])
 
 

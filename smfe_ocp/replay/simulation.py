@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base import ceilings
 from ..base.arrays import Array, Indices, Mask
+from ..base.errors import InputError
 from ..base.runtime import Clock
-from .course import Course, between
+from .course import Course, between, leaving_rates
 from .game import Columns, Game, Instant
 from .population import infected_states
 
@@ -108,6 +110,20 @@ class _Simulation:
         now = Instant(self.game, time, {**self._strategies(time[None])[0], **self.shares(self.counts)})
         self.peaks = {name: np.maximum(peak, now.load(name)[:, 0]) for name, peak in self.peaks.items()}
         return now.load("prevalence")[:, 0]
+
+
+def check_work(game: Game, course: Course, runs: int) -> None:
+    """By the steps that the mean field's own rates would need."""
+    rates = np.maximum(leaving_rates(game, course) / _STEP, _STEPS_A_HORIZON / game.horizon)
+    steps = np.maximum(rates * np.diff(course.nodes), _STEPS_AN_INTERVAL).sum()
+    if steps > ceilings.SIMULATION_STEPS:
+        raise InputError(
+            f"simulate: the scenario's fastest rates need {steps:,.0f} steps, above the limit of "
+            f"{ceilings.SIMULATION_STEPS:,}; shorten the horizon, or leave out a state that people pass through at once"
+        )
+    most = int(ceilings.STEPS_BY_RUNS_BY_TRANSITIONS / (steps * len(game.weights) * len(game.states) ** 2))
+    if runs > most:
+        raise InputError(f"runs: with the {steps:,.0f} steps that this scenario needs, the limit is {most:,}")
 
 
 def simulate_runs(

@@ -108,9 +108,17 @@ def test_it_says_where_and_in_which_group():
     assert worst["end"] == pytest.approx(40, abs=1.5)
 
 
-def test_a_wrong_response_alone_is_not_taken_for_a_wrong_share():
+@pytest.mark.parametrize("column", ["alpha_S", "p_I", "u_S", "phi_I", "psi_I"])
+def test_a_column_that_alone_is_wrong_is_named_though_it_spoils_other_equations(column):
     table = solved().trajectory
-    assert blamed(table.assign(alpha_S=table.lambda_S)) == ("alpha_S", "response")
+    table[column] *= 1 + 0.1 * np.sin(np.pi * table.t / 70)
+    assert blamed(table)[0] == column
+
+
+def test_counts_in_place_of_shares_fail_their_initial_condition():
+    table = solved().trajectory
+    table[["p_S", "p_I", "p_R"]] *= 1e6
+    assert blamed(table) == ("p_S", "initial")
 
 
 def test_a_table_without_costates_makes_no_claim_to_be_optimal():
@@ -124,7 +132,8 @@ def test_a_table_without_costates_makes_no_claim_to_be_optimal():
 @pytest.mark.parametrize(
     "name",
     [
-        *("three-ages", "hospital-cap", "no-deficit", "weekly-revision", "hesitant", "feared-disease", "final-size"),
+        *("hospital-cap", "no-deficit", "weekly-revision", "feared-disease"),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("three-ages", "hesitant", "final-size")),
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("scarce-doses", "hospital", "noisy-budget")),
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("linear-costs", "late-vaccine", "first-cases")),
     ],
@@ -147,8 +156,17 @@ def test_an_optimum_satisfies_the_equations_without_any_help_from_a_reference(na
         ("three-ages", {"groups.senior.severity": 2}, "phi_I"),
     ],
 )
+@pytest.mark.slow
 def test_the_optimum_of_a_misread_scenario_fails_where_that_key_is_used(name, misread, column):
     assert blamed(smfe.solve(solved(name).scenario.replace(misread), starts=1).trajectory, name)[0] == column
+
+
+@pytest.mark.slow
+def test_rounded_doses_a_little_below_their_limit_count_as_on_it():
+    table = solved("scarce-doses").at(np.linspace(0, solved("scarce-doses").scenario.horizon, 200))
+    numbers = list(table.select_dtypes("number"))
+    table[numbers] = to_digits(table[numbers], 3)
+    assert blamed(table, "scarce-doses") is None
 
 
 def test_a_table_of_means_over_groups_is_not_put_into_their_equations():

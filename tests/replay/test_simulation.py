@@ -36,6 +36,7 @@ def test_the_mean_tends_to_the_mean_field_and_the_spread_falls_as_one_over_the_r
 
 
 @pytest.mark.parametrize("name", ["three-ages", "seir", "hesitant", "noisy-budget", "weekly-revision"])
+@pytest.mark.slow
 def test_very_many_people_are_the_mean_field(name):
     found = simulated(10**11, name, runs=4)
     for outcome in ("objective", "peak_prevalence", "final_budget"):
@@ -61,6 +62,7 @@ def test_few_people_follow_the_master_equation():
     assert found.objective.mean - of_levers == pytest.approx(chances @ infected**2, abs=3 * found.table.objective.sem())
 
 
+@pytest.mark.slow
 def test_an_outbreak_dies_out_as_a_branching_process_does():
     """With steps of a tenth of the fastest time scale, the chance would be 0.46."""
     solution = heedless(horizon=300, disease__recovery_rate=0.25, initial__infected=1e-6)
@@ -118,6 +120,13 @@ def test_a_group_needs_a_person():
     groups = [{"name": "many", "population": 999}, {"name": "few", "population": 1}]
     with pytest.raises(smfe.InputError, match="the group 'few'"):
         smfe.simulate(smfe.Scenario(groups=groups), people=100)
+
+
+def test_too_much_work_is_refused():
+    with pytest.raises(smfe.InputError, match="steps, above the limit"):
+        smfe.simulate(paper_with(transitions__R__X=200, states__X__cost=0), people=100, policy="light")
+    with pytest.raises(smfe.InputError, match=r"runs: with the .* steps"):
+        smfe.simulate(paper_with(transitions__R__X=20, states__X__cost=0), people=100, runs=10**5, policy="light")
 
 
 def test_a_time_limit_ends_it():

@@ -4,11 +4,12 @@ A slip in one equation spreads to every column. But the table still satisfies th
 columns, so only the residual of that one is more than the table's step and rounding can explain.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base import ceilings
 from ...base.arrays import Array, Mask
 from ...base.runtime import Clock
 from ...model import Model
@@ -24,7 +25,7 @@ from .table import Table
 HOLDS = 1e-3
 # Each kind of equation is derived from those before it, and so may inherit their slips.
 _ORDER = {"p": 0, "u": 0, "B": 0, "alpha": 1, "nu": 1, "phi": 2, "psi": 2, "chi": 2}
-# An earlier kind is named first, unless its residual is below this share of the largest.
+# An earlier kind is named first, unless its residual, or its column's gap, is below this share of the largest.
 _NOTABLE = 0.05
 # A response is measured against how far people depart from what they are told, or else against this.
 _LEAST_DEPARTURE = 0.01
@@ -56,7 +57,7 @@ class Failure(NamedTuple):
 
 def _failure(name: str, condition: str, residuals: Array, starts: Array, ends: Array, shares: Array) -> Failure:
     """`residuals` go by group. `shares` say how they are spread over the spans from `starts` to `ends`."""
-    group = int(residuals.argmax())
+    group, residuals = int(residuals.argmax()), np.minimum(residuals, ceilings.MAGNITUDE)
     gathered = np.cumsum(shares[:, group])
     first, last = np.searchsorted(gathered, np.array([_TAIL, 1 - _TAIL]) * gathered[-1])
     largest = int(shares[:, group].argmax())
@@ -188,10 +189,23 @@ class _Check:
             yield _failure(name, "minimiser", np.sqrt(excess.sum(axis=0) / cost), table.times, table.times, excess)
 
 
-def _worst(failures: Sequence[Failure]) -> Failure | None:
-    least = max(HOLDS, _NOTABLE * max((failure.residual for failure in failures), default=0.0))
-    notable = (failure for failure in failures if failure.residual > least)
-    return min(notable, key=lambda each: (_ORDER.get(each.name.partition("_")[0], 3), -each.residual), default=None)
+def _precedence(failure: Failure) -> tuple[int, float]:
+    order = _ORDER.get(failure.name.partition("_")[0], len(_ORDER))
+    needs_no_other_column = order == 0 and failure.condition != "differential"
+    return -1 if needs_no_other_column else order, -failure.residual
+
+
+def _notable(failures: Sequence[Failure], size: Callable[[Failure], float]) -> list[Failure]:
+    sizes = [min(size(failure), 1.0) for failure in failures]
+    return [failure for failure, own in zip(failures, sizes, strict=True) if own >= _NOTABLE * max(sizes)]
+
+
+def _worst(failures: Sequence[Failure], gaps: Mapping[str, float]) -> Failure | None:
+    """A column that is right fails its equation only because another is wrong. Levers have no `gaps`."""
+    failing = [failure for failure in failures if failure.residual > HOLDS]
+    largest_gap = max((gaps.get(failure.name, 0.0) for failure in failing), default=0.0)
+    suspects = _notable(failing, lambda failure: gaps.get(failure.name, largest_gap))
+    return min(_notable(suspects, lambda failure: failure.residual), key=_precedence, default=None)
 
 
 def check_equations(
@@ -207,8 +221,8 @@ def check_equations(
             failures += [*check.costates(), *check.levers(model.cost_scale(cost), threshold)]
     residuals = dict.fromkeys(table.lost, 0.0)
     for failure in failures:
-        residuals[failure.name] = min(max(residuals.get(failure.name, 0.0), failure.residual), 1e99)
-    if (worst := _worst(failures)) is None:
+        residuals[failure.name] = max(residuals.get(failure.name, 0.0), failure.residual)
+    if (worst := _worst(failures, table.gaps)) is None:
         return residuals, None
     described = {key: value for key, value in worst._asdict().items() if key != "group"}
     return residuals, described | ({} if worst.group is None else of_group(model, worst.group))

@@ -30,6 +30,7 @@ class Table(NamedTuple):
     given: tuple[str, ...]  # the columns that the file has; the others are those of its policy
     lost: tuple[str, ...]  # those that it has too, but of which rounding has left nothing
     rounding: Mapping[str, Array]
+    gaps: Mapping[str, float]  # of each column from that of the policy
 
     @property
     def times(self) -> Array:
@@ -115,4 +116,4 @@ def read_table(
     for name, values in columns.items():
         errors[name] = errors[name] + _TRUSTED * np.abs(values) + _TOLERANCES * tolerance * sizes[name]
     errors["t"] = rounding["t"] + _MOMENT * model.horizon / 2
-    return Table(columns | {"t": times}, errors, sizes, tuple(given), tuple(lost), rounding)
+    return Table(columns | {"t": times}, errors, sizes, tuple(given), tuple(lost), rounding, claims.gaps)

@@ -81,9 +81,9 @@ def _failed_equation(worst: Mapping[str, Any]) -> str:
 def _equations(audit: Mapping[str, Any]) -> str:
     residuals, worst = audit["equations"], audit["worst_equation"]
     if not residuals:
-        return "not checked: they need two or more rows for each group" * bool(audit["columns"])
+        return "not checked: they need two or more rows without blanks, and each group's own" * bool(audit["columns"])
     if not worst:
-        return f"those of all {len(residuals)} columns hold, as far as the table's step and rounding show"
+        return f"all hold, as far as the table's step and rounding show ({len(residuals)} checked)"
     others = sorted((name for name in residuals if name != worst["name"]), key=lambda name: -residuals[name])
     failing = [f"{name} {residuals[name]:.2g}" for name in others if residuals[name] > HOLDS]
     rest = f"also failing, perhaps in its wake: {', '.join(failing)}" if failing else "all the others hold"
