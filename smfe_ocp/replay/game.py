@@ -1,7 +1,7 @@
 """The game's equations, written out plainly.
 
 Quantities go by the names of a trajectory's columns, with the groups along the last axis. Everything also works on
-complex numbers, so that derivatives can be taken by a complex step (Squire and Trapp, SIAM Review 40, 1998).
+complex numbers, so that derivatives can be taken by a complex step (Martins, Sturdza and Alonso, 2003).
 """
 
 import math

@@ -1,7 +1,7 @@
 """People's equilibrium under a given policy, by multiple shooting.
 
 The unknowns are the shares and the values at the start of each segment. Newton's method closes the gaps between the
-segments (Stoer and Bulirsch, Introduction to Numerical Analysis, section 7.3.5). All segments are integrated
+segments (Stoer and Bulirsch, Introduction to Numerical Analysis). All segments are integrated
 at once, on the fraction of their length as a common clock.
 """
 

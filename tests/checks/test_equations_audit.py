@@ -16,9 +16,9 @@ from smfe_ocp.solvers.options import Options
 
 
 def audit(table, name="paper"):
-    """As `compare` does, without solving again."""
+    """As `compare` does, but without solving again, and always in this process."""
     scenario = solved(name).scenario
-    run = Run(scenario, Options(), Clock())
+    run = Run(scenario, Options(), Clock(isolated=True))
     run.evaluate(as_policy(table, scenario, "linear"), reading_of(solved(name)).record.results)
     return run.audit
 
@@ -26,6 +26,10 @@ def audit(table, name="paper"):
 def blamed(table, name="paper"):
     worst = audit(table, name).worst_equation
     return worst and (worst["name"], worst["condition"])
+
+
+def failing(residuals):
+    return [column for column, residual in residuals.items() if residual > 1e-3]
 
 
 def to_digits(table, digits):
@@ -45,7 +49,7 @@ def to_digits(table, digits):
 def test_a_slip_in_each_equation_of_the_paper_is_named(slip, condition):
     found, name = audit(Printed(slip).by_collocation(step=0.5)), slip.partition("(")[0]
     assert (found.worst_equation["name"], found.worst_equation["condition"]) == (name, condition)
-    assert [column for column, residual in found.equations.items() if residual > 1e-3] == [name]
+    assert failing(found.equations) == [name]
     assert len(found.equations) == 19
 
 
@@ -63,6 +67,7 @@ def test_the_text_leads_with_the_equation(cli):
         *(lambda step=step: Printed().by_collocation(step) for step in (0.25, 2, 10, 35)),
         lambda: Printed().by_euler(3.5),
         lambda: Printed().by_euler(3.5).drop(columns=["u_S", "u_I", "u_R", "alpha_S", "p_R"]),
+        lambda: Printed().by_euler(2)[["t", *POLICY, "p_S", "phi_S", "psi_R", "chi"]],
         lambda: Printed().by_collocation().round(2),
         lambda: to_digits(Printed().by_collocation(1), 2),
         lambda: Printed().by_collocation(70 / 210).round({"t": 2}),
@@ -94,9 +99,30 @@ def test_a_slip_is_found_in_an_imperfect_table_and_the_step_is_not_blamed(table)
 
 
 def test_a_share_that_is_left_out_is_the_remainder():
-    found = audit(Printed("p_I").by_collocation().drop(columns="p_R").assign(B=np.nan).iloc[:, :10])
-    assert found.worst_equation["name"] == "p_I"
-    assert "p_R" not in found.equations
+    slipped = smfe.evaluate(paper_with(disease__waning_rate=0.02, disease__recovery_rate=0.1), "light").trajectory
+    table = slipped[["t", *POLICY, "alpha_S", "p_S", "p_I"]]
+    assert failing(smfe.compare(paper_with(disease__waning_rate=0.02), table, starts=1).audit.equations) == ["p_I"]
+
+
+def test_a_slip_that_rounding_hides_in_each_step_adds_up():
+    assert blamed(Printed("p_S", 1.1).by_collocation(0.1).round(3)) == ("p_S", "differential")
+
+
+def test_a_pulse_between_two_rows_is_not_blamed():
+    scenario = paper_with(transitions__S__R="vaccination + exp(-((t - 10.5) / 0.05)^2)")
+    table = smfe.evaluate(scenario, "light").at(range(71))
+    assert smfe.compare(scenario, table, starts=1).audit.worst_equation is None
+
+
+def test_a_wrong_response_shows_in_its_own_equation_only():
+    table = solved().trajectory.filter(regex="^(?!phi|psi|chi)")
+    assert failing(audit(table.assign(alpha_S=table.lambda_S)).equations) == ["alpha_S"]
+
+
+def test_people_who_do_as_told_have_a_response_to_check():
+    scenario = paper_with(disease__infection_cost=0)
+    table = smfe.evaluate(scenario, "light").at([0, 35, 70])
+    assert smfe.compare(scenario, table, starts=1).audit.equations["alpha_S"] == 0
 
 
 def test_it_says_where_and_in_which_group():
@@ -150,6 +176,7 @@ def test_an_optimum_satisfies_the_equations_without_any_help_from_a_reference(na
     ("name", "misread", "column"),
     [
         ("hospital-cap", {"weights.prevalence": 0.01}, "phi_I"),
+        ("no-deficit", {"weights.prevalence": 0.01}, "phi_I"),
         ("no-deficit", {"disease.infection_cost": 1.2}, "u_I"),
         ("weekly-revision", {"recommended.recovered": 0.9}, "lambda_R"),
         ("scarce-vaccine", {"bounds.vaccination": [0, 0.008]}, "v"),

@@ -139,6 +139,9 @@ def test_it_gives_the_known_optimum():
         lambda: FAULTS / "overflow.toml",
         lambda: FAULTS / "date-in-formula.toml",
         lambda: paper_with(initial__infected=0),
+        lambda: paper_with(states__H__cost=1, transitions__I__H=0.01, costs__entropy="p_H * log(p_H)"),
+        lambda: paper_with(costs__moving="exp(-((t - 900 * p_I) / 0.01)^2)"),
+        lambda: paper_with(states__X__cost=1, transitions__R__X=0.01, transitions__X__R=50),
         lambda: paper_with(disease__infection_cost=0),
         lambda: paper_with(
             budget_noise=0.02, final_costs__deficit="abs(B - 0.1) + 20 * total(p_I)", discount_rate=0.01
@@ -170,7 +173,7 @@ def replayed_in(scenario, solution, course=None):
 
 
 def test_it_finds_the_equilibrium_from_one_that_is_far_off():
-    other = paper_with(disease__infection_cost=6, disease__transmission_rate=0.7)
+    other = paper_with(disease__infection_cost=10, disease__transmission_rate=0.7)
     assert replayed_in(other, solved()).objective == pytest.approx(smfe.evaluate(other, solved()).objective, rel=1e-6)
 
 

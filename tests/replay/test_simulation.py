@@ -43,6 +43,24 @@ def test_very_many_people_are_the_mean_field(name):
         assert getattr(found, outcome).mean == pytest.approx(getattr(solved(name), outcome), rel=3e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"transitions__S__R": "vaccination + exp(-((t - 10) / 0.05)^2)", "costs__pulse": "exp(-((t - 20) / 0.01)^2)"},
+        {
+            "states__X__cost": 1,
+            "transitions__S__X": "30 if 5 < t < 7 else 0",
+            "transitions__X__S": "30 if t < 9 else 0",
+        },
+        {"horizon": 2000, "states__X__cost": 1, "transitions__S__X": "3 if 5 < t < 25 else 0"},
+    ],
+)
+def test_the_steps_follow_brief_events_and_fast_rates(keys):
+    solution = smfe.evaluate(paper_with(**keys), "light")
+    assert smfe.simulate(solution, 10**11, runs=4).objective.mean == pytest.approx(solution.objective, rel=3e-5)
+
+
 def test_few_people_follow_the_master_equation():
     people, beta, gamma = 12, 0.5, 0.2
     states = [(s, i) for s in range(people + 1) for i in range(people + 1 - s)]

@@ -29,8 +29,8 @@ _ORDER = {"p": 0, "u": 0, "B": 0, "alpha": 1, "nu": 1, "phi": 2, "psi": 2, "chi"
 _NOTABLE = 0.05
 # A response is measured against how far people depart from what they are told, or else against this.
 _LEAST_DEPARTURE = 0.01
-# A limit counts as reached within this share of it.
-_REACHED = 1e-3
+# A limit counts as reached within this share of it, since a solver spreads its multiplier over whole steps.
+_REACHED = 1e-2
 # A failure lasts from when it has gathered this share of its residual until as much is left.
 _TAIL = 0.01
 

@@ -1,35 +1,17 @@
-"""The model, its Hamiltonian and Pontryagin's conditions as SymPy expressions.
+"""The model, its Hamiltonian and Pontryagin's conditions as SymPy expressions."""
 
-Quantities such as Z and α keep their names, and the chain rule goes through them in reverse order. That keeps each
-line short, and the same for any number of groups.
-"""
-
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
 from ...scenario import Scenario
 from ...scenario.names import Kind
 from ...scenario.scenario import statement_of
-from ...scenario.schema import GUIDELINES, LEVER_COLUMNS
+from ...scenario.schema import LEVER_COLUMNS
 from ...scenario.statement import Flow
+from .chain_rule import ChainRule, Definition, Equation, Formulas, partial_of
 from .names import Names
-from .notation import Clip, Expectation, GroupSum, Inside, Mixed, MixedBack, Name, name, tidy
-
-
-class Equation(NamedTuple):
-    left: Name
-    right: Any
-
-
-class Definition(NamedTuple):
-    """`symbol` is `outer(inner)`. `back` takes a derivative by the symbol to one by `inner`."""
-
-    symbol: Name
-    inner: Any
-    outer: Callable[[Any], Any] = lambda inner: inner
-    back: Callable[[Any], Any] = lambda slope: slope
+from .notation import Clip, Expectation, Inside, Mixed, MixedBack, Name, name, tidy
 
 
 def _rate_of(symbol: Name) -> Name:
@@ -41,72 +23,8 @@ def _at(symbol: Name, time: str) -> Name:
     return name(f"{symbol.text}({time})", f"{symbol.latex}({time})")
 
 
-def _partial(of: Name, by: Name) -> Name:
-    return name(f"d{of.text}/d{by.text}", rf"\partial_{{{by.latex}}}{of.latex}")
-
-
 def _tidied(parts: dict[str, list[Equation]]) -> dict[str, list[Equation]]:
     return {heading: [Equation(left, tidy(sp.S(right))) for left, right in lines] for heading, lines in parts.items()}
-
-
-class _Formulas:
-    """A scenario's formulas, and the quantities that have been defined on the way."""
-
-    def __init__(self, scenario: Scenario, names: Names, first_total: int = 1) -> None:
-        self._names, self._blueprint = names, statement_of(scenario).blueprint
-        self.has_groups = self._blueprint.groups > 1
-        self.share = names["n"] if self.has_groups else sp.S.One
-        self.definitions: list[Definition] = []
-        self.next_total = first_total
-        self.known: dict[str, Any] = {"prevalence": self._share_in(self._blueprint.infectious)}
-        for guideline in GUIDELINES:
-            told = (state for state, keys in scenario.states.items() if keys.guideline == guideline)
-            self.known[f"following.{guideline}"] = self._share_in(told)
-
-    def _share_in(self, states: Iterable[str]) -> Any:
-        return sp.Add(*(self._names[f"p_{state}"] for state in states))
-
-    def __call__(self, value: float | str, **causes: Any) -> Any:
-        return self._names.formula(value, self.known | causes, self.total)
-
-    def define(self, definition: Definition) -> Name:
-        self.definitions.append(definition)
-        return definition.symbol
-
-    def summed(self, value: Any) -> Any:
-        return GroupSum(value) if self.has_groups and value != 0 else value
-
-    def total(self, value: Any) -> Any:
-        if not self.has_groups:
-            return value
-        for definition in self.definitions:
-            if definition.inner == value and definition.symbol.text.startswith("M"):
-                return definition.symbol
-        symbol, self.next_total = self._names[f"M{self.next_total}"], self.next_total + 1
-        weighted = lambda each: GroupSum(self.share * each)  # noqa: E731
-        return self.define(Definition(symbol, value, weighted, lambda slope: self.share * slope))
-
-    def equations(self) -> list[Equation]:
-        return [Equation(each.symbol, each.outer(each.inner)) for each in self.definitions]
-
-
-class _ChainRule:
-    """The derivatives of the sum of `terms`, and over the groups of that, by one group's quantities."""
-
-    def __init__(self, of: Name, terms: list[tuple[Any, Any]], formulas: _Formulas) -> None:
-        """Each term is a factor that is held fixed, and an expression."""
-        self._terms = list(terms)
-        self.equations: list[Equation] = []
-        for definition in reversed(formulas.definitions):
-            slope, symbol = self.by(definition.symbol), _partial(of, definition.symbol)
-            if slope != 0:
-                is_shared = definition.symbol.text.startswith("M")
-                self.equations.append(Equation(symbol, formulas.summed(slope) if is_shared else slope))
-                self._terms.append((definition.back(symbol), definition.inner))
-
-    def by(self, symbol: Name, sign: int = 1) -> Any:
-        used = ((factor, expression) for factor, expression in self._terms if expression.has(symbol))
-        return sp.Add(*(sign * factor * expression.diff(symbol) for factor, expression in used))
 
 
 class Derivation:
@@ -115,7 +33,7 @@ class Derivation:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._blueprint = scenario, statement_of(scenario).blueprint
         self.names = names = Names(scenario)
-        self._formula = _Formulas(scenario, names)
+        self._formula = Formulas(scenario, names)
         self._define_responses()
         self._states = [names[f"{kind}_{state}"] for kind in "pu" for state in scenario.states]
         self._costates = [names[f"{kind}_{state}"] for kind in ("phi", "psi") for state in scenario.states]
@@ -124,7 +42,7 @@ class Derivation:
         self._cost = self._sum_of("costs", self._formula)
         self._limits = self._capped()
         self.caps = [(self._formula.summed(load), cap) for _, load, cap in self._limits]
-        self._final_formula = _Formulas(scenario, names, self._formula.next_total)
+        self._final_formula = Formulas(scenario, names, self._formula.next_total)
         self._final_cost = self._discount("horizon") * self._sum_of("final_costs", self._final_formula)
         self._running_cost = name("cost", r"\ell", rank=0)
         self.model = _tidied(self._model())
@@ -133,7 +51,7 @@ class Derivation:
     def _discount(self, time: str) -> Any:
         return sp.exp(-self.names.key("discount_rate") * self.names[time]) if self._scenario.discount_rate else sp.S.One
 
-    def _sum_of(self, table: str, formula: _Formulas) -> Any:
+    def _sum_of(self, table: str, formula: Formulas) -> Any:
         return sp.Add(*(formula(part) for part in getattr(self._scenario, table).values()))
 
     def _guideline(self, state: str) -> Any:
@@ -236,7 +154,7 @@ class Derivation:
 
     def _end_conditions(self) -> list[Equation]:
         names, formula = self.names, self._final_formula
-        slopes = _ChainRule(names["F"], [(formula.share, self._final_cost)], formula)
+        slopes = ChainRule(names["F"], [(formula.share, self._final_cost)], formula)
         equations = list(slopes.equations)
         for state in self._scenario.states:
             equations.append(Equation(_at(names[f"phi_{state}"], "T"), self._expected(slopes.by(names[f"p_{state}"]))))
@@ -249,7 +167,7 @@ class Derivation:
 
     def _conditions(self) -> dict[str, list[Equation]]:
         names, pairs = self.names, list(zip(self._states, self._costates, strict=True))
-        slopes = _ChainRule(names["H"], self._terms(), self._formula)
+        slopes = ChainRule(names["H"], self._terms(), self._formula)
         own = [costate * _rate_of(state) for state, costate in pairs] + [mu * load for mu, load, _ in self._limits]
         hamiltonian = self._running_cost + self._formula.summed(sp.Add(*own)) + names["chi"] * _rate_of(names["B"])
         costates = [Equation(_rate_of(costate), slopes.by(state, sign=-1)) for state, costate in pairs]
@@ -259,5 +177,5 @@ class Derivation:
             "Chain rule": slopes.equations,
             "Costates": [*costates, Equation(_rate_of(names["chi"]), sp.S.Zero)],
             "End conditions": self._end_conditions(),
-            "Slopes of H": [Equation(_partial(names["H"], lever), slopes.by(lever)) for lever in levers],
+            "Slopes of H": [Equation(partial_of(names["H"], lever), slopes.by(lever)) for lever in levers],
         }

@@ -11,7 +11,8 @@ from ...scenario import Scenario
 from ...scenario.scenario import fields_of, members, statement_of
 from ...scenario.schema import LEVER_COLUMNS
 from ...scenario.statement import SIDES
-from .derivation import Derivation, Equation
+from .chain_rule import Equation
+from .derivation import Derivation
 from .escaping import as_latex, declarations
 from .notation import Condition, as_written, plus_first, tidy
 from .remarks import remarks
