@@ -22,7 +22,7 @@ from .game import COMPLEX_STEP, Columns, Game, Instant
 _LONGEST_SEGMENT = 3.0
 # The integrator's error as a share of the tolerance, the least that rounding allows, and enough for a Jacobian.
 _PRECISION, _FINEST_PRECISION, _JACOBIAN_PRECISION = 1e-3, 1e-13, 1e-4
-_MOST_ITERATIONS, _SHORTEST_STEP = 30, 1 / 64
+_MOST_ITERATIONS = 30
 # A Jacobian is kept while it shrinks the corrections by this factor.
 _CONTRACTION = 0.1
 # Only an iterate that has diverged needs more evaluations to cross a segment.
@@ -146,23 +146,18 @@ class _Shooting:
 
 
 def _solve(shooting: _Shooting, tolerance: float) -> Array:
-    """Damped Newton steps, each of which must shrink the next correction (Deuflhard's natural monotonicity test)."""
+    """Newton's method. The size of the next correction measures the error that is left."""
     precision = max(_PRECISION * tolerance, _FINEST_PRECISION)
-    points, correct, length = shooting.guess, shooting.newton(shooting.guess), 1.0
+    points, correct = shooting.guess, shooting.newton(shooting.guess)
     defects = shooting.defects(points, shooting.play(points, precision))
     for _ in range(_MOST_ITERATIONS):
         correction = correct(defects)
-        size, trial = np.abs(correction / shooting.sizes).max(), points + length * correction
-        played = shooting.play(trial, precision)
-        trial_defects = shooting.defects(trial, played)
-        left = np.abs(correct(trial_defects) / shooting.sizes).max()
+        size, points = np.abs(correction / shooting.sizes).max(), points + correction
+        played = shooting.play(points, precision)
+        defects = shooting.defects(points, played)
+        left = np.abs(correct(defects) / shooting.sizes).max()
         if left <= tolerance / 10:
             return played
-        if not left < size:
-            if (length := length / 2) < _SHORTEST_STEP:
-                break
-            continue
-        points, defects, length = trial, trial_defects, min(1.0, 2 * length)
         if left > _CONTRACTION * size:
             correct = shooting.newton(points)
     raise NoEquilibrium("Newton's method did not converge")

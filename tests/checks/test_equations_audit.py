@@ -114,6 +114,17 @@ def test_a_pulse_between_two_rows_is_not_blamed():
     assert smfe.compare(scenario, table, starts=1).audit.worst_equation is None
 
 
+def test_a_table_that_sees_an_epidemic_in_three_rows_is_not_blamed():
+    table = solved("seir").at(np.linspace(0, solved("seir").scenario.horizon, 3))
+    assert audit(table, "seir").worst_equation is None
+
+
+def test_whole_days_are_not_taken_for_rounded_times():
+    table = solved().at(range(71))
+    table.loc[5, "p_S"] += 0.015
+    assert blamed(table) == ("p_S", "differential")
+
+
 def test_a_wrong_response_shows_in_its_own_equation_only():
     table = solved().trajectory.filter(regex="^(?!phi|psi|chi)")
     assert failing(audit(table.assign(alpha_S=table.lambda_S)).equations) == ["alpha_S"]
@@ -121,8 +132,9 @@ def test_a_wrong_response_shows_in_its_own_equation_only():
 
 def test_people_who_do_as_told_have_a_response_to_check():
     scenario = paper_with(disease__infection_cost=0)
-    table = smfe.evaluate(scenario, "light").at([0, 35, 70])
-    assert smfe.compare(scenario, table, starts=1).audit.equations["alpha_S"] == 0
+    table = smfe.evaluate(scenario, "light").at(range(71))
+    table.loc[10:12, "alpha_S"] += 4e-4
+    assert smfe.compare(scenario, table, starts=1).audit.worst_equation is None
 
 
 def test_it_says_where_and_in_which_group():

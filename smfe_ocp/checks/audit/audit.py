@@ -101,7 +101,7 @@ def audit(
     own, nearby = Columns(model, given), Columns(model, nearest.trajectory)
     claims = check_claims(model, schedules, own, None, given.cost)
     table = read_table(model, schedules, own, claims, given.cost, best.tolerance)
-    references = [Reference(nearby, costates=True, levers=True), Reference(own, costates=not borrows, levers=False)]
+    references = [Reference(nearby, costates=True), Reference(own, costates=not borrows)]
     equations, worst_equation = check_equations(model, table, references, best.trajectory.cost, threshold, clock)
     evidence = table and Evidence(worst_equation is not None, {name: table.rounding[name] for name in equations})
     claims = check_claims(model, schedules, own, nearby if twin else None, given.cost, evidence)

@@ -40,7 +40,6 @@ class Reference(NamedTuple):
 
     columns: Solved
     costates: bool  # whether they satisfy their equations
-    levers: bool  # whether they minimise H
 
 
 class Failure(NamedTuple):
@@ -180,10 +179,8 @@ class _Check:
         gains = minimisers.gains(self._columns)
         allowed = {name: np.full(gain.shape, threshold * cost / self._game.horizon) for name, gain in gains.items()}
         if any((gain > allowed[name]).any() for name, gain in gains.items()):
-            optima = (columns for columns, reference in self._references if reference.levers)
-            right = [Minimisers(self._conditions, columns, self._margins).gains(columns) for columns in optima]
             for name, uncertain in variation(minimisers.gains, self._columns, table.errors, 0.5).items():
-                allowed[name] += uncertain + 2 * sum(each[name] for each in right)
+                allowed[name] += uncertain
         for name in (name for name in gains if name in table.given):
             excess = weights * _excess(gains[name], allowed[name])
             yield _failure(name, "minimiser", np.sqrt(excess.sum(axis=0) / cost), table.times, table.times, excess)

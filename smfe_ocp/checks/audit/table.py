@@ -62,7 +62,8 @@ def _rounding(given: Mapping[str, Array]) -> dict[str, Array]:
     errors = {name: rounding_errors(given[name]) for name in varied}
     finest = min((rounding_error(given[name]) for name in varied), default=0.0)
     finest_share = min(((errors[name] / np.abs(given[name]).max()).max() for name in varied), default=0.0)
-    errors["t"] = rounding_errors(given["t"])
+    steps = np.diff(np.unique(given["t"]))
+    errors["t"] = rounding_errors(given["t"]) * (np.ptp(steps) > 1e-9 * steps.max())  # even steps are not rounded
     return {
         name: errors.get(name, np.maximum(finest, 10 * finest_share * np.abs(values))) for name, values in given.items()
     }
