@@ -104,6 +104,11 @@ def test_a_share_that_is_left_out_is_the_remainder():
     assert failing(smfe.compare(paper_with(disease__waning_rate=0.02), table, starts=1).audit.equations) == ["p_I"]
 
 
+def test_a_price_of_money_that_is_left_out_follows_from_the_final_budget():
+    assert blamed(Printed("phi_I").by_collocation(1).drop(columns="chi")) == ("phi_I", "differential")
+    assert blamed(Printed().by_euler(2).drop(columns="chi").round(3)) is None
+
+
 def test_a_slip_that_rounding_hides_in_each_step_adds_up():
     assert blamed(Printed("p_S", 1.1).by_collocation(0.1).round(3)) == ("p_S", "differential")
 

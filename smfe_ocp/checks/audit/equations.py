@@ -89,10 +89,25 @@ def _drift(name: str, table: Table, defects: Array, allowed: Array, of_ends: Arr
     return next(each for each in failures if each.residual >= largest / 2)._replace(residual=largest)
 
 
+def _with_price_of_money(table: Table, conditions: Conditions) -> Table:
+    """Solvers often leave χ out. Without a limit on the deficit it is a constant, which the final budget gives."""
+    game = conditions.game
+    is_implied = "B" in table.given and game.fields.limits.deficit is None and table.times[-1] == game.horizon
+    if "chi" in table.given or not is_implied:
+        return table
+    last, errors = ({name: each[name][-1:] for name in table.columns} for each in (table.columns, table.errors))
+    chi = last["chi"] - conditions.final_conditions(last)["chi"]
+    error = variation(conditions.final_conditions, last, errors | {"chi": 0 * chi}, 0.0)["chi"]
+    rows = np.ones_like(table.columns["t"])
+    return table._replace(columns={**table.columns, "chi": rows * chi}, errors={**table.errors, "chi": rows * error})
+
+
 class _Check:
     def __init__(self, model: Model, table: Table, references: Sequence[Reference], clock: Clock) -> None:
-        self._table, self._game = table, Game(fields_of(model.scenario), model.statement)
-        self._conditions, self._columns = Conditions(self._game, clock), self._responding(table.columns)
+        self._game = Game(fields_of(model.scenario), model.statement)
+        self._conditions = Conditions(self._game, clock)
+        self._table = table = _with_price_of_money(table, self._conditions)
+        self._columns = self._responding(table.columns)
         self._references = [
             (self._responding(each.columns(table.times) | {"t": table.columns["t"]}), each) for each in references
         ]
