@@ -37,7 +37,7 @@ STAGES = {
     "Exploring": ["optimiser.explore"],
     "Solving on finer meshes": ["optimiser.polish"],
     "Error estimate and new mesh": ["accuracy.assess", "accuracy.finer_mesh"],
-    "Certificate": ["certificate.certify"],
+    "Certificate": ["integration.integrate", "certificate.certify"],
     "Curvature": ["examination.second_order"],
 }
 BUDGETS, ROUNDS = np.linspace(0.98, 1.02, 9), 3
