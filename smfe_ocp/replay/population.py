@@ -44,7 +44,7 @@ def initial_counts(game: Game, people: int) -> Indices:
     if 0 < people * cases.sum() < 1 - _ROUNDING:
         raise _too_few(people, cases.sum(), "the first case")
     counts = _apportioned(round(people * cases.sum()), cases)
-    counts += _apportioned(people - counts.sum(), shares - cases)
+    counts += _apportioned(people - int(counts.sum()), shares - cases)
     if not counts.sum(axis=1).all():
         group = int(np.where(counts.sum(axis=1) == 0, game.weights, np.inf).argmin())
         raise InputError(
