@@ -18,7 +18,7 @@ from ...scenario.policy_rows import Schedule
 from ..curvature import Curvature, falling_direction, unknown
 from ..examination import Examined, second_order
 from ..second_variation import SecondVariation
-from .claims import Evidence, check_claims
+from .claims import Evidence, check_claims, furthest_off
 from .equations import Reference, check_equations
 from .precision import harmless_cause
 from .table import read_table
@@ -99,12 +99,12 @@ def audit(
     violations = find_violations(model, given, best.trajectory.cost, threshold)
 
     own, nearby = Columns(model, given), Columns(model, nearest.trajectory)
-    claims = check_claims(model, schedules, own, None, given.cost)
+    claims = check_claims(model, schedules, own, nearby if twin else None, given.cost)
     table = read_table(model, schedules, own, claims, given.cost, best.tolerance)
     references = [Reference(nearby, costates=True), Reference(own, costates=not borrows)]
     equations, worst_equation = check_equations(model, table, references, best.trajectory.cost, threshold, clock)
-    evidence = table and Evidence(worst_equation is not None, {name: table.rounding[name] for name in equations})
-    claims = check_claims(model, schedules, own, nearby if twin else None, given.cost, evidence)
+    rounding = {name: table.rounding[name] for name in equations} if table else {}
+    worst_column, overlay = furthest_off(model, claims, Evidence(worst_equation is not None, rounding))
     if worst_equation and cause:
         cause = harmless_cause(model, schedules, given, nearest.trajectory, has_slip=True)
 
@@ -125,8 +125,8 @@ def audit(
         curvature=(curvature or unknown("the optimum has no verdict")).to_dict(),
         direction=direction,
         columns=claims.gaps,
-        worst_column=claims.worst,
-        overlay=claims.overlay,
+        worst_column=worst_column,
+        overlay=overlay,
         has_opposite_costates=claims.has_opposite_costates,
         equations=equations,
         worst_equation=worst_equation,

@@ -42,9 +42,8 @@ class Claim(NamedTuple):
 
 
 class Claims(NamedTuple):
+    columns: list[Claim]
     gaps: dict[str, float]
-    worst: dict[str, Any] | None
-    overlay: dict[str, list[float]] | None  # of the worst column
     has_opposite_costates: bool
 
 
@@ -140,27 +139,28 @@ def _described(model: Model, claim: Claim) -> dict[str, Any]:
 
 
 def check_claims(
-    model: Model,
-    schedules: Sequence[Schedule],
-    own: Columns,
-    optimum: Columns | None,
-    cost: float,
-    evidence: Evidence | None = None,
+    model: Model, schedules: Sequence[Schedule], own: Columns, optimum: Columns | None, cost: float
 ) -> Claims:
     """`optimum` is given if the policy is that optimum but for its precision."""
     by_group: dict[int | None, Schedule] = dict(enumerate(schedules))
     if len(schedules) > 1 and schedules[0] is schedules[1]:
         by_group = {None: schedules[0]}
     claims = [claim for group, each in by_group.items() for claim in _claims(model, each, group, own, optimum, cost)]
-    if not claims:
-        return Claims({}, None, None, False)
-    if evidence:
-        claims = [_in_the_light_of(evidence, claim) for claim in claims]
     if opposite := _are_opposite(claims):
         claims = [claim._replace(claimed=-claim.claimed) if claim.kind in _COSTATES else claim for claim in claims]
     gaps: dict[str, float] = {}
     for claim in claims:
         gaps[claim.name] = max(gaps.get(claim.name, 0.0), float(claim.gaps.max()))
-    worst = max(claims, key=lambda claim: (claim.gaps.max() > claim.excuses[TIME_STEP], claim.gaps.max()))
+    return Claims(claims, gaps, opposite)
+
+
+def furthest_off(
+    model: Model, claims: Claims, evidence: Evidence
+) -> tuple[dict[str, Any], dict[str, list[float]]] | tuple[None, None]:
+    """The worst column, and its curves for a figure. One that no harmless cause explains comes first."""
+    if not claims.columns:
+        return None, None
+    judged = (_in_the_light_of(evidence, claim) for claim in claims.columns)
+    worst = max(judged, key=lambda claim: (claim.gaps.max() > claim.excuses[TIME_STEP], claim.gaps.max()))
     overlay = {"times": worst.times.tolist(), "claimed": worst.claimed.tolist(), "true": worst.true.tolist()}
-    return Claims(gaps, _described(model, worst), overlay, opposite)
+    return _described(model, worst), overlay

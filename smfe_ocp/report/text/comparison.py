@@ -65,8 +65,12 @@ def _direction(curvature: Mapping[str, Any], scale: Mapping[str, float]) -> str:
     return f"J falls by {' and '.join(moves)}, and by the opposite; the figure shows the direction"
 
 
+def _named(worst: Mapping[str, Any]) -> str:
+    return f"{worst['name']} of the group {worst['group']}" if "group" in worst else str(worst["name"])
+
+
 def _failed_equation(worst: Mapping[str, Any]) -> str:
-    name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
+    name = _named(worst)
     where = f"for t in [{worst['start']:.4g}, {worst['end']:.4g}], most at t = {worst['largest_at']:.4g}"
     statement = {
         "differential": f"the equation of {name} FAILS {where}",
@@ -93,7 +97,7 @@ def _equations(audit: Mapping[str, Any]) -> str:
 def _columns(audit: Mapping[str, Any]) -> str:
     if not (worst := audit["worst_column"]):
         return ""
-    name = worst["name"] + (f" of the group {worst['group']}" if "group" in worst else "")
+    name = _named(worst)
     if worst["cause"] == "error" and audit["worst_equation"]:
         lines = [f"a slip spreads to the other columns; the furthest off is {name}, by {worst['gap']:.1%} of its size"]
     elif worst["cause"] == "error":
