@@ -10,13 +10,14 @@ import pytest
 from support import BUILT_IN, EXPECTED, FAULTS, paper_with, replay_of, solved
 
 import smfe_ocp as smfe
-from smfe_ocp.api.replaying import course_of
+from smfe_ocp.api.replaying import course_of, replayed
 from smfe_ocp.api.solution import reading_of
 from smfe_ocp.base.runtime import Clock, OutOfTime
 from smfe_ocp.model import agents, game, model, symbols
 from smfe_ocp.replay.game import Game
 from smfe_ocp.replay.replaying import Claim, replay
 from smfe_ocp.report.storage import load_comparison
+from smfe_ocp.results.reading import Reading
 from smfe_ocp.scenario.scenario import fields_of, statement_of
 
 TWO_GROUPS = {
@@ -164,6 +165,14 @@ def test_a_stiff_penalty_on_an_error_within_the_tolerance_is_no_fault():
 
 def test_it_notices_a_coarse_mesh():
     assert replay_of(smfe.solve(intervals=2)).gap > 1e-4
+
+
+@pytest.mark.parametrize("moment", ["41.3", "41.3 + p_I"])
+def test_it_notices_a_brief_cost_that_the_mesh_has_missed(moment):
+    solution = smfe.evaluate("paper", "light")
+    scenario = paper_with(costs__pulse=f"exp(-((t - ({moment})) / 0.001)^2)")
+    found = replayed(Reading(replace(reading_of(solution).record, scenario=scenario)), Clock())
+    assert found.objective - solution.objective == pytest.approx(0.001 * np.sqrt(np.pi), rel=0.01)
 
 
 def replayed_in(scenario, solution, course=None):

@@ -53,6 +53,7 @@ def test_very_many_people_are_the_mean_field(name):
             "transitions__S__X": "30 if 5 < t < 7 else 0",
             "transitions__X__S": "30 if t < 9 else 0",
         },
+        {"states__X__cost": 0, "transitions__R__X": 10, "transitions__X__R": 10, "costs__away": "p_X"},
         {"horizon": 2000, "states__X__cost": 1, "transitions__S__X": "3 if 5 < t < 25 else 0"},
     ],
 )
