@@ -168,8 +168,10 @@ def test_it_notices_a_coarse_mesh():
 
 
 @pytest.mark.parametrize("moment", ["41.3", "41.3 + p_I"])
-def test_it_notices_a_brief_cost_that_the_mesh_has_missed(moment):
+def test_it_notices_a_brief_cost_that_the_mesh_has_missed(moment, monkeypatch):
     solution = smfe.evaluate("paper", "light")
+    none = model.events(statement_of(solution.scenario))
+    monkeypatch.setattr(model, "events", lambda statement: none)
     scenario = paper_with(costs__pulse=f"exp(-((t - ({moment})) / 0.001)^2)")
     found = replayed(Reading(replace(reading_of(solution).record, scenario=scenario)), Clock())
     assert found.objective - solution.objective == pytest.approx(0.001 * np.sqrt(np.pi), rel=0.01)
