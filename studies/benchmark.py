@@ -35,7 +35,7 @@ EASY = ["paper", "ample-budget", "feared-disease", "hospital-cap", "no-deficit",
 BEYOND_THE_PEERS = ["three-ages", "weekly-revision"]
 STAGES = {
     "Exploring": ["search._explore"],
-    "Solving at order 8": ["local.local_minimum", "local.finished"],
+    "Solving at order 8": ["local.local_minimum", "nlp.finished"],
     "Error estimate and new mesh": ["passes._judged", "passes._next_guess"],
     "Certificate": ["integration.integrate", "certificate.certify"],
     "Curvature": ["examination.second_order"],

@@ -15,7 +15,7 @@ from ..base.isolation import Listener, ProcessLost, run_stoppably
 from ..base.runtime import Clock, OutOfTime, engine
 from ..checks.margins import narrow_margins
 from ..collocation.mesh import merged
-from ..collocation.transcription import TERMINAL
+from ..collocation.trajectory import TERMINAL
 from ..model import Model
 from ..model.problems import CLEARANCE
 from ..results.records import Record

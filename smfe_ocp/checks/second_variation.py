@@ -14,7 +14,8 @@ from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import POINTS
 from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.discrete import DiscreteProblem, Formulation
+from ..model.discrete import DiscreteProblem
+from ..model.formulation import Formulation
 from ..model.problems import CLEARANCE
 
 # A scaled lever or limit this close to its bound touches it.

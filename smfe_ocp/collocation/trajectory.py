@@ -13,6 +13,9 @@ from .mesh import inside, merged, times_in
 from .piecewise import Piecewise
 from .scheme import POINTS, SUPPORT
 
+# The name of the measure that holds the multipliers of the terminal rows.
+TERMINAL = "terminal"
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -47,6 +50,13 @@ class Measure(NamedTuple):
 
     times: Array
     masses: Array
+
+    def moved(self, times: Array) -> Array:
+        """The masses at other times, each of which takes what lies nearer to it than to its neighbours."""
+        end = max(times[-1], self.times[-1]) * (1 + 1e-9)
+        new, old = (np.concatenate([[0.0], (each[:-1] + each[1:]) / 2, [end]]) for each in (times, self.times))
+        so_far = np.cumsum(np.vstack([0 * self.masses[:1], self.masses]), axis=0)
+        return np.diff([np.interp(new, old, column) for column in so_far.T]).T
 
 
 class Admixture(NamedTuple):

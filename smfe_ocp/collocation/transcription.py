@@ -11,10 +11,7 @@ from .piecewise import Piecewise
 from .problem import Instance, Problem, Sharing
 from .scheme import GAUSS, Scheme
 from .structure import structure
-from .trajectory import Measure, Trajectory
-
-# The name of the measure that holds the multipliers of the terminal rows.
-TERMINAL = "terminal"
+from .trajectory import TERMINAL, Measure, Trajectory
 
 # Bounds that close in smoothly, as in the tail of a pulse, fix a scaled control once no barrier fits between them.
 _NO_ROOM = 1e-10
@@ -141,7 +138,7 @@ class Transcription:
         for name in where.limits.keys() & guess.measures.keys():
             rows = where.limits[name].placement.rows
             if guess.measures[name].masses.shape[1] == rows.shape[1]:
-                vector[rows] = _moved(guess.measures[name], self.limit_times[name])
+                vector[rows] = guess.measures[name].moved(self.limit_times[name])
         if TERMINAL in guess.measures and guess.measures[TERMINAL].masses.shape == where.terminal.rows.shape:
             vector[where.terminal.rows] = guess.measures[TERMINAL].masses
         return vector / self.cost_unit
@@ -171,14 +168,3 @@ class Transcription:
             statics=unknowns[where.statics],
             measures=measures,
         )
-
-
-def _moved(measure: Measure, times: Array) -> Array:
-    """The masses at other times, each of which takes what lies nearer to it than to its neighbours."""
-
-    def edges(points: Array) -> Array:
-        return np.concatenate([[0.0], (points[:-1] + points[1:]) / 2, [max(times[-1], measure.times[-1]) * (1 + 1e-9)]])
-
-    so_far = np.cumsum(np.vstack([0 * measure.masses[:1], measure.masses]), axis=0)
-    new, old = edges(times), edges(measure.times)
-    return np.diff([np.interp(new, old, column) for column in so_far.T]).T

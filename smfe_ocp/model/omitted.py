@@ -1,6 +1,6 @@
-"""The states that a solver leaves out, and their costates.
+"""The states that a solver leaves out.
 
-A solver's trajectory has zeros for those costates. That gives the same Hamiltonian, so only an answer needs the rest.
+A solver's trajectory has zeros for their costates. That gives the same Hamiltonian, so only an answer needs the rest.
 """
 
 from dataclasses import replace
@@ -8,9 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..collocation.evaluation import Evaluation
 from ..collocation.mesh import times_in
-from ..collocation.newton.states import StateEquations
 from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import SUPPORT, Scheme
 from ..collocation.trajectory import Trajectory
@@ -18,14 +16,14 @@ from .model import Model
 from .reduction import Reduction
 
 
-def _embedded(model: Model, reduction: Reduction, kept: Piecewise, fractions: Array, costates: Array) -> list[Array]:
+def embedded(model: Model, reduction: Reduction, kept: Piecewise, fractions: Array, costates: Array) -> list[Array]:
     return reduction.embedding(times_in(kept.nodes, fractions), kept.within(fractions), costates, model.parameters)
 
 
 def with_kept_states(model: Model, reduction: Reduction, trajectory: Trajectory) -> Trajectory:
     states, costates = trajectory.states.features(reduction.kept), trajectory.costates
     if costates is not None and costates.coefficients[..., reduction.omitted].any():
-        values = _embedded(model, reduction, states, SUPPORT, costates.on(states.nodes, SUPPORT))[1]
+        values = embedded(model, reduction, states, SUPPORT, costates.on(states.nodes, SUPPORT))[1]
         return replace(trajectory, states=states, costates=Piecewise.through(states.nodes, SUPPORT, values))
     return replace(trajectory, states=states, costates=costates and costates.features(reduction.kept))
 
@@ -35,7 +33,7 @@ def with_all_states(model: Model, reduction: Reduction, scheme: Scheme, reduced:
     if not len(reduction.omitted):
         return reduced
     nodes, size, times = reduced.nodes, model.states.size, times_in(reduced.nodes, scheme.points)
-    states = _embedded(model, reduction, reduced.states, scheme.points, np.zeros((times.size, size)))[0]
+    states = embedded(model, reduction, reduced.states, scheme.points, np.zeros((times.size, size)))[0]
 
     def rates(component: Trajectory) -> Array:
         return model.equations.stage(times, states, component.controls_within(scheme.points), model.parameters)[0]
@@ -52,21 +50,3 @@ def with_all_states(model: Model, reduction: Reduction, scheme: Scheme, reduced:
 
     all_states = widened(reduced.states, Piecewise.through(nodes, scheme.support, values).coefficients)
     return replace(reduced, states=all_states, costates=reduced.costates and widened(reduced.costates, 0.0))
-
-
-def with_all_costates(model: Model, optimum: Trajectory, point: Evaluation, multipliers: Array) -> Trajectory:
-    """`point` and `multipliers` are the optimum's in the problem with every state.
-
-    A change of an omitted share is one of its group's total, which lasts. The omitted values may act on each other.
-    """
-    reduction, task = model.reduction, point.task
-    omitted, where = reduction.omitted, task.structure
-    is_value = model.states.mask(*model.equations.values)[omitted]
-    among = point.rate_jacobian[:, :, omitted[:, None], omitted] * np.outer(is_value, is_value)
-    own = StateEquations(point, omitted, among).multipliers(point.lagrangian_gradient(multipliers))
-    of_omitted = np.zeros(len(multipliers))
-    of_omitted[: where.equalities].reshape(-1, model.states.size)[:, omitted] = own.reshape(-1, len(omitted))
-    costates, support = task.costates(of_omitted), task.costate_support
-    through_omitted = _embedded(model, reduction, optimum.states.features(reduction.kept), support, costates)[1]
-    costates[..., reduction.kept] = task.costates(multipliers)[..., reduction.kept] - through_omitted
-    return replace(optimum, costates=Piecewise.through(optimum.nodes, support, costates))

@@ -10,7 +10,8 @@ from ..collocation.interior_point import Schedule
 from ..collocation.interior_point.banded import band_size, band_width
 from ..collocation.result import Result
 from ..model.discrete import DiscreteProblem
-from .local import Method, Solver
+from .local import Solver
+from .nlp import InteriorPoint
 
 
 def _by_ipopt(
@@ -32,31 +33,32 @@ def _suits_the_structured_method(solver: Solver, problem: DiscreteProblem) -> bo
     return band_width(problem.task.structure) <= solver.settings.widest_band
 
 
-def _from_the_guess(solver: Solver, problem: DiscreteProblem, _: Schedule) -> Result:
-    return _by_ipopt(solver, problem, Result(problem.unknowns, problem.multipliers, None), is_solved=False)
+class Direct(InteriorPoint):
+    name, keeps_history = "ipopt", False
+
+    def solve(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
+        """Where a peak touches a cap between two close points, the structured method's δ leaves a residual."""
+        if not _suits_the_structured_method(solver, problem):
+            return self.rescue(solver, problem, schedule)
+        result = self.iterate(solver, problem, schedule)
+        if result.failure or not solver.model.caps:
+            return result
+        point, limits = Evaluation(problem.task, result.unknowns), problem.task.structure.limits
+        highest = max(point.rows[limits[name].placement.rows].max() for name in solver.model.caps)
+        if highest < -solver.settings.enough_room or np.abs(point.residual).max() <= schedule.acceptable:
+            return result
+        polished = _by_ipopt(solver, problem, result, is_solved=True, iterations=solver.settings.polishing_iterations)
+        return result if polished.failure else polished
+
+    def rescue(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
+        return _by_ipopt(solver, problem, Result(problem.unknowns, problem.multipliers, None), is_solved=False)
+
+    def finish(self, solver: Solver, problem: DiscreteProblem, result: Result) -> Result:
+        if not _suits_the_structured_method(solver, problem):
+            return result
+        task, shifts = problem.task, problem.task.structure.shifts
+        task.lower[shifts] = task.upper[shifts] = result.unknowns[shifts]
+        return _by_ipopt(solver, problem, result, is_solved=True)
 
 
-def _minimise(solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
-    """Where a peak touches a cap between two close points, the structured method's δ leaves a residual."""
-    if not _suits_the_structured_method(solver, problem):
-        return _from_the_guess(solver, problem, schedule)
-    result = solver.by_interior_point(problem, schedule)
-    if result.failure or not solver.model.caps:
-        return result
-    point, limits = Evaluation(problem.task, result.unknowns), problem.task.structure.limits
-    highest = max(point.rows[limits[name].placement.rows].max() for name in solver.model.caps)
-    if highest < -solver.settings.enough_room or np.abs(point.residual).max() <= schedule.acceptable:
-        return result
-    polished = _by_ipopt(solver, problem, result, is_solved=True, iterations=solver.settings.polishing_iterations)
-    return result if polished.failure else polished
-
-
-def _finish(solver: Solver, problem: DiscreteProblem, result: Result) -> Result:
-    if not _suits_the_structured_method(solver, problem):
-        return result
-    task, shifts = problem.task, problem.task.structure.shifts
-    task.lower[shifts] = task.upper[shifts] = result.unknowns[shifts]
-    return _by_ipopt(solver, problem, result, is_solved=True)
-
-
-DIRECT = Method(_minimise, _from_the_guess, _finish)
+DIRECT = Direct()

@@ -16,7 +16,8 @@ from ..collocation.newton.states import StateEquations
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.discrete import DiscreteProblem, Formulation
+from ..model.discrete import DiscreteProblem
+from ..model.formulation import Formulation
 from ..scenario.scenario import most_intervals
 from .continuation import solve_equilibrium
 from .outcome import Effort, Stalled

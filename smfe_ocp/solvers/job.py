@@ -27,8 +27,8 @@ from .advice import explained, failed_after_refinement, failed_checks, growth_no
 from .branches import Optimum, branch_notes
 from .direct import DIRECT
 from .equilibrium import Equilibrium, is_inaccurate
-from .indirect import INDIRECT
 from .local import Solver
+from .nlp import INTERIOR_POINT as INDIRECT
 from .options import TOLERANCE, Options
 from .outcome import Effort, Infeasible, Stalled
 from .rough import rough_equilibrium

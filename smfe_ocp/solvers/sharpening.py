@@ -14,9 +14,9 @@ from ..checks.second_variation import SecondVariation
 from ..collocation.mesh import subdivided
 from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.discrete import Formulation
-from .indirect import INDIRECT
-from .local import Solver, finished, local_minimum
+from ..model.formulation import Formulation
+from .local import Solver, local_minimum
+from .nlp import INTERIOR_POINT
 from .options import TOLERANCE
 from .outcome import Effort, Stalled
 from .settings import SETTINGS
@@ -49,9 +49,9 @@ def _at_junctions(variation: SecondVariation) -> Mask:
 
 def polished(model: Model, optimum: Trajectory, nodes: Array, clock: Clock) -> Trajectory:
     """The same optimum on these nodes. The descent leaves less doubt about what binds than IPOPT does."""
-    solver = Solver(model, INDIRECT, _POLISHING_TOLERANCE, SETTINGS, Effort(clock))
+    solver = Solver(model, INTERIOR_POINT, _POLISHING_TOLERANCE, SETTINGS, Effort(clock))
     formulation = Formulation(proximal=solver.least_proximal, frees_switching_times=True)
-    return finished(solver, local_minimum(solver, optimum.with_nodes(nodes), nodes, formulation, 0.0))
+    return local_minimum(solver, optimum.with_nodes(nodes), nodes, formulation, 0.0).finished(solver)
 
 
 def sharpened(model: Model, optimum: Trajectory, tolerance: float, clock: Clock) -> Trajectory:

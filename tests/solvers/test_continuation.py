@@ -4,7 +4,8 @@ import pytest
 import smfe_ocp as smfe
 from smfe_ocp.base.runtime import Clock
 from smfe_ocp.model import Model
-from smfe_ocp.model.discrete import DiscreteProblem, Formulation
+from smfe_ocp.model.discrete import DiscreteProblem
+from smfe_ocp.model.formulation import Formulation
 from smfe_ocp.solvers.continuation import solve_equilibrium
 from smfe_ocp.solvers.rough import rough_equilibrium
 from smfe_ocp.solvers.search.starts import recommended_policy

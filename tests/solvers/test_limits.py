@@ -8,9 +8,9 @@ from support import POLICY, paper_with, solved, solver_for
 import smfe_ocp as smfe
 from smfe_ocp.api.solution import reading_of
 from smfe_ocp.collocation.result import Result
-from smfe_ocp.model.discrete import Formulation
+from smfe_ocp.model.formulation import Formulation
 from smfe_ocp.solvers import direct
-from smfe_ocp.solvers.local import Solver
+from smfe_ocp.solvers.nlp import InteriorPoint, discretised, finishing_schedule
 from smfe_ocp.solvers.outcome import Stalled
 from smfe_ocp.solvers.rough import rough_equilibrium
 from smfe_ocp.solvers.search import feasibility
@@ -158,8 +158,8 @@ def test_a_limit_that_can_be_met_with_room_to_spare_needs_no_finer_mesh(monkeypa
 def test_ipopt_removes_a_residual_only_where_a_cap_is_reached(monkeypatch, cap, is_polished):
     solver = solver_for(smfe.Scenario(limits={"prevalence": cap}))
     rough = rough_equilibrium(solver.model, recommended_policy(solver.model))
-    problem = solver.discretised(Formulation(), rough, np.linspace(0, 70, 11))
-    monkeypatch.setattr(Solver, "by_interior_point", lambda *_: Result(problem.unknowns, problem.multipliers, None))
+    problem = discretised(solver, Formulation(), rough, np.linspace(0, 70, 11))
+    monkeypatch.setattr(InteriorPoint, "iterate", lambda *_: Result(problem.unknowns, problem.multipliers, None))
     monkeypatch.setattr(direct, "_by_ipopt", ipopt := Mock())
-    solver.method.minimise(solver, problem, solver.finishing_schedule(0.0, 0.0))
+    solver.method.solve(solver, problem, finishing_schedule(solver, 0.0, 0.0))
     assert ipopt.called == is_polished

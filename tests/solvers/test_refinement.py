@@ -5,7 +5,7 @@ import pytest
 from support import solver_for
 
 import smfe_ocp as smfe
-from smfe_ocp.model.discrete import Formulation
+from smfe_ocp.model.formulation import Formulation
 from smfe_ocp.solvers.local import local_minimum
 from smfe_ocp.solvers.refinement.estimate import estimate_errors
 from smfe_ocp.solvers.rough import rough_equilibrium

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, summed
 from ...collocation.trajectory import Trajectory
-from ...model.discrete import Formulation
+from ...model.formulation import Formulation
 from ...scenario.scenario import most_intervals
 from ..local import Minimum, Solver, local_minimum
 from ..outcome import Stalled
@@ -45,20 +44,6 @@ class Pass(NamedTuple):
         return self.minimum.trajectory
 
 
-def _held_back(minimum: Minimum) -> Array:
-    """In each interval, what H could gain by the slope that balances the proximal term, on the way to a bound."""
-    task, unknowns = minimum.problem.task, minimum.result.unknowns
-    controls, instance = task.structure.controls, task.instance
-    pull = (task.proximal_weights * (unknowns - task.proximal_centre))[controls]
-    room = np.where(pull > 0, *(instance.box.widest / instance.control_scale)[::-1]) - unknowns[controls]
-    held_back = (pull * np.where(pull != 0, room, 0.0)).sum(axis=(1, 2))
-    if task.arcs:
-        shifts = task.structure.shifts
-        ends = np.minimum(np.searchsorted(task.nodes, task.arcs.ends), len(held_back) - 1)
-        held_back += summed(ends, task.proximal_weights[shifts] * np.abs(unknowns[shifts]), len(held_back))
-    return np.asarray(held_back * task.cost_unit)
-
-
 def _spurious_gain(solver: Solver, last: Pass) -> float:
     """What a solver may gain by exploiting the mesh: the error of the equations, and the worth of any overshoot."""
     model, found = solver.model, last.trajectory
@@ -89,11 +74,9 @@ def _next_guess(solver: Solver, last: Pass, goal: Goal) -> Trajectory:
 
 def _next_formulation(solver: Solver, last: Pass, goal: Goal) -> Formulation:
     """The proximal term fades while it does more harm than the mesh. Once J is accurate it steadies idle levers."""
-    settings, formulation, errors = solver.settings, last.minimum.problem.formulation, last.errors
-    weight, held_back = (
-        formulation.proximal,
-        _held_back(last.minimum).sum() / solver.model.cost_scale(last.trajectory.cost),
-    )
+    settings, formulation, errors = solver.settings, last.minimum.formulation, last.errors
+    weight = formulation.proximal
+    held_back = last.minimum.held_back.sum() / solver.model.cost_scale(last.trajectory.cost)
     if errors.error < settings.cost_allowance * goal.tolerance:
         weight = max(weight, min(weight * settings.proximal_factor, settings.first_proximal))
     elif goal.is_optimal and held_back > max(settings.held_back_share * errors.error, _spurious_gain(solver, last)):
@@ -111,10 +94,10 @@ def _judged(solver: Solver, minimum: Minimum, goal: Goal, number: int) -> Pass:
     found, tolerance = tidied(model, minimum.trajectory, settings), goal.tolerance
     if _chatters(found, settings) and not goal.is_sharpening:
         tolerance *= settings.relaxed_tolerance
-    errors = estimate_errors(model, found, tolerance, settings, goal.is_optimal, _held_back(minimum), of_caps=True)
+    errors = estimate_errors(model, found, tolerance, settings, goal.is_optimal, minimum.held_back, of_caps=True)
     if was_relaxed:
         errors = replace(errors, is_met=bool(found.mixture) and errors.error <= tolerance)
-    return Pass(minimum._replace(trajectory=found), errors, number)
+    return Pass(replace(minimum, trajectory=found), errors, number)
 
 
 def _logged(solver: Solver, now: Pass) -> Pass:
@@ -124,7 +107,7 @@ def _logged(solver: Solver, now: Pass) -> Pass:
     log.debug(
         "gain %.1e; a local error of %.2g times its allowance at t = %.4g; proximal weight %.0e; %d iterations so far",
         *(errors.gain, errors.excess.max(), found.nodes[errors.excess.argmax()]),
-        *(now.minimum.problem.formulation.proximal, solver.effort.iterations),
+        *(now.minimum.formulation.proximal, solver.effort.iterations),
     )
     return now
 

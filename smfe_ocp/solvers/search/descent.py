@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-import numpy as np
-
-from ...collocation.interior_point import Iterate
+from ...base.arrays import Array
 from ...collocation.scheme import MIDPOINT
 from ...collocation.trajectory import Trajectory
-from ...model.discrete import DiscreteProblem, Formulation
-from ..local import Minimum, Solver
+from ...model.formulation import Formulation
+from ..local import Descent, Solver
 from ..outcome import Stalled
 from ..refinement.mixtures import alternative, gains_by_interval, relaxed_towards, tidied
 from ..rough import first_mesh, underresolution
@@ -19,22 +17,15 @@ from .basins import basins
 class _Watch:
     """Stops a descent that has come to a known optimum, or has moved the epidemic to where the mesh is coarse."""
 
-    def __init__(self, solver: Solver, problem: DiscreteProblem, known: Sequence[Trajectory]) -> None:
-        self._settings, self._problem = solver.settings, problem
-        self._basin_of = basins(solver.model, known, problem.task.nodes, solver.settings)
+    def __init__(self, solver: Solver, nodes: Array, known: Sequence[Trajectory]) -> None:
+        self._settings, self._nodes = solver.settings, nodes
+        self._basin_of = basins(solver.model, known, nodes, solver.settings)
         self.basin: Trajectory | None = None
-        self.needs_a_new_mesh, self.barrier, self.iterations = False, 0.0, 0
+        self.needs_a_new_mesh = False
 
-    def __call__(self, iterate: Iterate) -> bool:
-        task, unknowns, settings = self._problem.task, iterate.point.unknowns, self._settings
-        self.barrier, self.iterations = iterate.barrier, self.iterations + 1
-        if self.iterations == 1:
-            return False
-        states = np.vstack([unknowns[task.structure.states[:, 0]], unknowns[task.structure.final]])
-        self.needs_a_new_mesh = (
-            underresolution(task.nodes, states, settings.exploring_fineness) > settings.remeshing_threshold
-        )
-        self.basin = self._basin_of(self._problem.policy(unknowns))
+    def __call__(self, policy: Array, states: Array) -> bool:
+        coarseness = underresolution(self._nodes, states, self._settings.exploring_fineness)
+        self.needs_a_new_mesh, self.basin = coarseness > self._settings.remeshing_threshold, self._basin_of(policy)
         return self.basin is not None or self.needs_a_new_mesh
 
 
@@ -63,23 +54,15 @@ def _descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[
     model, settings = solver.model, solver.settings
     formulation = Formulation(scheme=MIDPOINT, smoothing=settings.smoothing)
     # A cold start need not keep the limits. A neighbour must, or it slides back to the optimum that it came from.
-    iterations, softness = settings.descent_iterations, barrier
+    descent = Descent(guess, softness=barrier, barrier=barrier, iterations_left=settings.descent_iterations)
     while True:
-        problem = solver.discretised(
-            formulation,
-            guess,
-            guess.nodes if guess.mixture else first_mesh(model, guess, model.breaks, settings.exploring_fineness),
-        )
-        watch = _Watch(solver, problem, known)
-        schedule = solver.schedule(
-            barrier, settings.explored_barrier, softness, settings.exploring_feasibility, iterations
-        )
-        result = solver.by_interior_point(problem, schedule, watch)
+        nodes = guess.nodes if guess.mixture else first_mesh(model, guess, model.breaks, settings.exploring_fineness)
+        watch = _Watch(solver, nodes, known)
+        descent = solver.method.descend(solver, descent, nodes, formulation, watch)
         if watch.basin:
             return watch.basin
-        guess = solver.effort.last = Minimum.of(problem, result).trajectory
-        if not result.failure:
+        guess = solver.effort.last = descent.trajectory
+        if not descent.failure:
             return tidied(model, guess, settings)
-        iterations, barrier = iterations - watch.iterations, watch.barrier
-        if not watch.needs_a_new_mesh or guess.mixture or iterations <= 0:
-            raise Stalled(result.failure, guess)
+        if not watch.needs_a_new_mesh or guess.mixture or descent.iterations_left <= 0:
+            raise Stalled(descent.failure, guess)

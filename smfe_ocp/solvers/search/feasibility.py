@@ -14,7 +14,7 @@ from ...collocation.mesh import halved, merged
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ...model import Model
-from ...model.discrete import Formulation
+from ...model.formulation import Formulation
 from ..local import Solver, local_minimum
 from ..outcome import Infeasible, Stalled, rounded_up
 from ..rough import first_mesh, rough_equilibrium

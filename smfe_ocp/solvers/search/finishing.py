@@ -13,9 +13,9 @@ from ...checks.second_variation import SecondVariation
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import POINTS
 from ...collocation.trajectory import Trajectory
-from ...model.discrete import Formulation
+from ...model.formulation import Formulation
 from ..advice import failed_after_refinement, failed_checks
-from ..local import Solver, finished, local_minimum
+from ..local import Solver, local_minimum
 from ..outcome import Stalled
 from ..refinement.chattering import extremal_policy, modest_policy, sharpened
 from ..refinement.estimate import estimate_errors
@@ -40,7 +40,7 @@ def on_given_mesh(solver: Solver, guess: Trajectory, nodes: Array) -> Examined:
             settings.explored_error * (proximal > solver.least_proximal),
         )
         guess = minimum.trajectory
-    optimum = finished(solver, minimum)
+    optimum = minimum.finished(solver)
     errors = estimate_errors(model, optimum, solver.tolerance, settings, optimal=True)
     return examine(model, optimum, solver.tolerance, errors.error)
 
@@ -53,7 +53,7 @@ def _certified(
 
     def examined(now: Pass) -> Examined:
         log.info("certifying")
-        optimum = finished(solver, now.minimum)
+        optimum = now.minimum.finished(solver)
         policy = optimum if goal.is_optimal else replace(optimum, costates=None, measures={})
         return replace(examine(model, policy, goal.tolerance, now.errors.error), trajectory=optimum)
 
