@@ -29,6 +29,14 @@ class Limit(NamedTuple):
     place: Place
 
 
+class Lifts(NamedTuple):
+    """The `entries` of u that stand for max(0, `arguments(t, x, u, p)`). The limit of this name is their clearance."""
+
+    name: str
+    entries: tuple[int, ...]
+    arguments: ca.Function
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise the integral of a running cost plus a terminal cost.
@@ -38,12 +46,17 @@ class Problem:
     - `stage(t, x, u, p)`: dx/dt and the running cost;
     - `terminal(t, x, z, p)`: the terminal cost, and expressions that must not be positive;
     - `penalty(t, x, u, p)`: a part of the running cost that is zero at a solution, if there is one.
+
+    An NLP holds the `lifts` to their values by their limits and the penalty. The `final_lifts` are the last entries
+    of z, and have the last of the terminal rows.
     """
 
     stage: ca.Function
     terminal: ca.Function
     limits: tuple[Limit, ...] = ()
     penalty: ca.Function | None = None
+    lifts: tuple[Lifts, ...] = ()
+    final_lifts: Lifts | None = None
 
 
 @dataclass(frozen=True, eq=False)

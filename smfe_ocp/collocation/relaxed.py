@@ -3,12 +3,13 @@
 Its controls are the first component's, and then for each further component its share and its controls.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import casadi as ca
 
 from .calls import sx_function
-from .problem import Limit, Problem
+from .problem import Lifts, Limit, Problem
 
 
 def limit_name(name: str, component: int) -> str:
@@ -35,6 +36,14 @@ def relaxed(problem: Problem, admixtures: int) -> Problem:
         for name, function, place in problem.limits
         if not component or function.jac_sparsity(0, 2).nnz()
     ]
-    return Problem(
-        sx_function("stage", inputs, [mean[:-1], mean[-1] + sum(penalties)]), problem.terminal, tuple(limits)
-    )
+    lifts = [
+        Lifts(
+            limit_name(name, component),
+            tuple(entry + component * (u.numel() + 1) for entry in entries),
+            sx_function("arguments", inputs, [arguments(t, x, each, p)]),
+        )
+        for component, each in enumerate(controls)
+        for name, entries, arguments in problem.lifts
+    ]
+    stage = sx_function("stage", inputs, [mean[:-1], mean[-1] + sum(penalties)])
+    return replace(problem, stage=stage, limits=tuple(limits), penalty=None, lifts=tuple(lifts))

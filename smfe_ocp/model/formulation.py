@@ -144,6 +144,11 @@ class PosedProblem:
         return absent
 
     @property
+    def own_curvature(self) -> Array:
+        """What its weight gives each control, in the units of the proximal weight."""
+        return self._by_control(self.model.own_curvature(self._cost), 0.0, 0.0)
+
+    @property
     def proximal_weights(self) -> Array:
         """A lever gets only what its own weight falls short of. Lifts follow the states, and get nothing."""
         weight = self.formulation.proximal

@@ -13,6 +13,12 @@ _NEAR_KINK = 0.01
 _BESIDE = 0.1
 
 
+def all_kinks(model: Model) -> tuple[str, ...]:
+    responses = model.responses.blocks if model.people_react else ()
+    clips = (f"{side}.{name}" for side in ("below", "above") for name in responses)
+    return (*clips, "kinks") if model.equations.exact.kinks.numel() else tuple(clips)
+
+
 def active_kinks(model: Model, trajectory: Trajectory, with_near: bool) -> set[str]:
     """The kinks that a trajectory crosses or rests on, and if asked those that it comes near."""
     # A formula's kinks are always lifted: rounding them keeps an optimum further off than any margin would tell.

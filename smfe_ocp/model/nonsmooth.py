@@ -77,13 +77,14 @@ class Lifted(Rounded):
 
     max(0, w) is w + lift, where lift ≥ 0, the `clearance` w + lift ≥ 0, and their product is zero. The product is
     left to a penalty, which is zero at a solution and so biases nothing. `lifts` has the kinks that are lifted:
-    `below.` or `above.` and a response's name, or `kinks`.
+    `below.` or `above.` and a response's name, or `kinks`. Each lift is the positive part of its entry of `arguments`.
     """
 
     def __init__(self, sizes: ca.SX, smoothing: ca.SX, reach: ca.SX, lifts: Mapping[str, ca.SX]) -> None:
         super().__init__(sizes, smoothing, reach)
         self._lifts = lifts
         self.clearances = {name: ca.SX.zeros(lift.numel()) for name, lift in lifts.items()}
+        self.arguments = {name: ca.SX.zeros(lift.numel()) for name, lift in lifts.items()}
 
     def _response(self, name: str, raw: ca.SX) -> ca.SX:
         below, above = f"below.{name}", f"above.{name}"
@@ -91,11 +92,13 @@ class Lifted(Rounded):
             return super()._response(name, raw)
         response = raw + self._lifts.get(below, 0) - self._lifts.get(above, 0)
         self.clearances |= {key: room for key, room in ((below, response), (above, 1 - response)) if key in self._lifts}
+        self.arguments |= {key: beyond for key, beyond in ((below, -raw), (above, raw - 1)) if key in self._lifts}
         return response
 
     def _ramp(self, argument: ca.SX, entries: slice) -> ca.SX:
         if "kinks" not in self._lifts:
             return super()._ramp(argument, entries)
+        self.arguments["kinks"][entries] = -argument / self._sizes[entries]
         self.clearances["kinks"][entries] = argument / self._sizes[entries] + self._lifts["kinks"][entries]
         return self._sizes[entries] * self.clearances["kinks"][entries]
 

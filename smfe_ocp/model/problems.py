@@ -6,7 +6,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..collocation.calls import sx_function
-from ..collocation.problem import Limit, Place, Problem
+from ..collocation.problem import Lifts, Limit, Place, Problem
+from ..collocation.trajectory import TERMINAL
 from .equations import Equations
 from .layout import Layout
 from .nonsmooth import Lifted
@@ -66,6 +67,10 @@ class _Running:
             Limit(CLEARANCE + name, self._function([-clearance]), Place.POINTS)
             for name, clearance in nonsmooth.clearances.items()
         ]
+        self.lifts = tuple(
+            Lifts(CLEARANCE + name, tuple(equations.u.numel() + layout.indices(name)), self._function([arguments]))
+            for name, arguments in nonsmooth.arguments.items()
+        )
         self.cap = lru_cache(maxsize=None)(self._cap)
 
     def _function(self, outputs: list[ca.SX]) -> ca.Function:
@@ -88,7 +93,7 @@ _running = lru_cache(maxsize=32)(_Running)
 
 
 @lru_cache(maxsize=16)
-def _terminal(reduction: Reduction, has_statics: bool) -> ca.Function:
+def _terminal(reduction: Reduction, has_statics: bool) -> tuple[ca.Function, Lifts | None]:
     equations = reduction.equations
     own = ca.SX.sym("own", settings(equations).size)
     numbers, budget = settings(equations).split(own), equations.natural["B"]
@@ -105,13 +110,17 @@ def _terminal(reduction: Reduction, has_statics: bool) -> ca.Function:
         cost = numbers["cost_weight"] * (ending.other_cost + ending.deficit_weight * ca.fmin(budget, 0) ** 2)
         cost -= numbers["spending_weight"] * equations.x[equations.states["B"]] / numbers["money"]
         rows = ca.SX(0, 1)
-    return sx_function(
-        "terminal", [equations.t, reduction.x, statics, ca.vertcat(equations.p, own)], reduction.of([cost, rows])
-    )
+    inputs = [equations.t, reduction.x, statics, ca.vertcat(equations.p, own)]
+    terminal, entries = sx_function("terminal", inputs, reduction.of([cost, rows])), range(statics.numel())[FINAL_LIFTS]
+    if not entries:
+        return terminal, None
+    arguments = sx_function("arguments", inputs, reduction.of([nonsmooth.arguments["kinks"]]))
+    return terminal, Lifts(TERMINAL, tuple(entries), arguments)
 
 
 @lru_cache(maxsize=32)
 def problem(reduction: Reduction, form: Form) -> Problem:
     running = _running(reduction, form.lifted, form.is_elastic)
     limits = (*running.clearances, *(limit for name in form.caps for limit in running.cap(name)))
-    return Problem(running.stage, _terminal(reduction, form.has_statics), limits, running.penalty)
+    terminal, final_lifts = _terminal(reduction, form.has_statics)
+    return Problem(running.stage, terminal, limits, running.penalty, running.lifts, final_lifts)

@@ -28,7 +28,8 @@ from .branches import Optimum, branch_notes
 from .direct import DIRECT
 from .equilibrium import Equilibrium, is_inaccurate
 from .local import Solver
-from .nlp import INTERIOR_POINT as INDIRECT
+from .indirect import INDIRECT
+from .nlp import INTERIOR_POINT
 from .options import TOLERANCE, Options
 from .outcome import Effort, Infeasible, Stalled
 from .rough import rough_equilibrium
@@ -123,7 +124,7 @@ class Job:
         try:
             self._report("checking the limits")
             check_initial_shares(model)
-            verdict = feasible_start(solver)
+            verdict = feasible_start(solver) if method is DIRECT else verdict
             given = [("the guess", warm_start(model, guess.trajectory))] if guess else []
             given += [("feasible", verdict.start)] if verdict.start and not (guess and starts == 1) else []
             self._search.run(given, 0 if guess and starts == 1 else starts)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..collocation.fixed_point.settings import FixedPointSettings
 from ..collocation.interior_point import InteriorPointSettings
 
 
@@ -14,6 +15,7 @@ class Settings:
     """
 
     interior_point: InteriorPointSettings = field(default_factory=InteriorPointSettings)
+    fixed_point: FixedPointSettings = field(default_factory=FixedPointSettings)
 
     # --- Whether the hard limits can be met
     # A coarse trajectory shows it if it leaves this much room, which is above its error. Else it takes fine ones.

@@ -1,0 +1,109 @@
+"""The fixed-point iteration itself: equilibrium, costates, minimiser of H, update."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array
+from .anderson import Anderson
+from .equations import Equations, Equilibrium
+from .grid import Grid
+from .minimiser import Minimiser, PointwiseProblem, Proximal, times
+from .multipliers import Multipliers
+from .settings import FixedPointSettings
+
+# J may rise by this share of itself, which is rounding.
+_ROUNDING = 1e-14
+
+
+class Accuracy(NamedTuple):
+    """What minimising H may still gain as a share of J, how far it may move a control, and by how much a limit or a
+    kink may be off."""
+
+    gain: float
+    residual: float
+    violation: float
+
+
+class Round(NamedTuple):
+    equilibrium: Equilibrium
+    costates: Array
+    hamiltonian: PointwiseProblem
+    minimiser: Minimiser
+    has_converged: bool
+
+
+class Iteration:
+    def __init__(self, grid: Grid, multipliers: Multipliers, proximal: Proximal, settings: FixedPointSettings) -> None:
+        self._grid, self._multipliers, self._proximal, self._settings = grid, multipliers, proximal, settings
+        self.equations, self._anderson = Equations(grid, multipliers, settings), Anderson(settings.depth)
+        self._cost_scale = grid.instance.cost_scale
+        self._units = self._cost_scale * grid.durations[:, None] / grid.nodes[-1] * np.ones(len(grid.hamiltonian.free))
+        self._damping, self._radius = 0.0, settings.first_radius
+
+    def rounds(self, point: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
+        """They end when one has converged, or when no step lowers J."""
+        multipliers, before = self._multipliers, None
+        while point:
+            costates = self.equations.costates(point)
+            hamiltonian = PointwiseProblem(self._grid, self.equations, point, costates, self._proximal, self._settings)
+            if before:
+                self._learn(before, point, hamiltonian)
+            minimiser = hamiltonian.minimiser(self._damping * self._units)
+
+            is_feasible = multipliers.are_met(point.rows, accuracy.violation)
+            if self._damping and self._is_fixed(point, minimiser, accuracy):
+                self._damping, minimiser = 0.0, hamiltonian.minimiser(0 * self._units)
+            is_fixed = self._is_fixed(point, minimiser, accuracy)
+            yield (now := Round(point, costates, hamiltonian, minimiser, is_fixed and is_feasible))
+            if now.has_converged:
+                return
+
+            gain = minimiser.gains.sum()
+            if not is_feasible and (gain < 1e-15 * self._cost_scale or (before and gain < self._settings.settled * multipliers.gain(point.rows))):
+                multipliers.update(point.rows, accuracy.violation)
+                before, point = None, self.equations.equilibrium(point.policy, point.states)
+            else:
+                before, point = now, self._updated(now)
+
+    def _is_fixed(self, point: Equilibrium, minimiser: Minimiser, accuracy: Accuracy) -> bool:
+        residual = np.abs(minimiser.policy - point.policy).max()
+        return bool(minimiser.gains.sum() < accuracy.gain * self._cost_scale and residual < accuracy.residual)
+
+    def _learn(self, before: Round, point: Equilibrium, hamiltonian: PointwiseProblem) -> None:
+        """The damping is the curvature that J had along the last step, beyond that of H."""
+        step, old = point.policy - before.equilibrium.policy, before.hamiltonian.at_policy
+        change = hamiltonian.at_policy.gradient - old.gradient
+        self._anderson.remember(step, change)
+        beyond = np.vdot(step, change - times(old.hessian, step)) / (np.vdot(step, self._units * step) + 1e-300)
+        self._damping = max(float(beyond), self._damping / self._settings.damping_decay) * self._settings.lm
+
+    def _cost(self, point: Equilibrium) -> float:
+        return point.cost + float(self._proximal.values(point.policy).sum())
+
+    def _updated(self, now: Round) -> Equilibrium | None:
+        """By the accelerated step if that lowers J, and else towards the minimiser itself."""
+        policy, settings = now.equilibrium.policy, self._settings
+        if self._anderson and (found := self._line_search(now, self._anderson.step(policy, now.minimiser), settings.accelerated_trials)):
+            return found
+        self._anderson.forget()
+        return self._line_search(now, now.minimiser.policy - policy, settings.plain_trials)
+
+    def _line_search(self, now: Round, step: Array, trials: int) -> Equilibrium | None:
+        """Armijo's rule along the projection of the step."""
+        grid, settings, point = self._grid, self._settings, now.equilibrium
+        size = float(np.abs(np.clip(point.policy + step, grid.lower, grid.upper) - point.policy).max())
+        if not size > 0:
+            return None
+        length, cost = min(1.0, self._radius / size), self._cost(point)
+        for trial in range(trials):
+            policy = np.clip(point.policy + length * step, grid.lower, grid.upper)
+            slope, rise = float(np.vdot(now.hamiltonian.at_policy.gradient, policy - point.policy)), np.inf
+            if slope < 0 and (found := self.equations.equilibrium(policy, point.states, point.linearised)):
+                rise = self._cost(found) - cost
+                if rise <= settings.sufficient_fall * slope + _ROUNDING * self._cost_scale:
+                    self._radius = max(2 * length * size, self._radius / (4 if trial else 1))
+                    return found
+            length *= float(np.clip(slope / (2 * (slope - rise)), 0.1, 0.5)) if np.isfinite(rise) else 0.25
+        return None
