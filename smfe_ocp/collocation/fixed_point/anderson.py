@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from .minimiser import Minimiser, solve_unless_held
+from .state_limits import Binding
 
 # Old steps that are parallel to within this share add only rounding.
 _INDEPENDENT = 1e-8
@@ -33,13 +34,16 @@ class Anderson:
         self._steps.clear()
         self._slope_changes.clear()
 
-    def step(self, policy: Array, minimiser: Minimiser) -> Array:
+    def step(self, policy: Array, minimiser: Minimiser, binding: Binding | None) -> Array:
         """From the combination of old policies whose residual is least, in the metric of H's curvature."""
         residual, curvature, is_held = minimiser.policy - policy, minimiser.curvature, minimiser.is_held
         if not self:
             return residual
         steps, slope_changes = np.stack(self._steps, axis=-1), np.stack(self._slope_changes, axis=-1)
         changes = -solve_unless_held(curvature, is_held, np.where(is_held[..., None], steps, slope_changes))
+        if binding:
+            of_policy, of_limits = binding.responses(minimiser)
+            changes -= of_policy @ np.linalg.solve(of_limits, binding.changes(steps + changes))
         root = np.linalg.cholesky(curvature).swapaxes(1, 2)
         columns, right = (root @ changes).reshape(residual.size, -1), (root @ residual[..., None]).ravel()
         sizes = np.linalg.norm(columns, axis=0) + 1e-300

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, Indices
 from .grid import Grid
 from .linearised import Linearised, tableau
 from .multipliers import Multipliers
@@ -113,4 +113,17 @@ class Equations:
         return Equilibrium(policy, states, cost, sources, rows, linearised), step
 
     def costates(self, equilibrium: Equilibrium) -> Array:
-        return equilibrium.linearised.costates(equilibrium.sources)
+        return equilibrium.linearised.costates(equilibrium.sources[..., None])[..., 0]
+
+    def influence(self, point: Equilibrium, rows: Indices) -> Array:
+        """The gradients of these rows by the policy, from a costate for each (Bryson and Denham, 1962)."""
+        grid, size = self._grid, point.states.shape[1]
+        if not len(rows):
+            return np.empty((*point.policy.shape, 0))
+        by_controls, by_states = grid.hamiltonian.jacobians(*self.at_sites(point.states, point.policy), grid.shared)
+        sources, sites = np.zeros((*point.states.shape, len(rows))), rows // (by_states.shape[-1] // size)
+        sources[grid.state_rows.ravel()[sites], :, np.arange(len(rows))] = by_states.reshape(-1, size)[rows]
+        weighted = (grid.weights[..., None] * by_controls).reshape(*grid.times.shape, size, -1).swapaxes(2, 3)
+        slopes = np.zeros((*weighted.shape[:-1], len(rows)))
+        slopes[:, grid.points] = weighted[:, grid.points] @ point.linearised.costates(sources)[:, :-1]
+        return grid.integrated(slopes)

@@ -95,6 +95,11 @@ class Hamiltonian:
         jacobian, gradient = ca.jacobian(self._rates, self._x).T, ca.gradient(self._cost, self._x)
         return self._function("by_states", [self._rates, jacobian, self._cost, gradient, self._rows], self._weight)
 
+    @cached_property
+    def jacobians(self) -> Pointwise:
+        """-> those of dx/dt by the controls and of the rows by the states, both by rows."""
+        return self._function("jacobians", [ca.jacobian(self._rates, self._u).T, ca.jacobian(self._rows, self._x).T])
+
     def _weighted(self, rates: ca.SX, cost: ca.SX) -> ca.SX:
         return cost + self._weight * ca.dot(self._costates, rates)
 

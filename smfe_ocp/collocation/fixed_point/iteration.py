@@ -12,6 +12,7 @@ from .grid import Grid
 from .minimiser import Minimiser, PointwiseProblem, Proximal, times
 from .multipliers import Multipliers
 from .settings import FixedPointSettings
+from .state_limits import StateLimits
 
 # J may rise by this share of itself, which is rounding.
 _ROUNDING = 1e-14
@@ -44,37 +45,45 @@ class Iteration:
 
     def rounds(self, point: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
         """They end when one has converged, or when no step lowers J."""
-        multipliers, before = self._multipliers, None
+        multipliers, before, estimates = self._multipliers, None, 0 * self._multipliers.values
         while point:
             costates = self.equations.costates(point)
             hamiltonian = PointwiseProblem(self._grid, self.equations, point, costates, self._proximal, self._settings)
+            limits = StateLimits(self.equations, multipliers, point, estimates, self._settings)
             if before:
-                self._learn(before, point, hamiltonian)
-            minimiser = hamiltonian.minimiser(self._damping * self._units)
+                self._learn(before, point, hamiltonian.at_policy.gradient + limits.slope(estimates))
+            estimates = limits.estimates
+            self._cost_scale = max(min(abs(point.cost), self._grid.instance.cost_scale), self.floor)
+            own = np.einsum("rii->ri", hamiltonian.at_policy.hessian)
+            gradient = hamiltonian.at_policy.gradient
+            room = np.where(gradient > 0, point.policy - self._grid.lower, self._grid.upper - point.policy)
+            reach = self._radius * self._settings.soft
+            self._all_damping = np.maximum(self._damping * self._units, (np.abs(gradient) / reach - np.abs(own)) * (room > reach))
+            minimiser = hamiltonian.minimiser(self._all_damping)
 
-            is_feasible = multipliers.are_met(point.rows, accuracy.violation)
-            if self._damping and self._is_fixed(point, minimiser, accuracy):
-                self._damping, minimiser = 0.0, hamiltonian.minimiser(0 * self._units)
+            is_within = multipliers.are_within(point.rows, accuracy.violation)
+            if self._all_damping.any() and is_within.all() and self._is_fixed(point, minimiser, accuracy):
+                self._damping, self._all_damping, minimiser = 0.0, 0 * self._units, hamiltonian.minimiser(0 * self._units)
             is_fixed = self._is_fixed(point, minimiser, accuracy)
-            yield (now := Round(point, costates, hamiltonian, minimiser, is_fixed and is_feasible))
+            yield (now := Round(point, costates, hamiltonian, minimiser, is_fixed and is_within.all()))
             if now.has_converged:
                 return
 
             gain = minimiser.gains.sum()
-            if not is_feasible and (gain < 1e-15 * self._cost_scale or (before and gain < self._settings.settled * multipliers.gain(point.rows))):
+            if not (is_within | multipliers.is_on_states).all() and (gain < 1e-15 * self._cost_scale or (before and gain < self._settings.settled * multipliers.gain(point.rows))):
                 multipliers.update(point.rows, accuracy.violation)
                 before, point = None, self.equations.equilibrium(point.policy, point.states)
             else:
-                before, point = now, self._updated(now)
+                before, point = now, self._updated(now, limits)
 
     def _is_fixed(self, point: Equilibrium, minimiser: Minimiser, accuracy: Accuracy) -> bool:
         residual = np.abs(minimiser.policy - point.policy).max()
         return bool(minimiser.gains.sum() < accuracy.gain * self._cost_scale and residual < accuracy.residual)
 
-    def _learn(self, before: Round, point: Equilibrium, hamiltonian: PointwiseProblem) -> None:
+    def _learn(self, before: Round, point: Equilibrium, gradient: Array) -> None:
         """The damping is the curvature that J had along the last step, beyond that of H."""
         step, old = point.policy - before.equilibrium.policy, before.hamiltonian.at_policy
-        change = hamiltonian.at_policy.gradient - old.gradient
+        change = gradient - old.gradient
         self._anderson.remember(step, change)
         beyond = np.vdot(step, change - times(old.hessian, step)) / (np.vdot(step, self._units * step) + 1e-300)
         self._damping = max(float(beyond), self._damping / self._settings.damping_decay) * self._settings.lm
@@ -82,24 +91,28 @@ class Iteration:
     def _cost(self, point: Equilibrium) -> float:
         return point.cost + float(self._proximal.values(point.policy).sum())
 
-    def _updated(self, now: Round) -> Equilibrium | None:
+    def _updated(self, now: Round, limits: StateLimits) -> Equilibrium | None:
         """By the accelerated step if that lowers J, and else towards the minimiser itself."""
-        policy, settings = now.equilibrium.policy, self._settings
-        if self._anderson and (found := self._line_search(now, self._anderson.step(policy, now.minimiser), settings.accelerated_trials)):
+        point, settings, multipliers = now.equilibrium, self._settings, self._multipliers
+        cost = point.cost - multipliers.cost_on_states(point.rows)
+        minimiser, binding = limits.keep(now.hamiltonian, now.minimiser, self._all_damping)
+        point = point._replace(cost=cost + multipliers.cost_on_states(point.rows))
+        gradient = now.hamiltonian.at_policy.gradient + limits.slope(multipliers.estimates(point.rows))
+        if self._anderson and (found := self._line_search(point, gradient, self._anderson.step(point.policy, minimiser, binding), settings.accelerated_trials)):
             return found
         self._anderson.forget()
-        return self._line_search(now, now.minimiser.policy - policy, settings.plain_trials)
+        return self._line_search(point, gradient, minimiser.policy - point.policy, settings.plain_trials)
 
-    def _line_search(self, now: Round, step: Array, trials: int) -> Equilibrium | None:
+    def _line_search(self, point: Equilibrium, gradient: Array, step: Array, trials: int) -> Equilibrium | None:
         """Armijo's rule along the projection of the step."""
-        grid, settings, point = self._grid, self._settings, now.equilibrium
+        grid, settings = self._grid, self._settings
         size = float(np.abs(np.clip(point.policy + step, grid.lower, grid.upper) - point.policy).max())
         if not size > 0:
             return None
         length, cost = min(1.0, self._radius / size), self._cost(point)
         for trial in range(trials):
             policy = np.clip(point.policy + length * step, grid.lower, grid.upper)
-            slope, rise = float(np.vdot(now.hamiltonian.at_policy.gradient, policy - point.policy)), np.inf
+            slope, rise = float(np.vdot(gradient, policy - point.policy)), np.inf
             if slope < 0 and (found := self.equations.equilibrium(policy, point.states, point.linearised)):
                 rise = self._cost(found) - cost
                 if rise <= settings.sufficient_fall * slope + _ROUNDING * self._cost_scale:

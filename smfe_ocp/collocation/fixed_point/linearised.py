@@ -63,17 +63,19 @@ class Linearised:
     def costates(self, sources: Array) -> Array:
         """For −φ' = Aᵀφ + source, at the points and just before the right end of each interval.
 
-        `sources` has the source times its quadrature weight at the points, and the jump of φ at the nodes. Run
+        `sources` has the source times its quadrature weight at the points, and the jump of φ at the nodes, in a
+        column for each φ. Run
         backward, Gauss's scheme has the transposed matrices (Hager, 2000), so the same factors serve.
         """
-        degree, size = self._scheme.degree, sources.shape[1]
-        local = sources[1:].reshape(-1, 1, (degree + 1) * size).copy()
-        right = sources[:: degree + 1].copy()
-        right[:-1] += (local[..., :-size] @ self._by_left[:, :-size])[:, 0]
-        local[..., -size:] = ends = self._solve_band(right.ravel(), transposed=True)[self._rows].reshape(-1, 1, size)
-        slopes = (local @ self._by_defects).reshape(-1, degree, size)  # ∂H/∂x times the quadrature weights
+        degree, (_, size, count) = self._scheme.degree, sources.shape
+        local, right = sources[1:].reshape(-1, (degree + 1) * size, count).copy(), sources[:: degree + 1].copy()
+        right[:-1] += self._by_left[:, :-size].swapaxes(1, 2) @ local[:, :-size]
+        ends = self._solve_band(right.reshape(-1, count), transposed=True)[self._rows].reshape(-1, size, count)
+        local[:, -size:] = ends
+        slopes = (self._by_defects.swapaxes(1, 2) @ local).reshape(len(ends), degree, -1)  # of H, times the weights
         backward = tableau(self._scheme)[:-1].T / self._scheme.weights[:, None]
-        return np.concatenate([ends + backward @ slopes, ends], axis=1)
+        changes = (backward @ slopes).reshape(-1, degree, size, count)
+        return np.concatenate([ends[:, None] + changes, ends[:, None]], axis=1)
 
 
 @lru_cache

@@ -106,10 +106,11 @@ class PointwiseProblem:
         """The slope of H by each kink's value, at each site."""
         return self._grid.hamiltonian.by_lifts(*self._inputs(self._point.policy))[0]
 
-    def minimiser(self, damping: Array) -> Minimiser:
+    def minimiser(self, damping: Array, tilt: Array | float = 0.0) -> Minimiser:
         """Of H + ½ damping · (change of the policy)², the augmented Hamiltonian of Sakawa and Shindo (1980)."""
         grid, settings, start = self._grid, self._settings, self._point.policy
         policy, (value, gradient, hessian), lengths = start, self.at_policy, np.ones((len(start), 1))
+        gradient = gradient + tilt
         rounding = _ROUNDING * (np.abs(value) + np.abs(value).mean())
         for count in range(settings.most_newton_steps + 1):
             is_held = ((policy <= grid.lower) & (gradient >= 0)) | ((policy >= grid.upper) & (gradient <= 0))
@@ -120,7 +121,7 @@ class PointwiseProblem:
             if count == settings.most_newton_steps or (count and promised <= settings.minimised * gains.sum()):
                 break
             found, pull = self._expansion(trial), damping * (trial - start)
-            found = Expansion(found.value + (pull * (trial - start)).sum(axis=1) / 2, found.gradient + pull, found.hessian)
+            found = Expansion(found.value + ((tilt + pull / 2) * (trial - start)).sum(axis=1), found.gradient + tilt + pull, found.hessian)
             falls = (found.value <= value + rounding) & np.isfinite(found.hessian).all(axis=(1, 2))
             policy, gradient = (np.where(falls[:, None], *pair) for pair in ((trial, policy), (found.gradient, gradient)))
             value, hessian = np.where(falls, found.value, value), np.where(falls[:, None, None], found.hessian, hessian)

@@ -44,7 +44,9 @@ class Multipliers:
             self.spans[own], self.is_kink[own] = spans[..., None] / grid.nodes[-1], name.startswith(SLOPES)
         self.is_imposed, self._highest = self.spans > 0, np.where(self.is_kink, 1.0, np.inf)
         self._worth, self.penalties = grid.instance.cost_scale * self.spans, np.full(size, _NO_PENALTY)
+        self.is_on_states = np.zeros(size, dtype=bool)
         for name, (_, own) in self._measures.items():
+            self.is_on_states[own] = name in on_states
             of_others = settings.terminal_stiffness if name == TERMINAL else settings.control_stiffness
             self.penalties[own] = (stiffness if name in on_states else of_others) * self._worth[own]
         self.penalties[self.is_kink] = 1 / settings.kink_width
@@ -78,9 +80,9 @@ class Multipliers:
 
     def gain(self, rows: Array) -> float:
         """About what an update adds to the augmented cost."""
-        return float(np.where(self.is_kink, self._worth, 1.0) @ (self.penalties * self.violations(rows) ** 2) / 2)
+        return float(np.where(self.is_kink, self._worth, ~self.is_on_states) @ (self.penalties * self.violations(rows) ** 2) / 2)
 
-    def _are_within(self, rows: Array, allowed: float) -> Mask:
+    def are_within(self, rows: Array, allowed: float) -> Mask:
         """A limit must hold, and what its multiplier is paid for a gap must be negligible."""
         estimates = self.estimates(rows)
         errors = np.where(self.is_kink, np.maximum(rows, 0) - estimates * rows, rows) * self.is_imposed
@@ -88,16 +90,18 @@ class Multipliers:
         is_negligible = paid.sum() <= (most := self._settings.worth_share * allowed) * self._grid.instance.cost_scale
         return (errors <= allowed) & (is_negligible | (paid <= most * self._worth))
 
-    def are_met(self, rows: Array, allowed: float) -> bool:
-        return bool(self._are_within(rows, allowed).all())
+    def cost_on_states(self, rows: Array) -> float:
+        """What the limits on the states add to the augmented cost."""
+        own = self.is_on_states
+        return float(((self.estimates(rows)[own] ** 2 - self.values[own] ** 2) / self.penalties[own]).sum() / 2)
 
     def update(self, rows: Array, allowed: float) -> None:
         """Where a violation has not fallen enough, the penalty rises."""
-        settings, violation, is_within = self._settings, self.violations(rows), self._are_within(rows, allowed)
-        self.values = self.estimates(rows)
+        settings, violation, is_within = self._settings, self.violations(rows), self.are_within(rows, allowed)
+        self.values = np.where(self.is_on_states, self.values, self.estimates(rows))
         for _, own in self._measures.values():
             worst, before = violation[own].max(initial=0.0), self._violation[own].max(initial=0.0)
-            if worst > settings.enough_progress * before and not is_within[own].all():
+            if worst > settings.enough_progress * before and not (is_within | self.is_on_states)[own].all():
                 self.penalties[own] *= settings.penalty_growth
         self._violation = violation
 

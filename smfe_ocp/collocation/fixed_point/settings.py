@@ -13,8 +13,8 @@ class FixedPointSettings:
     most_jacobians: int = 20
     most_jacobians_of_a_trial: int = 3
     state_error: float = 1e-9
-    state_error_share: float = 1e-4
-    largest_state_error: float = 1e-4
+    state_error_share: float = 1e-2
+    largest_state_error: float = 1e-3
     most_newton_steps: int = 4
     minimised: float = 1e-2
     depth: int = 20
@@ -34,6 +34,13 @@ class FixedPointSettings:
     least_curvature: float = 1e-3
     weightless_curvature: float = 1e-2
     exploring_gain: float = 1e-5
+    near: float = 0.02
+    reach: float = 1.0
+    least_share: float = 1e-7
+    dual_steps: int = 4
+    dual_trials: int = 4
+    dual_agreement: float = 0.1
+    soft: float = 1.0
     rounds: int = 400
     descent_factor: float = 2.0
     residual: float = 5e-6
