@@ -38,7 +38,7 @@ class _Run:
         self._iteration.floor = solver.model.cost_floor
         equations, states = self._iteration.equations, grid.states(posed.reduced)
         with np.errstate(all="ignore"):
-            self._multipliers.start(guess.measures, equations.rows(states, policy))
+            self._multipliers.start(guess.measures, equations.cost_and_rows(states, policy)[1])
             self._start = equations.equilibrium(policy, states)
         if self._start is None:
             raise Stalled(_NO_EQUILIBRIUM, guess)
@@ -99,7 +99,7 @@ class _Run:
     def with_clearances(self, optimum: Trajectory) -> Trajectory:
         """With the multipliers that the kinks have as complementarity conditions, in place of their slopes."""
         point, near = self.last.equilibrium, active_kinks(self._solver.model, optimum, with_near=True)
-        by_lifts = np.append(self.last.hamiltonian.by_lifts(), self._iteration.equations.at_end(point.states)[-1])
+        by_lifts = np.append(self.last.hamiltonian.by_lifts(), self._iteration.equations.at_end(point.states).by_lifts)
         measures = self._multipliers.clearances(point.rows, by_lifts)
         kept = {name: each for name, each in measures.items() if not name.startswith(CLEARANCE) or name.removeprefix(CLEARANCE) in near}
         return replace(optimum, measures=kept)

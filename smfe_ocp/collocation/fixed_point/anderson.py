@@ -42,8 +42,7 @@ class Anderson:
         steps, slope_changes = np.stack(self._steps, axis=-1), np.stack(self._slope_changes, axis=-1)
         changes = -solve_unless_held(curvature, is_held, np.where(is_held[..., None], steps, slope_changes))
         if binding:
-            of_policy, of_limits = binding.responses(minimiser)
-            changes -= of_policy @ np.linalg.solve(of_limits, binding.changes(steps + changes))
+            changes -= binding.keeping(steps + changes)
         root = np.linalg.cholesky(curvature).swapaxes(1, 2)
         columns, right = (root @ changes).reshape(residual.size, -1), (root @ residual[..., None]).ravel()
         sizes = np.linalg.norm(columns, axis=0) + 1e-300

@@ -22,6 +22,15 @@ class Equilibrium(NamedTuple):
     linearised: Linearised
 
 
+class End(NamedTuple):
+    cost: Array
+    gradient: Array
+    rows: Array
+    jacobian: Array
+    compliance: Array
+    by_lifts: Array
+
+
 def _size(step: Array) -> float:
     return float(np.abs(step).max())
 
@@ -38,14 +47,14 @@ class Equations:
         grid = self._grid
         return grid.times, states[grid.state_rows], policy[grid.policy_rows], *self._multipliers.running
 
-    def at_end(self, states: Array) -> list[Array]:
-        grid = self._grid
-        return grid.terminal_cost(grid.nodes[-1:], states[-1], *self._multipliers.terminal, *self._at_end)
+    def at_end(self, states: Array, multipliers: tuple[Array, Array] | None = None) -> End:
+        inputs = self._grid.nodes[-1], states[-1], *(multipliers or self._multipliers.terminal), *self._at_end
+        return End(*self._grid.terminal_cost(*inputs))
 
-    def rows(self, states: Array, policy: Array) -> Array:
-        grid = self._grid
-        rows = grid.hamiltonian.by_states(*self.at_sites(states, policy), grid.weights, grid.shared)[-1]
-        return np.append(rows, self.at_end(states)[2])
+    def cost_and_rows(self, states: Array, policy: Array) -> tuple[float, Array]:
+        grid, end = self._grid, self.at_end(states)
+        costs, rows = grid.hamiltonian.values(*self.at_sites(states, policy), grid.weights, grid.shared)
+        return float(costs.sum() + end.cost[0]), np.append(rows, end.rows)
 
     def _defects(self, states: Array, rates: Array) -> Array:
         changes = self._sums @ rates[:, self._grid.points]
@@ -101,14 +110,14 @@ class Equations:
         rates, jacobian, costs, gradients, rows = grid.hamiltonian.by_states(
             *self.at_sites(states, policy), grid.weights, grid.shared
         )
-        final_cost, final_gradient, final_rows, *_ = self.at_end(states)
+        end = self.at_end(states)
         sources = np.zeros_like(states)
         for site in range(len(grid.sites)):
             sources[grid.sites[site] :: grid.scheme.degree + 1][: len(gradients)] += gradients[:, site]
-        sources[-1] += final_gradient[0]
+        sources[-1] += end.gradient
         steps = grid.widths[:, None, None] * jacobian[:, grid.points]
         linearised = Linearised(grid.scheme, steps.reshape(len(steps), -1, size, size), grid.forward)
-        cost, rows = float(costs.sum() + final_cost[0, 0]), np.append(rows, final_rows)
+        cost, rows = float(costs.sum() + end.cost[0]), np.append(rows, end.rows)
         step = linearised.correction(self._defects(states, rates))
         return Equilibrium(policy, states, cost, sources, rows, linearised), step
 
@@ -121,8 +130,8 @@ class Equations:
         if not len(rows):
             return np.empty((*point.policy.shape, 0))
         by_controls, by_states = grid.hamiltonian.jacobians(*self.at_sites(point.states, point.policy), grid.shared)
-        sources, sites = np.zeros((*point.states.shape, len(rows))), rows // (by_states.shape[-1] // size)
-        sources[grid.state_rows.ravel()[sites], :, np.arange(len(rows))] = by_states.reshape(-1, size)[rows]
+        gradients, sources = np.append(by_states, self.at_end(point.states).jacobian), np.zeros((*point.states.shape, len(rows)))
+        sources[self._multipliers.state_rows[rows], :, np.arange(len(rows))] = gradients.reshape(-1, size)[rows]
         weighted = (grid.weights[..., None] * by_controls).reshape(*grid.times.shape, size, -1).swapaxes(2, 3)
         slopes = np.zeros((*weighted.shape[:-1], len(rows)))
         slopes[:, grid.points] = weighted[:, grid.points] @ point.linearised.costates(sources)[:, :-1]

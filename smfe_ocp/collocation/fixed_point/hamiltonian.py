@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ...base.arrays import Indices, Mask
-from ..calls import Pointwise, sx_function
+from ..calls import Compiled, Pointwise, sx_function
 from ..problem import Lifts, Limit, Problem
 
 # Rounding must not decide on which side of a kink the derivative is taken.
@@ -90,6 +90,11 @@ class Hamiltonian:
         return self._function("rates", [self._rates])
 
     @cached_property
+    def values(self) -> Pointwise:
+        """(…, quadrature weight) -> the point's cost, and the rows."""
+        return self._function("values", [self._cost, self._rows], self._weight)
+
+    @cached_property
     def by_states(self) -> Pointwise:
         """(…, quadrature weight) -> dx/dt and its Jacobian by rows, the point's cost and its gradient, the rows."""
         jacobian, gradient = ca.jacobian(self._rates, self._x).T, ca.gradient(self._cost, self._x)
@@ -121,7 +126,7 @@ hamiltonian = lru_cache(maxsize=32)(Hamiltonian)
 
 
 @lru_cache(maxsize=32)
-def terminal_cost(terminal: ca.Function, lifts: Lifts | None) -> Pointwise:
+def terminal_cost(terminal: ca.Function, lifts: Lifts | None) -> Compiled:
     """At the statics that minimise it, within their bounds.
 
     (T, scaled states, multipliers, penalties, lowest and highest statics, the parameters and the states' scales) ->
@@ -141,6 +146,7 @@ def terminal_cost(terminal: ca.Function, lifts: Lifts | None) -> Pointwise:
     statics = ca.fmin(ca.fmax(0, lower), upper)
     for _ in range(_NEWTON_STEPS):
         statics = ca.substitute(step, z, statics)
-    outputs = ca.substitute([cost, ca.gradient(cost, scaled), rows, z, by_lifts], [z], [statics])
+    outputs = ca.substitute([cost, ca.gradient(cost, scaled), rows, ca.jacobian(rows, scaled).T, by_lifts], [z], [statics])
+    outputs.insert(4, -ca.diag(ca.jacobian(outputs[2], point.multipliers)))
     arguments = [t, scaled, point.multipliers, point.penalties, lower, upper, ca.vertcat(p, scale)]
-    return Pointwise(sx_function("terminal_cost", arguments, outputs))
+    return Compiled(sx_function("terminal_cost", arguments, outputs))

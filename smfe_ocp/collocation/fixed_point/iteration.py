@@ -94,9 +94,9 @@ class Iteration:
     def _updated(self, now: Round, limits: StateLimits) -> Equilibrium | None:
         """By the accelerated step if that lowers J, and else towards the minimiser itself."""
         point, settings, multipliers = now.equilibrium, self._settings, self._multipliers
-        cost = point.cost - multipliers.cost_on_states(point.rows)
         minimiser, binding = limits.keep(now.hamiltonian, now.minimiser, self._all_damping)
-        point = point._replace(cost=cost + multipliers.cost_on_states(point.rows))
+        cost, rows = self.equations.cost_and_rows(point.states, point.policy)
+        point = point._replace(cost=cost, rows=rows)
         gradient = now.hamiltonian.at_policy.gradient + limits.slope(multipliers.estimates(point.rows))
         if self._anderson and (found := self._line_search(point, gradient, self._anderson.step(point.policy, minimiser, binding), settings.accelerated_trials)):
             return found

@@ -26,6 +26,7 @@ class Minimiser(NamedTuple):
 
     policy: Array
     gains: Array
+    gradient: Array
     curvature: Array
     is_held: Mask  # by a bound
 
@@ -56,7 +57,7 @@ def solve_unless_held(curvature: Array, is_held: Mask, right: Array) -> Array:
     return np.linalg.solve(np.where(is_held[..., None], np.eye(is_held.shape[1]), curvature), right)
 
 
-def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
+def _convex(hessian: Array, least: Array, damping: Array, is_held: Mask) -> Array:
     """For the controls that are free. Eigenvalues count by their size, and as no less than `least`."""
     root, is_free = np.sqrt(least), ~is_held
     units = root[:, :, None] * root[:, None]
@@ -68,6 +69,7 @@ def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(scaled)
         scaled = (vectors * np.maximum(np.abs(values), 1.0)[:, None]) @ vectors.swapaxes(1, 2)
+    np.einsum("rii->ri", scaled)[:] += damping / least
     return np.asarray(scaled * units)
 
 
@@ -112,18 +114,23 @@ class PointwiseProblem:
         policy, (value, gradient, hessian), lengths = start, self.at_policy, np.ones((len(start), 1))
         gradient = gradient + tilt
         rounding = _ROUNDING * (np.abs(value) + np.abs(value).mean())
-        for count in range(settings.most_newton_steps + 1):
-            is_held = ((policy <= grid.lower) & (gradient >= 0)) | ((policy >= grid.upper) & (gradient <= 0))
-            curvature = _with_diagonal(_convex(hessian, self._proximal.least_curvature, is_held), damping)
-            step = solve_unless_held(curvature, is_held, (-gradient * ~is_held)[..., None])[..., 0]
-            trial = np.clip(policy + lengths * step, grid.lower, grid.upper)
-            gains, promised = self.at_policy.value - value, np.abs(gradient * (trial - policy)).sum()
-            if count == settings.most_newton_steps or (count and promised <= settings.minimised * gains.sum()):
-                break
+        is_held = self._is_held(policy, gradient)
+        for _ in range(settings.most_newton_steps):
+            curvature = _convex(hessian, self._proximal.least_curvature, damping, is_held)
+            step = solve_unless_held(curvature, is_held, (gradient * ~is_held)[..., None])[..., 0]
+            trial = np.minimum(np.maximum(policy - lengths * step, grid.lower), grid.upper)
             found, pull = self._expansion(trial), damping * (trial - start)
             found = Expansion(found.value + ((tilt + pull / 2) * (trial - start)).sum(axis=1), found.gradient + tilt + pull, found.hessian)
-            falls = (found.value <= value + rounding) & np.isfinite(found.hessian).all(axis=(1, 2))
-            policy, gradient = (np.where(falls[:, None], *pair) for pair in ((trial, policy), (found.gradient, gradient)))
-            value, hessian = np.where(falls, found.value, value), np.where(falls[:, None, None], found.hessian, hessian)
-            lengths = np.where(falls[:, None], 1.0, lengths / 4)
-        return Minimiser(policy, gains, curvature, is_held)
+            fails = ~(found.value <= value + rounding) | ~np.isfinite(found.hessian).all(axis=(1, 2))
+            if fails.any():
+                for new, old in zip((trial, *found), (policy, value, gradient, hessian), strict=True):
+                    new[fails] = old[fails]
+            policy, (value, gradient, hessian), lengths = trial, found, np.where(fails[:, None], lengths / 4, 1.0)
+            gains, is_held = self.at_policy.value - value, self._is_held(policy, gradient)
+            left = gradient**2 / np.einsum("rii->ri", curvature)
+            if left[~is_held].sum() <= settings.minimised * gains.sum() + rounding.sum() * 1e-3:
+                break
+        return Minimiser(policy, gains, gradient, curvature, is_held)
+
+    def _is_held(self, policy: Array, gradient: Array) -> Mask:
+        return np.asarray(np.where(gradient > 0, policy <= self._grid.lower, policy >= self._grid.upper))

@@ -44,9 +44,11 @@ class Multipliers:
             self.spans[own], self.is_kink[own] = spans[..., None] / grid.nodes[-1], name.startswith(SLOPES)
         self.is_imposed, self._highest = self.spans > 0, np.where(self.is_kink, 1.0, np.inf)
         self._worth, self.penalties = grid.instance.cost_scale * self.spans, np.full(size, _NO_PENALTY)
-        self.is_on_states = np.zeros(size, dtype=bool)
+        self.is_on_states, self.state_rows = np.zeros(size, dtype=bool), np.full(size, -1)
+        self.state_rows[positions] = grid.state_rows[..., None]
+        self.first_terminal = self._running
         for name, (_, own) in self._measures.items():
-            self.is_on_states[own] = name in on_states
+            self.is_on_states[own] = (name in on_states or name == TERMINAL) & ~self.is_kink[own]
             of_others = settings.terminal_stiffness if name == TERMINAL else settings.control_stiffness
             self.penalties[own] = (stiffness if name in on_states else of_others) * self._worth[own]
         self.penalties[self.is_kink] = 1 / settings.kink_width
@@ -89,11 +91,6 @@ class Multipliers:
         paid = np.abs(estimates * rows) * ~self.is_kink
         is_negligible = paid.sum() <= (most := self._settings.worth_share * allowed) * self._grid.instance.cost_scale
         return (errors <= allowed) & (is_negligible | (paid <= most * self._worth))
-
-    def cost_on_states(self, rows: Array) -> float:
-        """What the limits on the states add to the augmented cost."""
-        own = self.is_on_states
-        return float(((self.estimates(rows)[own] ** 2 - self.values[own] ** 2) / self.penalties[own]).sum() / 2)
 
     def update(self, rows: Array, allowed: float) -> None:
         """Where a violation has not fallen enough, the penalty rises."""

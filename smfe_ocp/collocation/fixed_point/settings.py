@@ -37,9 +37,9 @@ class FixedPointSettings:
     near: float = 0.02
     reach: float = 1.0
     least_share: float = 1e-7
-    dual_steps: int = 4
+    dual_steps: int = 6
     dual_trials: int = 4
-    dual_agreement: float = 0.1
+    dual_agreement: float = 0.01
     soft: float = 1.0
     rounds: int = 400
     descent_factor: float = 2.0

@@ -10,29 +10,32 @@ import numpy as np
 
 from ...base.arrays import Array, Indices
 from .equations import Equations, Equilibrium
-from .minimiser import Minimiser, PointwiseProblem, solve_unless_held
+from .minimiser import Minimiser, PointwiseProblem, solve_unless_held, times
 from .multipliers import Multipliers
 from .settings import FixedPointSettings
 
 
+_LENGTHS = 2.0 ** np.arange(-24, 7)
+
+
 class Binding(NamedTuple):
-    """Limits that a step keeps: their `gradients` by the policy, and the inverse of their penalties."""
+    """Limits that a step keeps: their `gradients` by the policy, and how far each multiplier lowers the minimiser
+    and each limit."""
 
     gradients: Array
-    compliance: Array
+    of_policy: Array
+    of_limits: Array
 
-    def responses(self, minimiser: Minimiser) -> tuple[Array, Array]:
-        """How far each multiplier lowers the minimiser, and each limit."""
-        is_held = minimiser.is_held
-        of_policy = solve_unless_held(minimiser.curvature, is_held, self.gradients * ~is_held[..., None])
-        return of_policy, self.changes(of_policy) + np.diag(self.compliance)
-
-    def changes(self, steps: Array) -> Array:
-        return np.tensordot(self.gradients, steps, axes=((0, 1), (0, 1)))
+    def keeping(self, steps: Array) -> Array:
+        """What the multipliers take off these steps, which are along the last axis."""
+        changes = self.gradients.reshape(-1, len(self.of_limits)).T @ steps.reshape(-1, steps.shape[-1])
+        return self.of_policy @ np.linalg.solve(self.of_limits, changes)
 
 
 def _least_nonnegative(matrix: Array, right: Array) -> Array:
     """The x ≥ 0 that minimises ½ xᵀ matrix x − rightᵀ x."""
+    if len(right) == 1:
+        return np.asarray(np.maximum(right / matrix[0], 0.0))
     from scipy import linalg, optimize  # too slow to import for a run that does not need it
 
     sizes = np.sqrt(np.diag(matrix))
@@ -47,9 +50,10 @@ class StateLimits:
     def __init__(
         self, equations: Equations, multipliers: Multipliers, point: Equilibrium, old: Array, settings: FixedPointSettings
     ) -> None:
-        self._multipliers, self._point, self._settings = multipliers, point, settings
+        self._equations, self._multipliers, self._point, self._settings = equations, multipliers, point, settings
+        self._grid = equations._grid
         self.estimates = multipliers.estimates(point.rows)
-        is_near = (point.rows > -settings.near) | (multipliers.values > 0) | (old > 0)
+        is_near = (point.rows > -settings.near) | (multipliers.state_rows < 0) | (multipliers.values != 0) | (old > 0)
         self._near: Indices = np.flatnonzero(multipliers.is_on_states & is_near)
         self._gradients = equations.influence(point, self._near)
 
@@ -65,29 +69,41 @@ class StateLimits:
         old, penalties, first = multipliers.values[near], multipliers.penalties[near], self.estimates[near]
         # As in stabilised SQP (Wright, 1998), they may move the further the less the limits are off.
         share = np.clip(multipliers.violations(point.rows)[near].max() / settings.reach, settings.least_share, 1.0)
-        limits = Binding(self._gradients, share / penalties)
-
-        def linearised(found: Minimiser) -> Array:
-            return point.rows[near] + limits.changes(found.policy - point.policy)
-
-        def dual(values: Array, found: Minimiser) -> float:
-            return float(values @ point.rows[near] - found.gains.sum() - limits.compliance @ (values - old) ** 2 / 2)
-
-        values, height = first, dual(first, minimiser)
-        for _ in range(settings.dual_steps):
-            matrix = limits.responses(minimiser)[1]
-            slope = linearised(minimiser) - limits.compliance * (values - old)
-            step = _least_nonnegative(matrix, slope + matrix @ values) - values
-            promised = step @ (slope - matrix @ step / 2)
-            for length in 0.25 ** np.arange(settings.dual_trials):
-                found = hamiltonian.minimiser(damping, self._gradients @ (values + length * step - first))
-                if (rise := dual(values + length * step, found) - height) >= -1e-15 * abs(point.cost):
-                    break
-            else:
+        gradients, values, old = self._gradients, first, np.maximum(old, 0)
+        flat, softness = gradients.reshape(-1, len(near)), share / penalties
+        for count in range(settings.dual_steps + 1):
+            rows, compliance = self._with_statics(values)
+            change = minimiser.policy - point.policy
+            rows, is_held = rows + change.ravel() @ flat, minimiser.is_held
+            of_policy = solve_unless_held(minimiser.curvature, is_held, gradients * ~is_held[..., None])
+            of_limits = flat.T @ of_policy.reshape(flat.shape)
+            np.einsum("ii->i", of_limits)[:] = np.diag(of_limits) * (1 + 1e-12) + softness + compliance
+            slope = rows - softness * (values - old)
+            step = _least_nonnegative(of_limits, slope + of_limits @ values) - values
+            size = np.vdot(change, times(minimiser.curvature, change))
+            if count == settings.dual_steps or step @ slope <= settings.dual_agreement * size:
                 break
-            values, height, minimiser = values + length * step, height + rise, found
-            if length == 1 and abs(rise - promised) <= settings.dual_agreement * promised + 1e-15 * abs(point.cost):
-                break
-        multipliers.values[near] = np.where(values > 0, np.maximum(values - penalties * linearised(minimiser), 0), 0)
+            pull = gradients @ step
+            moves = np.where(is_held, pull / np.einsum("rii->ri", minimiser.curvature), of_policy @ step)
+            aims = minimiser.policy - is_held * minimiser.gradient / np.einsum("rii->ri", minimiser.curvature)
+            longest = (values[step < 0] / -step[step < 0]).min(initial=np.inf)
+            lengths = np.append(0.0, np.minimum(_LENGTHS, longest))
+            policies = np.minimum(np.maximum(aims - lengths[:, None, None] * moves, self._grid.lower), self._grid.upper)
+            slopes = step @ slope - lengths * (step**2 @ (softness + compliance)) + (policies - minimiser.policy).reshape(len(lengths), -1) @ pull.ravel()
+            length = np.interp(0.0, np.maximum.accumulate(-slopes), lengths)
+            values = np.maximum(values + length * step, 0.0)
+            minimiser = hamiltonian.minimiser(damping, gradients @ (values - first))
         binds = values > 0
-        return minimiser, Binding(self._gradients[..., binds], limits.compliance[binds]) if binds.any() else None
+        multipliers.values[near] = np.where(binds, values - penalties * rows, np.minimum(-penalties * rows, 0))
+        return minimiser, Binding(gradients[..., binds], of_policy[..., binds], of_limits[np.ix_(binds, binds)]) if binds.any() else None
+
+    def _with_statics(self, values: Array) -> tuple[Array, Array]:
+        """The rows, and how they give way to their multipliers, as a deficit does."""
+        multipliers, near = self._multipliers, self._near
+        rows, compliance, is_final = self._point.rows[near], np.zeros(len(near)), near >= multipliers.first_terminal
+        if is_final.any():
+            final, (given, stiff) = near[is_final] - multipliers.first_terminal, map(np.copy, multipliers.terminal)
+            given[final], stiff[final] = values[is_final] + 1e-200, 1e-300
+            end = self._equations.at_end(self._point.states, (given, stiff))
+            rows[is_final], compliance[is_final] = end.rows[final], end.compliance[final]
+        return rows, compliance
