@@ -35,6 +35,7 @@ class _Run:
         grid.hold(posed.absent, policy)
         self._proximal = self._proximal_term(policy)
         self._iteration = Iteration(grid, self._multipliers, self._proximal, self._settings)
+        self._iteration.weightless = grid.of_free(posed.proximal_weights + posed.own_curvature) == 0
         self._iteration.floor = solver.model.cost_floor
         equations, states = self._iteration.equations, grid.states(posed.reduced)
         with np.errstate(all="ignore"):

@@ -47,13 +47,21 @@ class Iteration:
         """They end when one has converged, or when no step lowers J."""
         multipliers, before, estimates = self._multipliers, None, 0 * self._multipliers.values
         while point:
+            scale = max(min(abs(multipliers.objective(point.cost, point.rows)), self._grid.instance.cost_scale), self.floor)
+            if not 1 / self._settings.rescale < (factor := scale / self._cost_scale) < self._settings.rescale:
+                multipliers.rescale(factor)
+                self._cost_scale, self._units, before = scale, self._units * factor, None
+                self._proximal = self._proximal._replace(least_curvature=self._proximal.least_curvature * np.where(self.weightless, factor, 1.0))
+                self._damping /= factor
+                if self._settings.forget:
+                    self._anderson.forget()
+                point = self.equations.linearised_at(point.states, point.policy)[0]
             costates = self.equations.costates(point)
             hamiltonian = PointwiseProblem(self._grid, self.equations, point, costates, self._proximal, self._settings)
             limits = StateLimits(self.equations, multipliers, point, estimates, self._settings)
             if before:
                 self._learn(before, point, hamiltonian.at_policy.gradient + limits.slope(estimates))
             estimates = limits.estimates
-            self._cost_scale = max(min(abs(point.cost), self._grid.instance.cost_scale), self.floor)
             own = np.einsum("rii->ri", hamiltonian.at_policy.hessian)
             gradient = hamiltonian.at_policy.gradient
             room = np.where(gradient > 0, point.policy - self._grid.lower, self._grid.upper - point.policy)
@@ -116,7 +124,7 @@ class Iteration:
             if slope < 0 and (found := self.equations.equilibrium(policy, point.states, point.linearised)):
                 rise = self._cost(found) - cost
                 if rise <= settings.sufficient_fall * slope + _ROUNDING * self._cost_scale:
-                    self._radius = max(2 * length * size, self._radius / (4 if trial else 1))
+                    self._radius = max(2 * length * size, self._radius / (settings.shrink if trial else 1))
                     return found
             length *= float(np.clip(slope / (2 * (slope - rise)), 0.1, 0.5)) if np.isfinite(rise) else 0.25
         return None

@@ -52,6 +52,7 @@ class Multipliers:
             of_others = settings.terminal_stiffness if name == TERMINAL else settings.control_stiffness
             self.penalties[own] = (stiffness if name in on_states else of_others) * self._worth[own]
         self.penalties[self.is_kink] = 1 / settings.kink_width
+        self.scale = grid.instance.cost_scale
         self._violation = np.full(size, np.inf)
 
     @property
@@ -80,6 +81,17 @@ class Multipliers:
         """How far each row is beyond its limit, or from it while it has a multiplier."""
         return np.abs(self.estimates(rows) - self.values) / self.penalties
 
+    def rescale(self, factor: float) -> None:
+        self._worth *= factor
+        self.scale *= factor
+        self.penalties[self.is_imposed & ~self.is_kink] *= factor
+
+    def objective(self, cost: float, rows: Array) -> float:
+        """J, from the augmented cost. What a limit is exceeded by counts at its price."""
+        estimates, is_limit = self.estimates(rows), self.is_imposed & ~self.is_kink
+        added = (estimates**2 - self.values**2) / (2 * self.penalties) - estimates * np.maximum(rows, 0)
+        return cost - float(added[is_limit].sum())
+
     def gain(self, rows: Array) -> float:
         """About what an update adds to the augmented cost."""
         return float(np.where(self.is_kink, self._worth, ~self.is_on_states) @ (self.penalties * self.violations(rows) ** 2) / 2)
@@ -89,7 +101,7 @@ class Multipliers:
         estimates = self.estimates(rows)
         errors = np.where(self.is_kink, np.maximum(rows, 0) - estimates * rows, rows) * self.is_imposed
         paid = np.abs(estimates * rows) * ~self.is_kink
-        is_negligible = paid.sum() <= (most := self._settings.worth_share * allowed) * self._grid.instance.cost_scale
+        is_negligible = paid.sum() <= (most := self._settings.worth_share * allowed) * self.scale
         return (errors <= allowed) & (is_negligible | (paid <= most * self._worth))
 
     def update(self, rows: Array, allowed: float) -> None:
