@@ -40,7 +40,7 @@ class _Run:
         equations, states = self._iteration.equations, grid.states(posed.reduced)
         with np.errstate(all="ignore"):
             self._multipliers.start(guess.measures, equations.cost_and_rows(states, policy)[1])
-            self._start = equations.equilibrium(policy, states)
+            self._start = equations.equilibrium(policy, states, None, 1e-4 if formulation.smoothing else None)
         if self._start is None:
             raise Stalled(_NO_EQUILIBRIUM, guess)
 
@@ -134,7 +134,8 @@ class Indirect(Method):
         settings = solver.settings.fixed_point
         formulation = solver.prepared(replace(formulation, lifted=all_kinks(solver.model)), nodes)
         run = _Run(solver, formulation, guess, nodes, settings.stiffness)
-        accuracy = Accuracy(solver.precision, settings.residual, solver.tolerance)
+        k = max(1, settings.loose * distance / solver.tolerance)
+        accuracy = Accuracy(solver.precision * k, settings.residual * k, solver.tolerance * k)
         if failure := run.until(accuracy, settings.rounds):
             raise Stalled(failure)
         return _FixedPoint(formulation, run.trajectory(), run.held_back(), run)

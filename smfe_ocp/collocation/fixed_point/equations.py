@@ -81,10 +81,10 @@ class Equations:
                 break
         return states + step
 
-    def equilibrium(self, policy: Array, states: Array, linearised: Linearised | None = None) -> Equilibrium | None:
+    def equilibrium(self, policy: Array, states: Array, linearised: Linearised | None = None, error=None) -> Equilibrium | None:
         """By Newton's method, from nearby states and their `linearised` equations. None if that fails."""
         settings, attempts = self._settings, self._settings.most_jacobians
-        enough = settings.state_error
+        enough = error or settings.state_error
         if linearised:
             step, attempts = self._correction(states, policy, linearised), settings.most_jacobians_of_a_trial
             enough = float(np.clip(settings.state_error_share * _size(step), 1e-12, settings.largest_state_error))

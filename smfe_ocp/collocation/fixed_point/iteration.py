@@ -46,6 +46,7 @@ class Iteration:
     def rounds(self, point: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
         """They end when one has converged, or when no step lowers J."""
         multipliers, before, estimates = self._multipliers, None, 0 * self._multipliers.values
+        limits = None
         while point:
             scale = max(min(abs(multipliers.objective(point.cost, point.rows)), self._grid.instance.cost_scale), self.floor)
             if not 1 / self._settings.rescale < (factor := scale / self._cost_scale) < self._settings.rescale:
@@ -58,7 +59,7 @@ class Iteration:
                 point = self.equations.linearised_at(point.states, point.policy)[0]
             costates = self.equations.costates(point)
             hamiltonian = PointwiseProblem(self._grid, self.equations, point, costates, self._proximal, self._settings)
-            limits = StateLimits(self.equations, multipliers, point, estimates, self._settings)
+            limits = StateLimits(self.equations, multipliers, point, estimates, self._settings, limits)
             if before:
                 self._learn(before, point, hamiltonian.at_policy.gradient + limits.slope(estimates))
             estimates = limits.estimates

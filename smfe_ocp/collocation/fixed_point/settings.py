@@ -44,6 +44,8 @@ class FixedPointSettings:
     rescale: float = 3.0
     forget: int = 1
     shrink: float = 4.0
+    reuse: float = 0.01
+    loose: float = 0.0
     rounds: int = 400
     descent_factor: float = 2.0
     residual: float = 5e-6

@@ -48,14 +48,18 @@ class StateLimits:
     """Those that are near at an equilibrium, linearised in the policy."""
 
     def __init__(
-        self, equations: Equations, multipliers: Multipliers, point: Equilibrium, old: Array, settings: FixedPointSettings
+        self, equations: Equations, multipliers: Multipliers, point: Equilibrium, old: Array, settings: FixedPointSettings, last=None
     ) -> None:
         self._equations, self._multipliers, self._point, self._settings = equations, multipliers, point, settings
         self._grid = equations._grid
         self.estimates = multipliers.estimates(point.rows)
         is_near = (point.rows > -settings.near) | (multipliers.state_rows < 0) | (multipliers.values != 0) | (old > 0)
         self._near: Indices = np.flatnonzero(multipliers.is_on_states & is_near)
-        self._gradients = equations.influence(point, self._near)
+        self._made_at = point.policy
+        if last and np.abs(last._made_at - point.policy).max() < settings.reuse and np.isin(self._near, last._near).all():
+            self._made_at, self._near, self._gradients = last._made_at, last._near, last._gradients
+        else:
+            self._gradients = equations.influence(point, self._near)
 
     def slope(self, multipliers: Array) -> Array:
         """What the slope of H would gain if the limits had these in place of their estimates."""
