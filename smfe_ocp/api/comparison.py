@@ -56,6 +56,11 @@ class Comparison:
         return comparing_of(self).agree
 
     @property
+    def independent(self) -> bool:
+        """Whether the indirect solution is the fixed point's. After a fallback both methods have solved one NLP."""
+        return comparing_of(self).independent
+
+    @property
     def message(self) -> str:
         """Why the solvers agree or do not."""
         return comparing_of(self).message

@@ -109,5 +109,6 @@ class Run:
             seconds=self._clock.elapsed - self._started,
             notes=tuple(notes),
             history=outcome.history,
+            solver=outcome.solver,
             cut_short=outcome.cut_short,
         )

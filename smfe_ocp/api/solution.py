@@ -52,6 +52,11 @@ class Solution:
         return self._reading.record.method
 
     @property
+    def solver(self) -> str | None:
+        """`ipopt`, `fixed_point`, or `interior_point` after the indirect method's fallback. None for a given policy."""
+        return self._reading.record.solver
+
+    @property
     def status(self) -> str:
         return self._reading.record.status
 
@@ -159,7 +164,7 @@ class Solution:
 
     @property
     def history(self) -> pd.DataFrame:
-        """One row an iteration of the indirect solver or of Algorithm 1."""
+        """One row for each round of the indirect method or of Algorithm 1, and for each iteration of a fallback."""
         import pandas as pd
 
         frame = pd.DataFrame(list(self._reading.record.history), columns=["objective", "residual", "intervals"])

@@ -110,6 +110,7 @@ def summarise(reading: Reading) -> dict[str, Any]:
     summary |= {
         "search": {"complete": reading.converged and not record.cut_short, "cut_short_because": record.cut_short},
         "method": record.method,
+        "solver": record.solver,
         "policy": record.policy_name,
         "tolerance": reading.result.tolerance,
         "intervals": len(reading.path.nodes) - 1,
@@ -124,6 +125,7 @@ def summarise_comparison(comparing: Comparing) -> dict[str, Any]:
     summary = {
         "format_version": FORMAT_VERSION,
         "agree": comparing.agree,
+        "independent": comparing.independent,
         "message": comparing.message,
         "objective_gap": comparing.objective_gap,
         **{f"{kind}_gap": gap for kind, gap in comparing.largest_gaps().items()},

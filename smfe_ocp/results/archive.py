@@ -39,7 +39,7 @@ def to_bytes(record: Record) -> bytes:
     entries = []
     arrays: dict[str, Any] = {}
     for i, result in enumerate(record.results):
-        entry = {name: getattr(record, name) for name in (*_OF_THE_RECORD, "cut_short")}
+        entry = {name: getattr(record, name) for name in (*_OF_THE_RECORD, "cut_short", "solver")}
         entry |= {"notes": (), "history": ()} if i else {"notes": record.notes, "history": record.history}
         entry |= {"benchmarks": record.benchmarks or {}, "tolerance": result.tolerance, "estimated_error": result.error}
         entry |= {"costs": result.costs, "checks": list(map(astuple, result.certificate.checks))}
@@ -120,6 +120,7 @@ def from_file(path: Path) -> Record:
             offsets=_offsets(scenario, contents),
             history=tuple(first["history"]),
             cut_short=first.get("cut_short"),
+            solver=first.get("solver", "ipopt" if first["method"] == "direct" else None),
             benchmarks=first["benchmarks"] or None,
             **{name: first[name] for name in _OF_THE_RECORD},
         )

@@ -49,6 +49,10 @@ class Comparing:
         return abs(other - one) / self.direct.model().cost_scale(one) if self.both_converged else None
 
     @property
+    def _fell_back(self) -> bool:
+        return self.indirect.record.solver == "interior_point"
+
+    @property
     def _solvers_agree(self) -> bool:
         gap, certified = self.objective_gap, self.direct.certificate.passed and self.indirect.certificate.passed
         results = self.direct.result, self.indirect.result
@@ -60,9 +64,14 @@ class Comparing:
         return self._solvers_agree and not (self.replay and self.replay.fault)
 
     @property
+    def independent(self) -> bool:
+        return self.indirect.record.solver == "fixed_point"
+
+    @property
     def message(self) -> str:
         if self.agree:
-            return "both methods found the same " + ("relaxed optimum" if self.direct.result.relaxed else "optimum")
+            same = "both methods found the same " + ("relaxed optimum" if self.direct.result.relaxed else "optimum")
+            return same + ", but by solving one NLP, so they do not check each other" * self._fell_back
         if self._solvers_agree and self.replay:
             return (
                 f"both methods found J = {self.direct.objective:.8g}, but the replay of their policy "

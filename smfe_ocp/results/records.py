@@ -26,6 +26,7 @@ class Record:
     seconds: float
     notes: tuple[str, ...] = ()
     history: tuple[Mapping[str, float], ...] = ()
+    solver: str | None = None  # of an optimisation, if it is known
     policy_name: str | None = None
     cut_short: str | None = None  # why the search did not run to its end
     benchmarks: Mapping[str, Any] | None = None  # None until they are worked out

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,16 +26,17 @@ from .advice import explained, failed_after_refinement, failed_checks, growth_no
 from .branches import Optimum, branch_notes
 from .direct import DIRECT
 from .equilibrium import Equilibrium, is_inaccurate
-from .local import Solver
+from .fallback import fallback_note, the_better, why_fall_back
 from .indirect import INDIRECT
+from .local import Method, Solver
 from .nlp import INTERIOR_POINT
 from .options import TOLERANCE, Options
-from .outcome import Effort, Infeasible, Stalled
+from .outcome import Effort, Infeasible, Outcome, Stalled
 from .rough import rough_equilibrium
-from .search.feasibility import Verdict, check_initial_shares, feasible_start
+from .search.feasibility import Verdict, check_initial_shares, feasible_start, simple_start
 from .search.search import Mesh, Search
 from .search.starts import recommended_policy, warm_start
-from .settings import SETTINGS
+from .settings import SETTINGS, Settings
 
 log = logging.getLogger(__name__)
 
@@ -54,22 +54,6 @@ class Progress:
     objective: float | None
     estimated_error: float | None
     seconds: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """`results` has the optima, best first, or the evaluation, or else the last iterate."""
-
-    status: str
-    message: str
-    results: tuple[Examined, ...]
-    notes: tuple[str, ...] = ()
-    iterations: int = 0
-    history: tuple[Mapping[str, float], ...] = ()
-    cut_short: str | None = None  # why the search did not run to its end
-    unfinished_cost: float | None = None  # of a candidate that may be better than the results
-    is_singular: bool = False  # whether a formula is to blame for the failure, so that no tolerance would help
-    with_costates: Trajectory | None = None  # an evaluation's trajectory, with the costates of its policy
 
 
 def tolerance_of(options: Options) -> float:
@@ -111,20 +95,37 @@ class Job:
         self.model, self.options, self.clock, self._listener = Model(scenario), options, clock, listener
         self.tolerance, self.effort = tolerance_of(options), Effort(clock)
         self._reported_unfinished_cost: float | None = None
+        self._solver_name: str | None = None
+        self._before_fallback: Outcome | None = None
 
     def optimise(self, guess: Optimum | None = None, shared_mesh: Array | None = None) -> Outcome:
         """`shared_mesh` is another method's. It is kept as far as it serves."""
         if self.options.method == "algorithm1":
             return self._algorithm1()
-        model, starts, method = self.model, self.options.starts, DIRECT if self.options.method == "direct" else INDIRECT
-        solver, nodes = Solver(model, method, self.tolerance, SETTINGS, self.effort), self._uniform_mesh(model.breaks)
+        nodes = self._uniform_mesh(self.model.breaks)
         mesh = Mesh(nodes, True) if nodes is not None else None if shared_mesh is None else Mesh(shared_mesh, False)
-        self._search, verdict = Search(solver, mesh, self._report), Verdict()
         log.info("solving by the %s method", self.options.method)
+        if self.options.method == "direct":
+            return self._searched(DIRECT, SETTINGS, guess, mesh)
+
+        self.effort.deadline = SETTINGS.fixed_point_time * self.clock.limit
+        first = self._searched(INDIRECT, SETTINGS.before_a_fallback(), guess, mesh)
+        if not (reason := why_fall_back(first)):
+            return first
+        log.info("falling back on the interior-point method: %s", reason)
+        self._before_fallback, self.effort.deadline = first, math.inf
+        self.effort.notes[:] = [fallback_note(reason)]
+        return self._or_before_fallback(self._searched(INTERIOR_POINT, SETTINGS, guess, mesh))
+
+    def _searched(self, method: Method, settings: Settings, guess: Optimum | None, mesh: Mesh | None) -> Outcome:
+        model, starts, self._solver_name = self.model, self.options.starts, method.name
+        solver = Solver(model, method, self.tolerance, settings, self.effort)
+        self._search, verdict = Search(solver, mesh, self._report), Verdict()
         try:
             self._report("checking the limits")
             check_initial_shares(model)
-            verdict = feasible_start(solver) if method is DIRECT else verdict
+            # Only an NLP can minimise the violation of the limits, so the fixed point leaves that to its fallback.
+            verdict = simple_start(solver)[0] if method is INDIRECT else feasible_start(solver)
             given = [("the guess", warm_start(model, guess.trajectory))] if guess else []
             given += [("feasible", verdict.start)] if verdict.start and not (guess and starts == 1) else []
             self._search.run(given, 0 if guess and starts == 1 else starts)
@@ -141,6 +142,10 @@ class Job:
             self._report("checking the branch")
             self.effort.notes += branch_notes(solver, guess, self._search.optima[0].trajectory)
         return self._optima()
+
+    def _or_before_fallback(self, outcome: Outcome) -> Outcome:
+        first = self._before_fallback
+        return outcome if first is None else the_better(first, outcome, self.model, self.tolerance)
 
     def evaluate(self, policy: Piecewise) -> Outcome:
         solver = Equilibrium(self.model, policy, self.clock)
@@ -172,9 +177,11 @@ class Job:
         optima, cost = self._search.optima, None if trajectory is None else trajectory.cost
         if optima and (cost is None or error is None or optima[0].trajectory.cost < cost):
             cost, error = optima[0].trajectory.cost, optima[0].error
-        if phase == "found" or self._search.unfinished_cost != self._reported_unfinished_cost:
+        if optima:
+            self.effort.deadline = math.inf
+        if optima and (phase == "found" or self._search.unfinished_cost != self._reported_unfinished_cost):
             self._reported_unfinished_cost = self._search.unfinished_cost
-            self._listener(self._optima())
+            self._listener(self._or_before_fallback(self._optima()))
         self._listener(Progress(phase, self._search.landscape.starts, cost, error, self.clock.elapsed))
 
     def _uniform_mesh(self, breaks: Array) -> Array | None:
@@ -201,6 +208,7 @@ class Job:
             notes=tuple(notes),
             iterations=effort.iterations,
             history=tuple(effort.history),
+            solver=self._solver_name,
         )
 
     def _optima(self) -> Outcome:
@@ -232,7 +240,7 @@ class Job:
     def _algorithm1(self) -> Outcome:
         model, damping = self.model, self.options.damping or algorithm1.DAMPING
         solver = algorithm1.Algorithm1(model, int(self.options.intervals or algorithm1.STEPS), damping, self.clock)
-        self.effort = solver.effort
+        self.effort, self._solver_name = solver.effort, INDIRECT.name
         self._listener(Progress("iterating", 1, None, None, self.clock.elapsed))
         trajectory, costs, failure = solver.run(self.tolerance)
         default = ", the default: as printed, without damping, Algorithm 1 cycles on the paper's own case"

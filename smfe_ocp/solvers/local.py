@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Mask
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.formulation import Formulation
@@ -21,13 +21,17 @@ Watch = Callable[[Array, Array], bool]
 
 
 class Descent(NamedTuple):
-    """Where a descent at the low order stands. The smaller the `softness`, the more firmly it keeps the limits."""
+    """Where a descent at the low order stands. The smaller the `softness`, the more firmly it keeps the limits.
+
+    It may have stopped because some intervals are `too_wide`.
+    """
 
     trajectory: Trajectory
     softness: float
     barrier: float
     iterations_left: int
     failure: str | None = None
+    too_wide: Mask | None = None
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """What the solvers hand back, and how they fail."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ..base.runtime import Clock
+from ..checks.examination import Examined
 from ..collocation.trajectory import Trajectory
 
 
@@ -37,9 +38,26 @@ class Infeasible(Exception):
         self.last = last
 
 
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """`results` has the optima, best first, or the evaluation, or else the last iterate."""
+
+    status: str
+    message: str
+    results: tuple[Examined, ...]
+    notes: tuple[str, ...] = ()
+    solver: str | None = None  # the name of the local solver
+    iterations: int = 0
+    history: tuple[Mapping[str, float], ...] = ()
+    cut_short: str | None = None  # why the search did not run to its end
+    unfinished_cost: float | None = None  # of a candidate that may be better than the results
+    is_singular: bool = False  # whether a formula is to blame for the failure, so that no tolerance would help
+    with_costates: Trajectory | None = None  # an evaluation's trajectory, with the costates of its policy
+
+
 @dataclass
 class Effort:
-    """The account of one solve. `work` counts each iteration as many times as its mesh has Gauss points."""
+    """The account of one solve. `work` is in the units of `Settings`."""
 
     clock: Clock
     iterations: int = 0
@@ -48,6 +66,7 @@ class Effort:
     notes: list[str] = field(default_factory=list)
     last: Trajectory | None = None
     ceiling: float = math.inf
+    deadline: float = math.inf  # the time on the clock at which solvers stall
 
     def count(self, points: int) -> None:
         self.iterations += 1
@@ -70,3 +89,5 @@ class Effort:
         self.clock.check()
         if self.work >= self.ceiling:
             raise OverBudget("it used up its budget of iterations")
+        if self.clock.elapsed > self.deadline:
+            raise OverBudget("it used up its share of the time limit")

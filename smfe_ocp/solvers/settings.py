@@ -1,6 +1,6 @@
 """The numbers that steer a solve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..collocation.fixed_point.settings import FixedPointSettings
 from ..collocation.interior_point import InteriorPointSettings
@@ -33,6 +33,8 @@ class Settings:
     # Constant starts. Neighbours find more optima for fewer iterations, so the rest wait for a second optimum.
     least_starts: int = 3
     most_starts: int = 16
+    # Whether the rest are also tried when the first have all failed.
+    retries_failures: bool = True
     # Fewer `starts` than this ask for a quick answer, and get no neighbours.
     starts_with_neighbours: int = 5
     # Of the optima with the groups pooled, so many are tried with the groups apart. The rest are far costlier.
@@ -92,6 +94,19 @@ class Settings:
     first_penalty: float = 30.0
     penalty_growth: float = 10.0
     last_penalty: float = 1e7
+
+    # --- The fixed point
+    # A descent ends when minimising H would gain this, which is far below the error of the low order.
+    explored_gain: float = 1e-5
+    # At order 8 a lever may be off by this share of what it is allowed, and a solve gets so many rounds.
+    residual_share: float = 0.25
+    finishing_rounds: int = 300
+    # The answer gets so many more to cut its residual by this factor, so that a comparison shows the mesh's error.
+    polishing_rounds: int = 6
+    polishing_factor: float = 1e-3
+    # Until it has an optimum, it gets this much work and this share of a time limit. The rest is its fallback's.
+    fixed_point_work: int = 1_500_000_000
+    fixed_point_time: float = 0.5
 
     # --- Passes
     # Order 8 needs half as many intervals as the low order.
@@ -176,6 +191,11 @@ class Settings:
     error_bars: float = 3.0
     # How far the levers step off a saddle.
     off_the_saddle: float = 0.05
+
+    def before_a_fallback(self) -> "Settings":
+        """For the fixed point. If its first starts all fail, the limits likely cannot be met, which it cannot show."""
+        exploring_time = self.fixed_point_time * self.exploring_time
+        return replace(self, best_work=self.fixed_point_work, exploring_time=exploring_time, retries_failures=False)
 
 
 SETTINGS = Settings()

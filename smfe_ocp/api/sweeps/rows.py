@@ -31,7 +31,7 @@ _GAPS = ("indirect_objective", "objective_gap", "policy_gap", "state_gap", "cost
 
 def failed_row(message: str, compared: bool, status: str = "not_converged") -> Row:
     row = dict.fromkeys(_NUMBERS) | {"active_bounds": "", "local_optima": 0, "certificate": False, "status": status}
-    row |= dict.fromkeys(_GAPS) | {"agree": False} if compared else {}
+    row |= dict.fromkeys(_GAPS) | {"agree": False, "independent": False} if compared else {}
     return row | {"ok": False, "message": message, "search_complete": False, "curvature": "", "notes": ""}
 
 
@@ -73,7 +73,9 @@ def _row(solution: Solution, compared: bool) -> Row:
 
 def _compared_row(scenario: Scenario, settings: dict[str, Any]) -> Row:
     both = compare(scenario, **{name: value for name, value in settings.items() if name not in ("method", "damping")})
-    row = _row(both.direct, compared=True) | {name: getattr(both, name) for name in (*_GAPS[1:], "agree", "message")}
+    row = _row(both.direct, compared=True) | {
+        name: getattr(both, name) for name in (*_GAPS[1:], "agree", "independent", "message")
+    }
     row["indirect_objective"] = both.indirect.objective if both.indirect.status == "converged" else None
     row["replay_gap"] = both.replay and both.replay["gap"]
     return row | {"ok": both.agree, "search_complete": both.direct.search_complete and both.indirect.search_complete}

@@ -44,6 +44,7 @@ class Grid:
             self.policy_rows[:] = np.unique(sharing.periods, return_inverse=True)[1][:, None]
         self._first_sites = np.flatnonzero(np.diff(self.policy_rows.ravel(), prepend=-1))
         self.durations = self.integrated(self.weights)
+        self.spans = self.durations[:, None] / nodes[-1]
         self.lower, self.upper = self._bounds()
 
     def integrated(self, values: Array) -> Array:
@@ -64,13 +65,16 @@ class Grid:
         firsts = np.flatnonzero(np.diff(rows.ravel(), prepend=-1))
         return np.maximum.reduceat(lower, firsts), np.minimum.reduceat(upper, firsts)
 
+    def clip(self, policy: Array) -> Array:
+        return np.minimum(np.maximum(policy, self.lower), self.upper)
+
     def hold(self, held: Mask, policy: Array) -> None:
         """Keep the controls that are `held` in an interval at their values in this policy."""
         rows = np.zeros(policy.shape, dtype=bool)
         rows[self.policy_rows] = self.of_free(held)[:, None]
         self.lower[rows] = self.upper[rows] = policy[rows]
 
-    def of_free(self, values: Array) -> Array:
+    def of_free(self, values: Array | Mask) -> Array:
         """From values for all controls, the sum over those that copy each free one."""
         return np.asarray(values @ self.hamiltonian.copies)
 
@@ -83,7 +87,7 @@ class Grid:
         free, at_sites = self.hamiltonian.free, np.zeros((*self.times.shape, len(self.hamiltonian.free)))
         at_sites[:, self.points] = (controls / self.instance.control_scale)[..., free]
         means = self.integrated(at_sites * self.weights[..., None]) / self.durations[:, None]
-        return np.clip(means, self.lower, self.upper)
+        return self.clip(means)
 
     def controls(self, policy: Array) -> Array:
         """All of them at the Gauss points, still scaled. Those of the lifts mean nothing."""
@@ -93,7 +97,10 @@ class Grid:
         """Those of a trajectory on any mesh, with the conditions at both ends."""
         instance, on_support = self.instance, guess.states.on(self.nodes, self.scheme.support)
         states = np.vstack([on_support.reshape(-1, len(self.forward)), guess.final])
-        states[0, self.forward], states[-1, ~self.forward] = instance.initial[self.forward], instance.final[~self.forward]
+        states[0, self.forward], states[-1, ~self.forward] = (
+            instance.initial[self.forward],
+            instance.final[~self.forward],
+        )
         return states / instance.state_scale
 
     def trajectory(self, states: Array, policy: Array, costates: Array, cost: float) -> Trajectory:

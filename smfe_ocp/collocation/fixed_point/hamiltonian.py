@@ -20,7 +20,7 @@ _MARGIN = 1e-12
 _NEWTON_STEPS = 3
 
 
-def _smoothed(rows: ca.SX, multipliers: ca.SX, penalties: ca.SX, highest: float) -> ca.SX:
+def _smoothed(rows: ca.SX, highest: float, multipliers: ca.SX, penalties: ca.SX) -> ca.SX:
     change = ca.fmin(ca.fmax(rows, -multipliers / penalties), (highest - multipliers) / penalties)
     return (multipliers + penalties * change) * rows - penalties * change**2 / 2
 
@@ -39,10 +39,10 @@ class _Augmented:
             *(ca.vertsplit(each, [0, count, self.rows.numel()]) for each in (self.multipliers, self.penalties)),
             strict=True,
         )
-        self.cost = ca.sum1(_smoothed(limits, *of_limits, np.inf))
+        self.cost = ca.sum1(_smoothed(limits, np.inf, *of_limits))
         self.offsets = ca.SX.sym("offset", arguments.numel())
         self._lifts = ca.vertcat(ca.SX(0, 1), *(u[list(each.entries)] for each in lifts))
-        self._ramps = _smoothed(arguments, *of_kinks, 1.0) + self.offsets
+        self._ramps = _smoothed(arguments, 1.0, *of_kinks) + self.offsets
 
     def unlifted(self, expressions: list[ca.SX]) -> list[ca.SX]:
         while ca.depends_on(ca.veccat(*expressions), self._lifts):  # a kink may contain another
@@ -130,12 +130,15 @@ def terminal_cost(terminal: ca.Function, lifts: Lifts | None) -> Compiled:
     """At the statics that minimise it, within their bounds.
 
     (T, scaled states, multipliers, penalties, lowest and highest statics, the parameters and the states' scales) ->
-    the cost, its gradient by the states, the rows, the statics, and the gradient by the lifts.
+    the cost and the rows, each with its derivatives by the states; how fast each row falls with its multiplier; and the
+    gradient of the cost by the lifts.
     """
     t, x, z, p = inputs = terminal.sx_in()
     cost, rows = terminal(*inputs)
     count = len(lifts.entries) if lifts else 0
-    point = _Augmented(inputs, z, ca.vertsplit(rows, [0, rows.numel() - count, rows.numel()])[0], [lifts] if lifts else [])
+    point = _Augmented(
+        inputs, z, ca.vertsplit(rows, [0, rows.numel() - count, rows.numel()])[0], [lifts] if lifts else []
+    )
     scaled, scale = ca.SX.sym("x", x.numel()), ca.SX.sym("scale", x.numel())
     cost, rows = ca.substitute(point.unlifted([cost + point.cost, point.rows]), [x], [scaled * scale])
     cost, rows, by_lifts = point.without_offsets([cost, rows, ca.gradient(cost, point.offsets)])
@@ -146,7 +149,9 @@ def terminal_cost(terminal: ca.Function, lifts: Lifts | None) -> Compiled:
     statics = ca.fmin(ca.fmax(0, lower), upper)
     for _ in range(_NEWTON_STEPS):
         statics = ca.substitute(step, z, statics)
-    outputs = ca.substitute([cost, ca.gradient(cost, scaled), rows, ca.jacobian(rows, scaled).T, by_lifts], [z], [statics])
+    outputs = ca.substitute(
+        [cost, ca.gradient(cost, scaled), rows, ca.jacobian(rows, scaled).T, by_lifts], [z], [statics]
+    )
     outputs.insert(4, -ca.diag(ca.jacobian(outputs[2], point.multipliers)))
     arguments = [t, scaled, point.multipliers, point.penalties, lower, upper, ca.vertcat(p, scale)]
     return Compiled(sx_function("terminal_cost", arguments, outputs))

@@ -1,4 +1,4 @@
-"""The fixed-point iteration itself: equilibrium, costates, minimiser of H, update."""
+"""The fixed-point iteration itself. A round has the steps of the paper's Algorithm 1, and is safeguarded."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,25 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
-from .anderson import Anderson
 from .equations import Equations, Equilibrium
-from .grid import Grid
-from .minimiser import Minimiser, PointwiseProblem, Proximal, times
-from .multipliers import Multipliers
+from .minimiser import Minimiser, PointwiseProblem, Proximal
 from .settings import FixedPointSettings
 from .state_limits import StateLimits
+from .update import Update
 
-# J may rise by this share of itself, which is rounding.
-_ROUNDING = 1e-14
+# A gain below this share of J is rounding.
+_ROUNDING = 1e-15
 
 
 class Accuracy(NamedTuple):
-    """What minimising H may still gain as a share of J, how far it may move a control, and by how much a limit or a
-    kink may be off."""
-
-    gain: float
-    residual: float
-    violation: float
+    gain: float  # what minimising H may still gain, as a share of J
+    residual: float  # how far it may move a scaled control
+    violation: float  # how far a limit or a kink may be off
 
 
 class Round(NamedTuple):
@@ -36,96 +31,94 @@ class Round(NamedTuple):
 
 
 class Iteration:
-    def __init__(self, grid: Grid, multipliers: Multipliers, proximal: Proximal, settings: FixedPointSettings) -> None:
-        self._grid, self._multipliers, self._proximal, self._settings = grid, multipliers, proximal, settings
-        self.equations, self._anderson = Equations(grid, multipliers, settings), Anderson(settings.depth)
-        self._cost_scale = grid.instance.cost_scale
-        self._units = self._cost_scale * grid.durations[:, None] / grid.nodes[-1] * np.ones(len(grid.hamiltonian.free))
-        self._damping, self._radius = 0.0, settings.first_radius
+    """`curvature` is what their weights give the controls. A cost below `cost_floor` counts as that."""
 
-    def rounds(self, point: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
-        """They end when one has converged, or when no step lowers J."""
-        multipliers, before, estimates = self._multipliers, None, 0 * self._multipliers.values
-        limits = None
-        while point:
-            scale = max(min(abs(multipliers.objective(point.cost, point.rows)), self._grid.instance.cost_scale), self.floor)
-            if not 1 / self._settings.rescale < (factor := scale / self._cost_scale) < self._settings.rescale:
-                multipliers.rescale(factor)
-                self._cost_scale, self._units, before = scale, self._units * factor, None
-                self._proximal = self._proximal._replace(least_curvature=self._proximal.least_curvature * np.where(self.weightless, factor, 1.0))
-                self._damping /= factor
-                if self._settings.forget:
-                    self._anderson.forget()
-                point = self.equations.linearised_at(point.states, point.policy)[0]
-            costates = self.equations.costates(point)
-            hamiltonian = PointwiseProblem(self._grid, self.equations, point, costates, self._proximal, self._settings)
-            limits = StateLimits(self.equations, multipliers, point, estimates, self._settings, limits)
-            if before:
-                self._learn(before, point, hamiltonian.at_policy.gradient + limits.slope(estimates))
-            estimates = limits.estimates
-            own = np.einsum("rii->ri", hamiltonian.at_policy.hessian)
-            gradient = hamiltonian.at_policy.gradient
-            room = np.where(gradient > 0, point.policy - self._grid.lower, self._grid.upper - point.policy)
-            reach = self._radius * self._settings.soft
-            self._all_damping = np.maximum(self._damping * self._units, (np.abs(gradient) / reach - np.abs(own)) * (room > reach))
-            minimiser = hamiltonian.minimiser(self._all_damping)
+    def __init__(
+        self,
+        equations: Equations,
+        proximal: Proximal,
+        curvature: Array,
+        cost_floor: float,
+        settings: FixedPointSettings,
+    ) -> None:
+        self._equations, self._proximal, self._settings = equations, proximal, settings
+        self._curvature, self._cost_floor = curvature + proximal.weights, cost_floor
+        self._limits, self._update = StateLimits(equations, settings), Update(equations, proximal, settings)
 
-            is_within = multipliers.are_within(point.rows, accuracy.violation)
-            if self._all_damping.any() and is_within.all() and self._is_fixed(point, minimiser, accuracy):
-                self._damping, self._all_damping, minimiser = 0.0, 0 * self._units, hamiltonian.minimiser(0 * self._units)
-            is_fixed = self._is_fixed(point, minimiser, accuracy)
-            yield (now := Round(point, costates, hamiltonian, minimiser, is_fixed and is_within.all()))
+    def rounds(self, found: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
+        """From the equilibrium of a first policy. They end when one has converged, or when no step lowers J."""
+        before = None
+        while found:
+            # 1. The agents' equilibrium for the policy, which the last update has found.
+            if rescaled := self._rescaled(found):
+                found, before = rescaled, None
+            # 2. The costates, and with them H.
+            costates = self._equations.costates(found)
+            hamiltonian = self._hamiltonian(found, costates)
+            self._learn(before, found, hamiltonian)
+            # 3. The minimiser of H at each point.
+            damping = self._update.damping(found.point.policy, hamiltonian.at_policy)
+            minimiser = hamiltonian.minimiser(damping)
+            are_met = found.point.multipliers.are_met(
+                found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation
+            )
+            if are_met.all() and damping.any() and _is_fixed(found, minimiser, accuracy):
+                self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
+                damping, minimiser = 0 * damping, hamiltonian.minimiser(0.0)
+            now = Round(
+                found, costates, hamiltonian, minimiser, are_met.all() and _is_fixed(found, minimiser, accuracy)
+            )
+            yield now
             if now.has_converged:
                 return
-
-            gain = minimiser.gains.sum()
-            if not (is_within | multipliers.is_on_states).all() and (gain < 1e-15 * self._cost_scale or (before and gain < self._settings.settled * multipliers.gain(point.rows))):
-                multipliers.update(point.rows, accuracy.violation)
-                before, point = None, self.equations.equilibrium(point.policy, point.states)
+            # 4. New multipliers once the policy has settled for the old ones, and else a new policy.
+            if not (are_met | found.point.multipliers.rows.is_on_states).all() and self._has_settled(now, before):
+                multipliers = found.point.multipliers.updated(found.levels, are_met, self._settings)
+                guess = found.point._replace(multipliers=multipliers)
+                found, before = self._equations.equilibrium(guess, self._settings.state_error), None
             else:
-                before, point = now, self._updated(now, limits)
+                found, before = self._with_new_policy(now, damping), now
 
-    def _is_fixed(self, point: Equilibrium, minimiser: Minimiser, accuracy: Accuracy) -> bool:
-        residual = np.abs(minimiser.policy - point.policy).max()
-        return bool(minimiser.gains.sum() < accuracy.gain * self._cost_scale and residual < accuracy.residual)
-
-    def _learn(self, before: Round, point: Equilibrium, gradient: Array) -> None:
-        """The damping is the curvature that J had along the last step, beyond that of H."""
-        step, old = point.policy - before.equilibrium.policy, before.hamiltonian.at_policy
-        change = gradient - old.gradient
-        self._anderson.remember(step, change)
-        beyond = np.vdot(step, change - times(old.hessian, step)) / (np.vdot(step, self._units * step) + 1e-300)
-        self._damping = max(float(beyond), self._damping / self._settings.damping_decay) * self._settings.lm
-
-    def _cost(self, point: Equilibrium) -> float:
-        return point.cost + float(self._proximal.values(point.policy).sum())
-
-    def _updated(self, now: Round, limits: StateLimits) -> Equilibrium | None:
-        """By the accelerated step if that lowers J, and else towards the minimiser itself."""
-        point, settings, multipliers = now.equilibrium, self._settings, self._multipliers
-        minimiser, binding = limits.keep(now.hamiltonian, now.minimiser, self._all_damping)
-        cost, rows = self.equations.cost_and_rows(point.states, point.policy)
-        point = point._replace(cost=cost, rows=rows)
-        gradient = now.hamiltonian.at_policy.gradient + limits.slope(multipliers.estimates(point.rows))
-        if self._anderson and (found := self._line_search(point, gradient, self._anderson.step(point.policy, minimiser, binding), settings.accelerated_trials)):
-            return found
-        self._anderson.forget()
-        return self._line_search(point, gradient, minimiser.policy - point.policy, settings.plain_trials)
-
-    def _line_search(self, point: Equilibrium, gradient: Array, step: Array, trials: int) -> Equilibrium | None:
-        """Armijo's rule along the projection of the step."""
-        grid, settings = self._grid, self._settings
-        size = float(np.abs(np.clip(point.policy + step, grid.lower, grid.upper) - point.policy).max())
-        if not size > 0:
+    def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
+        """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
+        multipliers, first = found.point.multipliers, self._equations.grid.instance.cost_scale
+        cost = max(min(abs(multipliers.objective(found.cost, found.levels)), first), self._cost_floor)
+        if max(cost / multipliers.cost, multipliers.cost / cost) < self._settings.rescaling_factor:
             return None
-        length, cost = min(1.0, self._radius / size), self._cost(point)
-        for trial in range(trials):
-            policy = np.clip(point.policy + length * step, grid.lower, grid.upper)
-            slope, rise = float(np.vdot(gradient, policy - point.policy)), np.inf
-            if slope < 0 and (found := self.equations.equilibrium(policy, point.states, point.linearised)):
-                rise = self._cost(found) - cost
-                if rise <= settings.sufficient_fall * slope + _ROUNDING * self._cost_scale:
-                    self._radius = max(2 * length * size, self._radius / (settings.shrink if trial else 1))
-                    return found
-            length *= float(np.clip(slope / (2 * (slope - rise)), 0.1, 0.5)) if np.isfinite(rise) else 0.25
-        return None
+        self._update.forget()
+        return self._equations.linearised_at(found.point._replace(multipliers=multipliers.rescaled(cost)))[0]
+
+    def _hamiltonian(self, found: Equilibrium, costates: Array) -> PointwiseProblem:
+        settings, of_cost = self._settings, found.point.multipliers.cost * self._equations.grid.spans
+        least = np.where(self._curvature > 0, settings.least_curvature * self._curvature, settings.weightless * of_cost)
+        return PointwiseProblem(self._equations, found.point, costates, self._proximal, least, settings)
+
+    def _learn(self, before: Round | None, found: Equilibrium, hamiltonian: PointwiseProblem) -> None:
+        """How the last step changed the slope of H, apart from what the multipliers of limits on the states did."""
+        self._limits.linearise(found, (before.equilibrium if before else found).estimates)
+        if before:
+            gradient = hamiltonian.at_policy.gradient + self._limits.tilt(
+                before.equilibrium.estimates - found.estimates
+            )
+            step = found.point.policy - before.equilibrium.point.policy
+            self._update.learn(step, before.hamiltonian.at_policy, gradient)
+
+    def _has_settled(self, now: Round, before: Round | None) -> bool:
+        gain, multipliers = now.minimiser.gains.sum(), now.equilibrium.point.multipliers
+        is_small = before is not None and gain < self._settings.settled * multipliers.gain(now.equilibrium.levels)
+        return bool(is_small or gain < _ROUNDING * multipliers.cost)
+
+    def _with_new_policy(self, now: Round, damping: Array) -> Equilibrium | None:
+        found = now.equilibrium
+        kept = self._limits.kept(found, now.hamiltonian, now.minimiser, damping)
+        point = found.point._replace(multipliers=kept.multipliers)
+        cost, levels = self._equations.cost_and_levels(point)
+        start = found._replace(point=point, cost=cost, levels=levels)
+        gradient = now.hamiltonian.at_policy.gradient + self._limits.tilt(start.estimates - found.estimates)
+        return self._update.next_equilibrium(start, gradient, kept)
+
+
+def _is_fixed(found: Equilibrium, minimiser: Minimiser, accuracy: Accuracy) -> bool:
+    _, policy, multipliers = found.point
+    is_near = np.abs(minimiser.policy - policy).max() < accuracy.residual
+    return bool(is_near and minimiser.gains.sum() < accuracy.gain * multipliers.cost)

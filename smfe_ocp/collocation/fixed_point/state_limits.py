@@ -4,32 +4,44 @@ Such limits at neighbouring times are nearly the same function of the policy, so
 of steps to move a multiplier's mass along. Here it is Newton's step on the dual (Bertsekas, 1982a, section 2.3).
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array, Indices
-from .equations import Equations, Equilibrium
-from .minimiser import Minimiser, PointwiseProblem, solve_unless_held, times
-from .multipliers import Multipliers
+from .equations import Equations, Equilibrium, Point
+from .minimiser import Minimiser, PointwiseProblem, diagonals, quadratic_form, solve_unless_held
+from .multipliers import NO_PENALTY, Multipliers
 from .settings import FixedPointSettings
 
-
-_LENGTHS = 2.0 ** np.arange(-24, 7)
+# The multiples of Newton's step at which the slope of the dual is looked at.
+_LENGTHS = np.append(0.0, 2.0 ** np.arange(-24, 7))
+# Added to a diagonal as a share of it, so that limits which are one to rounding can be solved for.
+_REGULARISATION = 1e-12
 
 
 class Binding(NamedTuple):
-    """Limits that a step keeps: their `gradients` by the policy, and how far each multiplier lowers the minimiser
-    and each limit."""
+    """Limits with their `gradients` by the policy, and how far each one's multiplier lowers the minimiser and them."""
 
     gradients: Array
     of_policy: Array
     of_limits: Array
 
+    def only(self, limits: Indices) -> "Binding":
+        return Binding(self.gradients[:, limits], self.of_policy[..., limits], self.of_limits[np.ix_(limits, limits)])
+
     def keeping(self, steps: Array) -> Array:
-        """What the multipliers take off these steps, which are along the last axis."""
-        changes = self.gradients.reshape(-1, len(self.of_limits)).T @ steps.reshape(-1, steps.shape[-1])
-        return self.of_policy @ np.linalg.solve(self.of_limits, changes)
+        """What the multipliers must take off these steps, which are along the last axis, to keep the limits."""
+        return self.of_policy @ np.linalg.solve(self.of_limits, self.gradients.T @ steps.reshape(-1, steps.shape[-1]))
+
+
+class Kept(NamedTuple):
+    """With these multipliers the minimiser of H is also that of the augmented cost, with the limits linearised."""
+
+    multipliers: Multipliers
+    minimiser: Minimiser
+    binding: Binding | None
 
 
 def _least_nonnegative(matrix: Array, right: Array) -> Array:
@@ -39,75 +51,92 @@ def _least_nonnegative(matrix: Array, right: Array) -> Array:
     from scipy import linalg, optimize  # too slow to import for a run that does not need it
 
     sizes = np.sqrt(np.diag(matrix))
-    root = np.linalg.cholesky(matrix / np.outer(sizes, sizes) + 1e-13 * np.eye(len(sizes)))
+    root = np.linalg.cholesky(matrix / np.outer(sizes, sizes))
     target = linalg.solve_triangular(root, right / sizes, lower=True, check_finite=False)
     return np.asarray(optimize.nnls(root.T, target, maxiter=30 * len(sizes))[0] / sizes)
 
 
 class StateLimits:
-    """Those that are near at an equilibrium, linearised in the policy."""
+    """The terminal limits, and the others where they are near, linearised in the policy."""
 
-    def __init__(
-        self, equations: Equations, multipliers: Multipliers, point: Equilibrium, old: Array, settings: FixedPointSettings, last=None
-    ) -> None:
-        self._equations, self._multipliers, self._point, self._settings = equations, multipliers, point, settings
-        self._grid = equations._grid
-        self.estimates = multipliers.estimates(point.rows)
-        is_near = (point.rows > -settings.near) | (multipliers.state_rows < 0) | (multipliers.values != 0) | (old > 0)
-        self._near: Indices = np.flatnonzero(multipliers.is_on_states & is_near)
-        self._made_at = point.policy
-        if last and np.abs(last._made_at - point.policy).max() < settings.reuse and np.isin(self._near, last._near).all():
-            self._made_at, self._near, self._gradients = last._made_at, last._near, last._gradients
-        else:
-            self._gradients = equations.influence(point, self._near)
+    def __init__(self, equations: Equations, settings: FixedPointSettings) -> None:
+        self._equations, self._settings, self._grid = equations, settings, equations.grid
+        self._near: Indices = np.empty(0, dtype=np.intp)
+        self._gradients = np.empty((self._grid.lower.size, 0))
+        self._policy = np.full(self._grid.lower.shape, np.inf)
 
-    def slope(self, multipliers: Array) -> Array:
-        """What the slope of H would gain if the limits had these in place of their estimates."""
-        return self._gradients @ (multipliers - self.estimates)[self._near]
+    def linearise(self, found: Equilibrium, earlier_estimates: Array) -> None:
+        """Old gradients serve while the policy has barely moved, since they only shape the steps."""
+        settings, (_, policy, multipliers) = self._settings, found.point
+        is_near = (found.levels > -settings.near_a_limit) | (multipliers.values != 0) | (earlier_estimates > 0)
+        is_near[multipliers.rows.first_terminal :] = True
+        is_near &= multipliers.rows.is_on_states
+        if is_near[self._near].sum() == is_near.sum() and np.abs(policy - self._policy).max() < settings.barely_moved:
+            return
+        self._near, self._policy = np.flatnonzero(is_near), policy
+        slopes = self._equations.influence(found, self._near) if len(self._near) else np.empty(0)
+        self._gradients = slopes.reshape(policy.size, len(self._near))
 
-    def keep(self, hamiltonian: PointwiseProblem, minimiser: Minimiser, damping: Array) -> tuple[Minimiser, Binding | None]:
-        """Set the multipliers with which the minimiser of H keeps the limits, and return that minimiser."""
-        multipliers, point, near, settings = self._multipliers, self._point, self._near, self._settings
+    def tilt(self, change: Array) -> Array:
+        """What a change of all multipliers adds to the slope of H through these limits."""
+        return (self._gradients @ change[self._near]).reshape(self._policy.shape)
+
+    def kept(self, found: Equilibrium, hamiltonian: PointwiseProblem, minimiser: Minimiser, damping: Array) -> Kept:
+        """Multipliers with which the minimiser of H keeps the limits. The given `minimiser` is that for the estimates."""
+        settings, near, point, multipliers = self._settings, self._near, found.point, found.point.multipliers
         if not len(near):
-            return minimiser, None
-        old, penalties, first = multipliers.values[near], multipliers.penalties[near], self.estimates[near]
-        # As in stabilised SQP (Wright, 1998), they may move the further the less the limits are off.
-        share = np.clip(multipliers.violations(point.rows)[near].max() / settings.reach, settings.least_share, 1.0)
-        gradients, values, old = self._gradients, first, np.maximum(old, 0)
-        flat, softness = gradients.reshape(-1, len(near)), share / penalties
-        for count in range(settings.dual_steps + 1):
-            rows, compliance = self._with_statics(values)
-            change = minimiser.policy - point.policy
-            rows, is_held = rows + change.ravel() @ flat, minimiser.is_held
-            of_policy = solve_unless_held(minimiser.curvature, is_held, gradients * ~is_held[..., None])
-            of_limits = flat.T @ of_policy.reshape(flat.shape)
-            np.einsum("ii->i", of_limits)[:] = np.diag(of_limits) * (1 + 1e-12) + softness + compliance
-            slope = rows - softness * (values - old)
-            step = _least_nonnegative(of_limits, slope + of_limits @ values) - values
-            size = np.vdot(change, times(minimiser.curvature, change))
-            if count == settings.dual_steps or step @ slope <= settings.dual_agreement * size:
+            return Kept(multipliers, minimiser, None)
+        # As in stabilised SQP (Wright, 1998), the multipliers may move the further, the less the limits are off.
+        violation = multipliers.violations(found.levels)[near].max()
+        softness = np.clip(settings.softness * violation, settings.least_softness, 1.0) / multipliers.penalties[near]
+        centre, values = np.maximum(multipliers.values[near], 0), (first := found.estimates[near])
+        for steps_left in reversed(range(settings.dual_steps + 1)):
+            change, (levels, compliance) = minimiser.policy - point.policy, self._at_best_statics(found, values)
+            levels += change.ravel() @ self._gradients
+            binding = self._responses(minimiser, compliance + softness)
+            slope = levels - softness * (values - centre)
+            step = _least_nonnegative(binding.of_limits, slope + binding.of_limits @ values) - values
+            if not steps_left or step @ slope <= settings.dual_error * quadratic_form(minimiser.curvature, change):
                 break
-            pull = gradients @ step
-            moves = np.where(is_held, pull / np.einsum("rii->ri", minimiser.curvature), of_policy @ step)
-            aims = minimiser.policy - is_held * minimiser.gradient / np.einsum("rii->ri", minimiser.curvature)
             longest = (values[step < 0] / -step[step < 0]).min(initial=np.inf)
-            lengths = np.append(0.0, np.minimum(_LENGTHS, longest))
-            policies = np.minimum(np.maximum(aims - lengths[:, None, None] * moves, self._grid.lower), self._grid.upper)
-            slopes = step @ slope - lengths * (step**2 @ (softness + compliance)) + (policies - minimiser.policy).reshape(len(lengths), -1) @ pull.ravel()
-            length = np.interp(0.0, np.maximum.accumulate(-slopes), lengths)
+            length = self._best_length(minimiser, binding, step, step @ slope, compliance + softness, longest)
             values = np.maximum(values + length * step, 0.0)
-            minimiser = hamiltonian.minimiser(damping, gradients @ (values - first))
-        binds = values > 0
-        multipliers.values[near] = np.where(binds, values - penalties * rows, np.minimum(-penalties * rows, 0))
-        return minimiser, Binding(gradients[..., binds], of_policy[..., binds], of_limits[np.ix_(binds, binds)]) if binds.any() else None
+            minimiser = hamiltonian.minimiser(damping, (self._gradients @ (values - first)).reshape(change.shape))
 
-    def _with_statics(self, values: Array) -> tuple[Array, Array]:
-        """The rows, and how they give way to their multipliers, as a deficit does."""
-        multipliers, near = self._multipliers, self._near
-        rows, compliance, is_final = self._point.rows[near], np.zeros(len(near)), near >= multipliers.first_terminal
-        if is_final.any():
-            final, (given, stiff) = near[is_final] - multipliers.first_terminal, map(np.copy, multipliers.terminal)
-            given[final], stiff[final] = values[is_final] + 1e-200, 1e-300
-            end = self._equations.at_end(self._point.states, (given, stiff))
-            rows[is_final], compliance[is_final] = end.rows[final], end.compliance[final]
-        return rows, compliance
+        # Those whose estimates are these `values` once the step is taken. So the augmented cost falls along it.
+        shifted, new = values - multipliers.penalties[near] * levels, multipliers.values.copy()
+        new[near] = np.where(values > 0, shifted, np.minimum(shifted, 0))
+        return Kept(
+            replace(multipliers, values=new), minimiser, binding.only(values.nonzero()[0]) if values.any() else None
+        )
+
+    def _responses(self, minimiser: Minimiser, compliance: Array) -> Binding:
+        pulls = self._gradients.reshape(*minimiser.policy.shape, -1) * ~minimiser.is_held[..., None]
+        of_policy = solve_unless_held(minimiser.curvature, minimiser.is_held, pulls)
+        of_limits = self._gradients.T @ of_policy.reshape(self._gradients.shape)
+        diagonals(of_limits)[:] += compliance + _REGULARISATION * diagonals(of_limits)
+        return Binding(self._gradients, of_policy, of_limits)
+
+    def _best_length(
+        self, minimiser: Minimiser, binding: Binding, step: Array, slope: float, compliance: Array, longest: float
+    ) -> float:
+        """Where the dual stops rising along a step, as controls meet their bounds and leave them."""
+        pull, own = self._gradients @ step, diagonals(minimiser.curvature)
+        start = minimiser.policy - minimiser.is_held * minimiser.gradient / own
+        moves = np.where(minimiser.is_held, pull.reshape(own.shape) / own, binding.of_policy @ step)
+        lengths = np.minimum(_LENGTHS, longest)
+        changes = self._grid.clip(start - lengths[:, None, None] * moves) - minimiser.policy
+        slopes = slope - lengths * (step**2 @ compliance) + changes.reshape(len(lengths), -1) @ pull
+        return float(np.interp(0.0, np.maximum.accumulate(-slopes), lengths))
+
+    def _at_best_statics(self, found: Equilibrium, values: Array) -> tuple[Array, Array]:
+        """The levels of the limits for these multipliers, and how fast they give way to them, as a deficit does."""
+        (states, policy, multipliers), near = found.point, self._near
+        levels, compliance = found.levels[near], np.zeros(len(near))
+        if len(final := near[near >= multipliers.rows.first_terminal]):
+            given, penalties = multipliers.values.copy(), multipliers.penalties.copy()
+            # At exactly zero the derivative would be that for a limit without effect.
+            given[final], penalties[final] = values[-len(final) :] + np.sqrt(NO_PENALTY), NO_PENALTY
+            end = self._equations.at_end(Point(states, policy, replace(multipliers, values=given, penalties=penalties)))
+            levels[-len(final) :], compliance[-len(final) :] = end.levels[: len(final)], end.compliance[: len(final)]
+        return levels, compliance

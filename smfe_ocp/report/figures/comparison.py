@@ -51,7 +51,8 @@ def _gaps(axes: Axes, comparing: Comparing, axis: TimeAxis) -> None:
 
 
 def _history(axes: Axes, indirect: Reading) -> None:
-    if residuals := [entry["residual"] for entry in indirect.record.history]:
+    history = indirect.record.history
+    if residuals := [entry["residual"] for entry in history]:
         _on_log_axis(axes, np.arange(1, len(residuals) + 1), residuals, color="black")
     else:
         _nothing(axes, "It ended before its first iteration")

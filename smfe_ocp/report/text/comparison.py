@@ -13,6 +13,7 @@ from .layout import fields, number, paragraphs, spans, table
 from .solution import certificate_verdict, curvature_verdict
 
 _CAUSES = {"rounding": "the rounding of the table's numbers", "time_step": "the table's coarse time step"}
+_SOLVERS: dict[str | None, str] = {"ipopt": "IPOPT", "fixed_point": "fixed point", "interior_point": "interior point"}
 _MOST_VIOLATIONS = 5
 # The falling direction is described by the levers that move by at least this share of the most.
 _NOTABLE = 0.25
@@ -22,6 +23,7 @@ def _column(reading: Reading) -> list[str]:
     record = reading.record
     return [
         record.method,
+        _SOLVERS.get(record.solver, "-"),
         record.status.replace("_", " ") + ", cut short" * (reading.converged and bool(record.cut_short)),
         number(reading.objective if reading.converged else None, ".10g"),
         "passed" if reading.certificate.passed and reading.converged else "FAILED",
@@ -160,7 +162,7 @@ def _replay(comparing: Comparing) -> str:
 
 
 def describe_comparison(comparing: Comparing) -> str:
-    labels = ["Method", "Status", "Cost J", "Certificate", "Curvature", "Intervals", "Iterations", "Seconds"]
+    labels = ["Method", "Solver", "Status", "Cost J", "Certificate", "Curvature", "Intervals", "Iterations", "Seconds"]
     gaps = [
         ("Objective gap", number(comparing.objective_gap, ".1e") + " (relative)"),
         *((f"{kind.title()} gap", number(gap, ".1e")) for kind, gap in comparing.largest_gaps().items()),

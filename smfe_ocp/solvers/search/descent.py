@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...base.arrays import Array
+from ...collocation.mesh import halved
 from ...collocation.scheme import MIDPOINT
 from ...collocation.trajectory import Trajectory
 from ...model.formulation import Formulation
@@ -56,7 +57,11 @@ def _descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[
     # A cold start need not keep the limits. A neighbour must, or it slides back to the optimum that it came from.
     descent = Descent(guess, softness=barrier, barrier=barrier, iterations_left=settings.descent_iterations)
     while True:
-        nodes = guess.nodes if guess.mixture else first_mesh(model, guess, model.breaks, settings.exploring_fineness)
+        if descent.too_wide is not None:
+            guess = guess.with_nodes(halved(guess.nodes, descent.too_wide))
+            descent = descent._replace(trajectory=guess)
+        keeps_nodes = guess.mixture or descent.too_wide is not None
+        nodes = guess.nodes if keeps_nodes else first_mesh(model, guess, model.breaks, settings.exploring_fineness)
         watch = _Watch(solver, nodes, known)
         descent = solver.method.descend(solver, descent, nodes, formulation, watch)
         if watch.basin:
@@ -64,5 +69,6 @@ def _descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[
         guess = solver.effort.last = descent.trajectory
         if not descent.failure:
             return tidied(model, guess, settings)
-        if not watch.needs_a_new_mesh or guess.mixture or descent.iterations_left <= 0:
+        has_a_better_mesh = descent.too_wide is not None or (watch.needs_a_new_mesh and not guess.mixture)
+        if not has_a_better_mesh or descent.iterations_left <= 0:
             raise Stalled(descent.failure, guess)

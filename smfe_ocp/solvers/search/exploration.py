@@ -120,6 +120,8 @@ def explore(solver: Solver, landscape: Landscape, starts: int | None) -> None:
         _multistart(solver, landscape, islice(policies, starts or settings.least_starts))
     if starts is not None and starts < settings.starts_with_neighbours:
         return
+    if not (landscape.optima or settings.retries_failures):
+        return
     if landscape.optima and _may_have_others(model, landscape):
         _search_neighbourhoods(solver, landscape)
     further = takewhile(lambda _: _expects_more_optima(landscape) and _has_budget(solver, landscape), policies)

@@ -140,11 +140,11 @@ def _deficit_advice(model: Model, least: _Least) -> str:
     )
 
 
-def feasible_start(solver: Solver) -> Verdict:
-    """Raises Infeasible if the least violation is clearly too large."""
+def simple_start(solver: Solver) -> tuple[Verdict, bool]:
+    """A constant policy that keeps the caps, if there is one, and whether it keeps all limits."""
     model, settings, deficit = solver.model, solver.settings, solver.model.limits.deficit
     if not model.caps and deficit is None:
-        return Verdict()
+        return Verdict(), True
     strictest, cheapest = (constant_policy(model, levels) for levels in model.extreme_levels)
     recommended, verdict = recommended_policy(model), Verdict()
     for policy in (recommended, cheapest, strictest):
@@ -153,8 +153,19 @@ def feasible_start(solver: Solver) -> Verdict:
             if _keeps_the_caps(model, rough, settings.enough_room):
                 spent = -rough.final[model.states["B"]].item()
                 if deficit is None or spent <= (1 - settings.enough_room) * (model.scenario.budget + deficit):
-                    return Verdict(None if policy is recommended else policy)
+                    return Verdict(None if policy is recommended else policy), True
                 verdict = Verdict(policy)
+    return verdict, False
+
+
+def feasible_start(solver: Solver) -> Verdict:
+    """Raises Infeasible if the least violation is clearly too large."""
+    model, settings, deficit = solver.model, solver.settings, solver.model.limits.deficit
+    verdict, is_settled = simple_start(solver)
+    if is_settled:
+        return verdict
+    strictest, cheapest = (constant_policy(model, levels) for levels in model.extreme_levels)
+    recommended = recommended_policy(model)
 
     def solver_for(objective: str) -> Solver:
         log.info("no simple policy keeps the hard limits, so the %s is minimised first", objective)
