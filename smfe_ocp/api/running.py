@@ -19,8 +19,9 @@ from ..results.records import Record
 from ..scenario import Scenario
 from ..scenario.policy import Policy
 from ..solvers.branches import Optimum
-from ..solvers.job import Job, Outcome, Progress, nothing_found, out_of_time, with_tolerance_in_reach
+from ..solvers.job import Job, Progress, nothing_found, out_of_time, with_tolerance_in_reach
 from ..solvers.options import Options
+from ..solvers.outcome import Outcome
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
 OnProgress: TypeAlias = Callable[[Progress], object] | None

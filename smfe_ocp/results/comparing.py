@@ -49,7 +49,7 @@ class Comparing:
         return abs(other - one) / self.direct.model().cost_scale(one) if self.both_converged else None
 
     @property
-    def _fell_back(self) -> bool:
+    def fell_back(self) -> bool:
         return self.indirect.record.solver == "interior_point"
 
     @property
@@ -71,7 +71,7 @@ class Comparing:
     def message(self) -> str:
         if self.agree:
             same = "both methods found the same " + ("relaxed optimum" if self.direct.result.relaxed else "optimum")
-            return same + ", but by solving one NLP, so they do not check each other" * self._fell_back
+            return same + ", but by solving one NLP, so they do not check each other" * self.fell_back
         if self._solvers_agree and self.replay:
             return (
                 f"both methods found J = {self.direct.objective:.8g}, but the replay of their policy "

@@ -73,9 +73,8 @@ def _row(solution: Solution, compared: bool) -> Row:
 
 def _compared_row(scenario: Scenario, settings: dict[str, Any]) -> Row:
     both = compare(scenario, **{name: value for name, value in settings.items() if name not in ("method", "damping")})
-    row = _row(both.direct, compared=True) | {
-        name: getattr(both, name) for name in (*_GAPS[1:], "agree", "independent", "message")
-    }
+    row = _row(both.direct, compared=True)
+    row |= {name: getattr(both, name) for name in (*_GAPS[1:], "agree", "independent", "message")}
     row["indirect_objective"] = both.indirect.objective if both.indirect.status == "converged" else None
     row["replay_gap"] = both.replay and both.replay["gap"]
     return row | {"ok": both.agree, "search_complete": both.direct.search_complete and both.indirect.search_complete}

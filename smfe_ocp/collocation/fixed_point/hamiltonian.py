@@ -26,7 +26,7 @@ def _smoothed(rows: ca.SX, highest: float, multipliers: ca.SX, penalties: ca.SX)
 
 
 class _Augmented:
-    """Of one point. Its `rows` are the limits and then the arguments of the kinks, each with a multiplier and a penalty.
+    """Of one point. Its `rows` are the limits and then the kinks' arguments, each with a multiplier and a penalty.
 
     `unlifted` puts the smoothed kinks, plus their `offsets`, in place of the lifts among `u`.
     """
@@ -56,7 +56,7 @@ class _Augmented:
 class Hamiltonian:
     """Functions of the time, scaled states, scaled `free` controls, and each row's multiplier and penalty.
 
-    Lifts are not free, nor are controls that follow a leader: `source` has for each control the free one that it copies.
+    Lifts are not free, nor are controls that follow a leader: `source` has the free control that each one copies.
     The last input of each function is the parameters, followed by the scales of the states and of the controls.
     """
 

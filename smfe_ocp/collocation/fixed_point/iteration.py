@@ -1,11 +1,12 @@
 """The fixed-point iteration itself. A round has the steps of the paper's Algorithm 1, and is safeguarded."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, Mask
 from .equations import Equations, Equilibrium
 from .minimiser import Minimiser, PointwiseProblem, Proximal
 from .settings import FixedPointSettings
@@ -26,7 +27,9 @@ class Round(NamedTuple):
     equilibrium: Equilibrium
     costates: Array
     hamiltonian: PointwiseProblem
+    damping: Array
     minimiser: Minimiser
+    are_met: Mask  # for each limit and kink
     has_converged: bool
 
 
@@ -48,36 +51,24 @@ class Iteration:
     def rounds(self, found: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
         """From the equilibrium of a first policy. They end when one has converged, or when no step lowers J."""
         before = None
-        while found:
-            # 1. The agents' equilibrium for the policy, which the last update has found.
-            if rescaled := self._rescaled(found):
-                found, before = rescaled, None
-            # 2. The costates, and with them H.
-            costates = self._equations.costates(found)
-            hamiltonian = self._hamiltonian(found, costates)
-            self._learn(before, found, hamiltonian)
-            # 3. The minimiser of H at each point.
-            damping = self._update.damping(found.point.policy, hamiltonian.at_policy)
-            minimiser = hamiltonian.minimiser(damping)
-            are_met = found.point.multipliers.are_met(
-                found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation
-            )
-            if are_met.all() and damping.any() and _is_fixed(found, minimiser, accuracy):
-                self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
-                damping, minimiser = 0 * damping, hamiltonian.minimiser(0.0)
-            now = Round(
-                found, costates, hamiltonian, minimiser, are_met.all() and _is_fixed(found, minimiser, accuracy)
-            )
-            yield now
-            if now.has_converged:
-                return
-            # 4. New multipliers once the policy has settled for the old ones, and else a new policy.
-            if not (are_met | found.point.multipliers.rows.is_on_states).all() and self._has_settled(now, before):
-                multipliers = found.point.multipliers.updated(found.levels, are_met, self._settings)
-                guess = found.point._replace(multipliers=multipliers)
-                found, before = self._equations.equilibrium(guess, self._settings.state_error), None
-            else:
-                found, before = self._with_new_policy(now, damping), now
+        with suppress(np.linalg.LinAlgError):
+            while found:
+                # 1. The agents' equilibrium under the policy, which the last update has found.
+                if rescaled := self._rescaled(found):
+                    found, before = rescaled, None
+                # 2. The costates, and with them H.
+                costates = self._equations.costates(found)
+                hamiltonian = self._hamiltonian(found, costates)
+                self._learn(before, found, hamiltonian)
+                # 3. The minimiser of H at each point.
+                yield (now := self._minimised(found, costates, hamiltonian, accuracy))
+                if now.has_converged:
+                    return
+                # 4. New multipliers if the policy has settled for the old ones, and else a new policy.
+                if self._needs_new_multipliers(now, has_moved=before is not None):
+                    found, before = self._with_new_multipliers(now), None
+                else:
+                    found, before = self._with_new_policy(now), now
 
     def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
         """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
@@ -103,22 +94,42 @@ class Iteration:
             step = found.point.policy - before.equilibrium.point.policy
             self._update.learn(step, before.hamiltonian.at_policy, gradient)
 
-    def _has_settled(self, now: Round, before: Round | None) -> bool:
-        gain, multipliers = now.minimiser.gains.sum(), now.equilibrium.point.multipliers
-        is_small = before is not None and gain < self._settings.settled * multipliers.gain(now.equilibrium.levels)
-        return bool(is_small or gain < _ROUNDING * multipliers.cost)
+    def _minimised(
+        self, found: Equilibrium, costates: Array, hamiltonian: PointwiseProblem, accuracy: Accuracy
+    ) -> Round:
+        _, policy, multipliers = found.point
+        are_met = multipliers.are_met(found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation)
 
-    def _with_new_policy(self, now: Round, damping: Array) -> Equilibrium | None:
+        def with_damping(damping: Array) -> Round:
+            minimiser = hamiltonian.minimiser(damping)
+            is_near = np.abs(minimiser.policy - policy).max() < accuracy.residual
+            has_converged = is_near and minimiser.gain < accuracy.gain * multipliers.cost and are_met.all()
+            return Round(found, costates, hamiltonian, damping, minimiser, are_met, bool(has_converged))
+
+        now = with_damping(self._update.damping(policy, hamiltonian.at_policy))
+        if not (now.has_converged and now.damping.any()):
+            return now
+        self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
+        return with_damping(0 * now.damping)
+
+    def _needs_new_multipliers(self, now: Round, has_moved: bool) -> bool:
+        gain, multipliers = now.minimiser.gain, now.equilibrium.point.multipliers
+        if (now.are_met | multipliers.rows.is_on_states).all():
+            return False
+        has_settled = has_moved and gain < self._settings.settled * multipliers.gain(now.equilibrium.levels)
+        return has_settled or gain < _ROUNDING * multipliers.cost
+
+    def _with_new_multipliers(self, now: Round) -> Equilibrium | None:
+        """Those of the kinks change the dynamics a little."""
+        point = now.equilibrium.point
+        multipliers = point.multipliers.updated(now.equilibrium.levels, now.are_met, self._settings)
+        return self._equations.equilibrium(point._replace(multipliers=multipliers), self._settings.state_error)
+
+    def _with_new_policy(self, now: Round) -> Equilibrium | None:
         found = now.equilibrium
-        kept = self._limits.kept(found, now.hamiltonian, now.minimiser, damping)
+        kept = self._limits.kept(found, now.hamiltonian, now.minimiser, now.damping)
         point = found.point._replace(multipliers=kept.multipliers)
         cost, levels = self._equations.cost_and_levels(point)
         start = found._replace(point=point, cost=cost, levels=levels)
         gradient = now.hamiltonian.at_policy.gradient + self._limits.tilt(start.estimates - found.estimates)
         return self._update.next_equilibrium(start, gradient, kept)
-
-
-def _is_fixed(found: Equilibrium, minimiser: Minimiser, accuracy: Accuracy) -> bool:
-    _, policy, multipliers = found.point
-    is_near = np.abs(minimiser.policy - policy).max() < accuracy.residual
-    return bool(is_near and minimiser.gains.sum() < accuracy.gain * multipliers.cost)

@@ -31,13 +31,21 @@ class Expansion(NamedTuple):
 
 
 class Minimiser(NamedTuple):
-    """`gains` are what H falls by in each row. The `gradient` is that there, and the `curvature` is positive."""
+    """`gains` are what H falls by in each row, and about `left` could still be gained.
+
+    The `gradient` is that at the minimiser, and the `curvature` is positive.
+    """
 
     policy: Array
     gains: Array
+    left: float
     gradient: Array
     curvature: Array
     is_held: Mask  # by a bound
+
+    @property
+    def gain(self) -> float:
+        return float(self.gains.sum()) + self.left
 
 
 def diagonals(matrices: Array) -> Array:
@@ -72,8 +80,19 @@ def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
     return np.asarray(scaled * units)
 
 
+def _share_to_the_bottom(step: Array, start: Expansion, end: Expansion) -> Array:
+    """Of a step along which H has risen: by Newton's step back from its end, or else to where the two tangents meet.
+
+    The first is exact where the step has run into a penalty, and the second where it has crossed a kink.
+    """
+    first, last = (start.gradient * step).sum(axis=1), (end.gradient * step).sum(axis=1)
+    newton = 1 - last / np.einsum("ri,rij,rj->r", step, end.hessian, step)
+    meeting = np.nan_to_num((end.value - start.value - last) / (first - last), nan=0.25)
+    return np.asarray(np.where((newton > 0) & (newton < 0.9), newton, np.clip(meeting, 0.01, 0.5)))
+
+
 class PointwiseProblem:
-    """H as a function of the policy alone, at given states and costates. Its `least_curvature` is only for the steps."""
+    """H as a function of the policy alone, at given states and costates. `least_curvature` only shapes the steps."""
 
     def __init__(
         self,
@@ -120,18 +139,20 @@ class PointwiseProblem:
             diagonals(curvature)[:] += damping
             step = solve_unless_held(curvature, is_held, (now.gradient * ~is_held)[..., None])[..., 0]
             trial = grid.clip(policy - lengths * step)
-            (value, gradient, hessian), change = self._expansion(trial), trial - self._policy
-            value += ((tilt + damping * change / 2) * change).sum(axis=1)
-            gradient += tilt + damping * change
-            fails = ~((value <= now.value + rounding) & np.isfinite(hessian).all(axis=(1, 2)))
+            there, change = self._expansion(trial), trial - self._policy
+            there.value[:] += ((tilt + damping * change / 2) * change).sum(axis=1)
+            there.gradient[:] += tilt + damping * change
+            fails = ~((there.value <= now.value + rounding) & np.isfinite(there.hessian).all(axis=(1, 2)))
             if fails.any():
-                for new, old in zip((trial, value, gradient, hessian), (policy, *now), strict=True):
+                reached = np.abs(trial - policy).max(axis=1) / (np.abs(step).max(axis=1) + 1e-300)
+                lengths = np.where(fails, reached * _share_to_the_bottom(trial - policy, now, there), 1.0)[:, None]
+                for new, old in zip((trial, *there), (policy, *now), strict=True):
                     new[fails] = old[fails]
-            policy, now, lengths = trial, Expansion(value, gradient, hessian), np.where(fails[:, None], lengths / 4, 1)
-            gains, is_held = self.at_policy.value - value, self._is_held(policy, gradient)
-            if (
-                np.vdot(gradient * ~is_held, gradient / diagonals(curvature))
-                <= settings.minimised * gains.sum() + rounding
-            ):
+            else:
+                lengths[:] = 1.0
+            policy, now, gains = trial, there, self.at_policy.value - there.value
+            is_held = self._is_held(policy, now.gradient)
+            rest = grid.clip(policy - now.gradient / diagonals(curvature)) - policy
+            if (left := -float(np.vdot(now.gradient, rest))) <= settings.minimised * gains.sum() + rounding:
                 break
-        return Minimiser(policy, gains, now.gradient, curvature, is_held)
+        return Minimiser(policy, gains, left, now.gradient, curvature, is_held)

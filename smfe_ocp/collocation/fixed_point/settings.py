@@ -26,7 +26,7 @@ class FixedPointSettings:
 
     # --- The minimiser of H
     # Newton's steps end when the next would add this share to the gain. One is exact unless a bound or kink is met.
-    most_newton_steps: int = 4
+    most_newton_steps: int = 8
     minimised: float = 1e-2
     # A step assumes at least this share of a control's own curvature, and the next number for one without a weight.
     least_curvature: float = 1e-3

@@ -51,12 +51,12 @@ def _gaps(axes: Axes, comparing: Comparing, axis: TimeAxis) -> None:
 
 
 def _history(axes: Axes, indirect: Reading) -> None:
-    history = indirect.record.history
-    if residuals := [entry["residual"] for entry in history]:
+    if residuals := [entry["residual"] for entry in indirect.record.history]:
         _on_log_axis(axes, np.arange(1, len(residuals) + 1), residuals, color="black")
     else:
-        _nothing(axes, "It ended before its first iteration")
-    label(axes, "Indirect solver, over all starts and meshes", "Iteration", "Distance to the minimiser of H")
+        _nothing(axes, "It ended before its first round")
+    solver = "Fixed point and its fallback" if indirect.record.solver == "interior_point" else "Fixed point"
+    label(axes, f"{solver}, over all starts and meshes", "Round", "Residual: distance to the minimiser of H")
 
 
 def _equations(axes: Axes, audit: Audit) -> None:
@@ -107,6 +107,8 @@ def comparison_figure(comparing: Comparing) -> Figure:
     scenario, audit = comparing.direct.scenario, comparing.audit
     axis, mean = TimeAxis(scenario), ", mean over groups" * bool(scenario.groups)
     title = "Direct and indirect solutions " + ("agree" if comparing.agree else "DO NOT AGREE")
+    if comparing.agree and comparing.fell_back:
+        title += ", but are not independent"
     if comparing.replay and comparing.replay.fault:
         title = "The replay DOES NOT AGREE with the solvers"
     count = 4 + (2 + bool(audit.equations) + bool(audit.overlay) + bool(audit.direction) if audit else 0)
