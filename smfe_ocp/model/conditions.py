@@ -37,7 +37,8 @@ class DiscreteConditions(PosedProblem):
         self._proximal = Proximal(units * grid.of_free(self.proximal_weights), policy)
         self._curvature = units * grid.of_free(self.own_curvature)
         self.equations = Equations(grid, settings)
-        self.iteration = Iteration(self.equations, self._proximal, self._curvature, model.cost_floor, settings)
+        cost_range = model.cost_floor, max(model.usual_cost, self.instance.cost_scale)
+        self.iteration = Iteration(self.equations, self._proximal, self._curvature, cost_range, settings)
 
     def first_equilibrium(self, is_rough: bool) -> Equilibrium | None:
         settings, grid = self._steering, self._grid
@@ -58,7 +59,7 @@ class DiscreteConditions(PosedProblem):
         curvature = np.where(self._curvature > 0, self._curvature, multipliers.cost * grid.spans)
         change = grid.clip(policy - now.hamiltonian.at_policy.gradient / curvature) - policy
         residual = float(np.abs(self.levers(change[:, grid.hamiltonian.source])).max())
-        objective = multipliers.objective(found.cost, found.levels)
+        objective = multipliers.objective(found.cost, found.levels) + multipliers.excess(found.levels)
         return {"objective": objective, "residual": residual, "intervals": len(grid.widths)}
 
     def trajectory(self, now: Round) -> Trajectory:

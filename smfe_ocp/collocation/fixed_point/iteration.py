@@ -10,7 +10,7 @@ from ...base.arrays import Array, Mask
 from .equations import Equations, Equilibrium
 from .minimiser import Minimiser, PointwiseProblem, Proximal
 from .settings import FixedPointSettings
-from .state_limits import StateLimits
+from .state_limits import Kept, StateLimits
 from .update import Update
 
 # A gain below this share of J is rounding.
@@ -34,18 +34,21 @@ class Round(NamedTuple):
 
 
 class Iteration:
-    """`curvature` is what their weights give the controls. A cost below `cost_floor` counts as that."""
+    """`curvature` is what their weights give the controls.
+
+    `cost_range` has the least that J counts as, and the most that the price of exceeding the limits raises it to.
+    """
 
     def __init__(
         self,
         equations: Equations,
         proximal: Proximal,
         curvature: Array,
-        cost_floor: float,
+        cost_range: tuple[float, float],
         settings: FixedPointSettings,
     ) -> None:
         self._equations, self._proximal, self._settings = equations, proximal, settings
-        self._curvature, self._cost_floor = curvature + proximal.weights, cost_floor
+        self._curvature, self._cost_range = curvature + proximal.weights, cost_range
         self._limits, self._update = StateLimits(equations, settings), Update(equations, proximal, settings)
 
     def rounds(self, found: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
@@ -72,8 +75,9 @@ class Iteration:
 
     def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
         """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
-        multipliers, first = found.point.multipliers, self._equations.grid.instance.cost_scale
-        cost = max(min(abs(multipliers.objective(found.cost, found.levels)), first), self._cost_floor)
+        multipliers, (floor, ceiling) = found.point.multipliers, self._cost_range
+        objective, excess = multipliers.objective(found.cost, found.levels), multipliers.excess(found.levels)
+        cost = max(abs(objective), min(abs(objective + excess), ceiling), floor)
         if max(cost / multipliers.cost, multipliers.cost / cost) < self._settings.rescaling_factor:
             return None
         self._update.forget()
@@ -106,11 +110,14 @@ class Iteration:
             has_converged = is_near and minimiser.gain < accuracy.gain * multipliers.cost and are_met.all()
             return Round(found, costates, hamiltonian, damping, minimiser, are_met, bool(has_converged))
 
-        now = with_damping(self._update.damping(policy, hamiltonian.at_policy))
+        # Where H is linear its minimiser jumps between the bounds, so a control without a weight is always damped.
+        least = (self._curvature == 0) * hamiltonian.least_curvature
+        now = with_damping(np.maximum(self._update.damping(policy, hamiltonian.at_policy), least))
         if not (now.has_converged and now.damping.any()):
             return now
         self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
-        return with_damping(0 * now.damping)
+        undamped = with_damping(0 * now.damping)
+        return undamped if undamped.has_converged else now._replace(has_converged=False)
 
     def _needs_new_multipliers(self, now: Round, has_moved: bool) -> bool:
         gain, multipliers = now.minimiser.gain, now.equilibrium.point.multipliers
@@ -129,7 +136,15 @@ class Iteration:
         found = now.equilibrium
         kept = self._limits.kept(found, now.hamiltonian, now.minimiser, now.damping)
         point = found.point._replace(multipliers=kept.multipliers)
+        if np.array_equal(kept.minimiser.policy, point.policy):  # as when every control is on a bound
+            return self._equations.linearised_at(point)[0]
         cost, levels = self._equations.cost_and_levels(point)
         start = found._replace(point=point, cost=cost, levels=levels)
         gradient = now.hamiltonian.at_policy.gradient + self._limits.tilt(start.estimates - found.estimates)
-        return self._update.next_equilibrium(start, gradient, kept)
+        if (
+            moved := self._update.next_equilibrium(start, gradient, kept)
+        ) or kept.multipliers is found.point.multipliers:
+            return moved
+        # Only for the old multipliers is the slope of H exact.
+        unchanged = Kept(found.point.multipliers, now.minimiser, None)
+        return self._update.next_equilibrium(found, now.hamiltonian.at_policy.gradient, unchanged)

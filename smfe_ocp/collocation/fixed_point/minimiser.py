@@ -103,7 +103,12 @@ class PointwiseProblem:
         least_curvature: Array,
         settings: FixedPointSettings,
     ) -> None:
-        self._grid, self._proximal, self._least, self._settings = equations.grid, proximal, least_curvature, settings
+        self._grid, self._proximal, self.least_curvature, self._settings = (
+            equations.grid,
+            proximal,
+            least_curvature,
+            settings,
+        )
         self._times, self._states, _, *self._multipliers = equations.at_sites(point)
         self._costates = np.zeros_like(self._states)
         self._costates[:, self._grid.points] = costates[:, :-1]
@@ -135,8 +140,9 @@ class PointwiseProblem:
         is_held, lengths = self._is_held(policy, now.gradient), np.ones((len(policy), 1))
         rounding = _ROUNDING * np.abs(now.value).max()
         for _ in range(settings.most_newton_steps):
-            curvature = _convex(now.hessian, self._least, is_held)
-            diagonals(curvature)[:] += damping
+            curvature = now.hessian.copy()
+            diagonals(curvature)[:] = np.abs(diagonals(curvature)) + damping
+            curvature = _convex(curvature, self.least_curvature, is_held)
             step = solve_unless_held(curvature, is_held, (now.gradient * ~is_held)[..., None])[..., 0]
             trial = grid.clip(policy - lengths * step)
             there, change = self._expansion(trial), trial - self._policy

@@ -63,10 +63,13 @@ class Multipliers:
         return np.abs(self.estimates(levels) - self.values) / self.penalties
 
     def objective(self, augmented: float, levels: Array) -> float:
-        """J, with what a limit is exceeded by at its price."""
-        estimates = self.estimates(levels)
-        added = (estimates**2 - self.values**2) / (2 * self.penalties) - estimates * np.maximum(levels, 0)
+        """J, from the augmented cost."""
+        added = (self.estimates(levels) ** 2 - self.values**2) / (2 * self.penalties)
         return augmented - float(added @ self.rows.is_limit)
+
+    def excess(self, levels: Array) -> float:
+        """What the limits are exceeded by, at their prices."""
+        return float((self.estimates(levels) * np.maximum(levels, 0)) @ self.rows.is_limit)
 
     def are_met(self, levels: Array, allowed: float, allowed_cost: float) -> Mask:
         """No row may be off by more than is `allowed`, and all together may move J by the share `allowed_cost`."""

@@ -39,7 +39,6 @@ class FixedPointSettings:
     first_radius: float = 0.3
     # The damping falls by at most this factor a round, since one step shows the curvature in only one direction.
     damping_decay: float = 10.0
-    lm: float = 1.0
     # Armijo's share of the predicted fall, and how often a step is cut.
     sufficient_fall: float = 1e-4
     most_trials: int = 12

@@ -25,9 +25,7 @@ class Update:
         self._anderson.remember(step, gradient - old.gradient)
         beyond = np.vdot(step, gradient - old.gradient) - quadratic_form(old.hessian, step)
         length = np.vdot(step, self._grid.spans * step) + 1e-300
-        self._curvature = (
-            max(float(beyond / length), self._curvature / self._settings.damping_decay) * self._settings.lm
-        )
+        self._curvature = max(float(beyond / length), self._curvature / self._settings.damping_decay)
 
     def forget(self) -> None:
         self._anderson.forget()
@@ -49,9 +47,8 @@ class Update:
         """By the accelerated step if that lowers J, and else by as much of the plain one as does."""
         policy = start.point.policy
         if self._anderson:
-            if found := self._line_search(
-                start, gradient, self._anderson.step(policy, kept.minimiser, kept.binding), 1
-            ):
+            step = self._anderson.step(policy, kept.minimiser, kept.binding)
+            if found := self._line_search(start, gradient, step, trials=1):
                 return found
             self._anderson.forget()
         return self._line_search(start, gradient, kept.minimiser.policy - policy, self._settings.most_trials)
@@ -63,20 +60,14 @@ class Update:
         """Armijo's rule along the projection of the step, cutting it to the bottom of a parabola."""
         settings, point, cost = self._settings, start.point, self._cost(start)
         size = float(np.abs(self._grid.clip(point.policy + step) - point.policy).max())
-        if not size > 0:
-            return None
-        length = min(1.0, self._radius / size)
+        length = self._radius / max(size, self._radius)
         for trial in range(trials):
             guess = point._replace(policy=self._grid.clip(point.policy + length * step))
             slope = float(np.vdot(gradient, guess.policy - point.policy))
             found = self._equations.nearby_equilibrium(guess, start.linearised) if slope < 0 else None
-            if found is None:
-                length /= 4
-            elif (
-                rise := self._cost(found) - cost
-            ) > settings.sufficient_fall * slope + _ROUNDING * point.multipliers.cost:
-                length *= min(max(slope / (2 * (slope - rise)), 0.1), 0.5)
-            else:
+            rise = self._cost(found) - cost if found else np.inf
+            if rise <= settings.sufficient_fall * slope + _ROUNDING * point.multipliers.cost:
                 self._radius = max(2 * length * size, self._radius / (4 if trial else 1))
                 return found
+            length *= min(max(slope / (2 * (slope - rise)), 0.1), 0.5) if found else 0.25
         return None
