@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..collocation.fixed_point.equations import Equilibrium
 from ..collocation.fixed_point.iteration import Accuracy, Round
+from ..collocation.fixed_point.state_limits import TooManyLimits
 from ..collocation.trajectory import Trajectory
 from ..model.conditions import DiscreteConditions
 from ..model.formulation import Formulation
@@ -17,9 +21,6 @@ from .local import Descent, Method, Minimum, Solver, Watch
 from .outcome import Stalled
 
 _NO_EQUILIBRIUM = "no equilibrium was found for the first policy"
-_NO_STEP = "no step towards the minimiser of H lowers J"
-# In the units of `Settings`, the work of a round for each state and entry of its Jacobian, and whatever its size.
-_WORK_OF_AN_ENTRY, _WORK_OF_A_ROUND = 10, 40_000
 
 
 def _posed(solver: Solver, formulation: Formulation, guess: Trajectory, nodes: Array) -> DiscreteConditions:
@@ -27,11 +28,17 @@ def _posed(solver: Solver, formulation: Formulation, guess: Trajectory, nodes: A
     return DiscreteConditions(solver.model, prepared, guess, nodes, solver.settings.fixed_point)
 
 
-def _count(solver: Solver, conditions: DiscreteConditions, now: Round) -> None:
-    states, policy, _ = now.equilibrium.point
-    solver.effort.count(_WORK_OF_A_ROUND + _WORK_OF_AN_ENTRY * states.size * (states.shape[1] + policy.shape[1]))
-    solver.effort.history.append(conditions.history_row(now))
-    solver.effort.check()
+def _rounds(solver: Solver, conditions: DiscreteConditions, first: Equilibrium, accuracy: Accuracy) -> Iterator[Round]:
+    """Each goes into the account of the solve."""
+    try:
+        for now in conditions.iteration.rounds(first, accuracy):
+            solver.effort.count(conditions.iteration.work(now))
+            solver.effort.history.append(conditions.history_row(now))
+            solver.effort.check()
+            yield now
+    except TooManyLimits as failure:
+        raise Stalled(str(failure)) from None
+    raise Stalled("no step towards the minimiser of H lowers J")
 
 
 def _not_reached(rounds: int) -> str:
@@ -44,16 +51,15 @@ class _FixedPoint(Minimum):
     last: Round
     accuracy: Accuracy
 
+    @np.errstate(all="ignore")
     def finished(self, solver: Solver) -> Trajectory:
-        settings, conditions, best = solver.settings, self.conditions, self.last
+        settings, conditions, last, optimum = solver.settings, self.conditions, self.last, self.trajectory
         tighter = self.accuracy._replace(residual=settings.polishing_factor * self.accuracy.residual)
-        with np.errstate(all="ignore"):
-            for now in islice(conditions.iteration.rounds(best.equilibrium, tighter), 1, settings.polishing_rounds + 1):
-                _count(solver, conditions, now)
-                best = now if now.has_converged else best
-            return conditions.with_all_multipliers(
-                best, self.trajectory if best is self.last else conditions.trajectory(best)
-            )
+        with suppress(Stalled):
+            rounds = islice(_rounds(solver, conditions, last.equilibrium, tighter), settings.polishing_rounds)
+            if polished := next((now for now in rounds if now.has_converged), None):
+                last, optimum = polished, conditions.trajectory(polished)
+        return conditions.with_all_multipliers(last, optimum)
 
 
 class Indirect(Method):
@@ -64,18 +70,16 @@ class Indirect(Method):
         settings, conditions = solver.settings, _posed(solver, formulation, start.trajectory, nodes)
         if not (first := conditions.first_equilibrium(is_rough=True)):
             raise Stalled(_NO_EQUILIBRIUM, start.trajectory)
-        accuracy, failure = Accuracy(settings.explored_gain, np.inf, settings.exploring_feasibility), _NO_STEP
-        for count, now in enumerate(conditions.iteration.rounds(first, accuracy), 1):
-            _count(solver, conditions, now)
+        accuracy = Accuracy(settings.explored_gain, np.inf, settings.exploring_feasibility)
+        for count, now in enumerate(_rounds(solver, conditions, first, accuracy), 1):
             too_wide = conditions.equations.are_nearly_absurd(now.equilibrium.point.states)
             is_stopped = count > 1 and (watch(*conditions.levers_and_nodes(now)) or too_wide.any())
-            if is_stopped or count >= start.iterations_left:
-                failure = _not_reached(settings.descent_iterations)
+            if now.has_converged or is_stopped or count >= start.iterations_left:
                 break
         return start._replace(
             trajectory=conditions.trajectory(now),
             iterations_left=start.iterations_left - count,
-            failure=None if now.has_converged else failure,
+            failure=None if now.has_converged else _not_reached(settings.descent_iterations),
             too_wide=too_wide if too_wide.any() else None,
         )
 
@@ -89,14 +93,11 @@ class Indirect(Method):
             raise Stalled(_NO_EQUILIBRIUM)
         residual = settings.residual_share * settings.lever_allowance * solver.tolerance**0.5
         accuracy = Accuracy(solver.precision, residual, solver.tolerance)
-        for count, now in enumerate(conditions.iteration.rounds(first, accuracy), 1):
-            _count(solver, conditions, now)
+        for now in islice(_rounds(solver, conditions, first, accuracy), settings.finishing_rounds):
             if now.has_converged:
                 found = conditions.trajectory(now), conditions.held_back(now)
                 return _FixedPoint(conditions.formulation, *found, conditions, now, accuracy)
-            if count == settings.finishing_rounds:
-                raise Stalled(_not_reached(count))
-        raise Stalled(_NO_STEP)
+        raise Stalled(_not_reached(settings.finishing_rounds))
 
 
 INDIRECT = Indirect()

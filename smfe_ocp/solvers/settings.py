@@ -33,8 +33,6 @@ class Settings:
     # Constant starts. Neighbours find more optima for fewer iterations, so the rest wait for a second optimum.
     least_starts: int = 3
     most_starts: int = 16
-    # Whether the rest are also tried when the first have all failed.
-    retries_failures: bool = True
     # Fewer `starts` than this ask for a quick answer, and get no neighbours.
     starts_with_neighbours: int = 5
     # Of the optima with the groups pooled, so many are tried with the groups apart. The rest are far costlier.
@@ -102,11 +100,13 @@ class Settings:
     residual_share: float = 0.25
     finishing_rounds: int = 300
     # The answer gets so many more to cut its residual by this factor, so that a comparison shows the mesh's error.
-    polishing_rounds: int = 6
+    polishing_rounds: int = 8
     polishing_factor: float = 1e-3
     # Until it has an optimum, it gets this much work and this share of a time limit. The rest is its fallback's.
-    fixed_point_work: int = 1_500_000_000
+    fixed_point_work: int = 600_000_000
     fixed_point_time: float = 0.5
+    # With a fallback to come, a search gives up once its first starts or its best candidate have failed.
+    has_fallback: bool = False
 
     # --- Passes
     # Order 8 needs half as many intervals as the low order.
@@ -193,9 +193,9 @@ class Settings:
     off_the_saddle: float = 0.05
 
     def before_a_fallback(self) -> "Settings":
-        """For the fixed point. If its first starts all fail, the limits likely cannot be met, which it cannot show."""
+        """For the fixed point."""
         exploring_time = self.fixed_point_time * self.exploring_time
-        return replace(self, best_work=self.fixed_point_work, exploring_time=exploring_time, retries_failures=False)
+        return replace(self, best_work=self.fixed_point_work, exploring_time=exploring_time, has_fallback=True)
 
 
 SETTINGS = Settings()

@@ -73,6 +73,13 @@ class Iteration:
                 else:
                     found, before = self._with_new_policy(now), now
 
+    def work(self, now: Round) -> int:
+        """Of a round, in tenths of a microsecond or so: for its Jacobians, for its dual, and whatever its size."""
+        (states, policy, _), limits = now.equilibrium.point, self._limits.count
+        return (
+            4 * states.size * (states.shape[1] + policy.shape[1]) + limits**2 * (limits + policy.size) // 100 + 15_000
+        )
+
     def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
         """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
         multipliers, (floor, ceiling) = found.point.multipliers, self._cost_range

@@ -63,6 +63,9 @@ class FixedPointSettings:
     # Those with less room than this are linearised, and that is done anew once a control has moved by the next number.
     near_a_limit: float = 0.02
     barely_moved: float = 0.03
+    # With more of them than this, or more entries of their costates, a round takes seconds and the iteration gives up.
+    most_limits: int = 800
+    most_entries: int = 20_000_000
     # For Newton's step on the dual the penalty is divided by this multiple of the violation, and by no less than this.
     softness: float = 0.1
     least_softness: float = 1e-7

@@ -21,6 +21,10 @@ _LENGTHS = np.append(0.0, 2.0 ** np.arange(-24, 7))
 _REGULARISATION = 1e-12
 
 
+class TooManyLimits(Exception):
+    """The work of a round would grow with the cube of their number."""
+
+
 class Binding(NamedTuple):
     """Limits with their `gradients` by the policy, and how far each one's multiplier lowers the minimiser and them."""
 
@@ -65,6 +69,10 @@ class StateLimits:
         self._gradients = np.empty((self._grid.lower.size, 0))
         self._policy = np.full(self._grid.lower.shape, np.inf)
 
+    @property
+    def count(self) -> int:
+        return len(self._near)
+
     def linearise(self, found: Equilibrium, earlier_estimates: Array) -> None:
         """Old gradients serve while the policy has barely moved, since they only shape the steps."""
         settings, (_, policy, multipliers) = self._settings, found.point
@@ -74,8 +82,10 @@ class StateLimits:
         if is_near[self._near].sum() == is_near.sum() and np.abs(policy - self._policy).max() < settings.barely_moved:
             return
         self._near, self._policy = np.flatnonzero(is_near), policy
-        slopes = self._equations.influence(found, self._near) if len(self._near) else np.empty(0)
-        self._gradients = slopes.reshape(policy.size, len(self._near))
+        if self.count > max(1, min(settings.most_limits, settings.most_entries / found.point.states.size)):
+            raise TooManyLimits(f"a cap binds or nearly binds at {self.count} points, too many for its multipliers")
+        slopes = self._equations.influence(found, self._near) if self.count else np.empty(0)
+        self._gradients = slopes.reshape(policy.size, self.count)
 
     def tilt(self, change: Array) -> Array:
         """What a change of all multipliers adds to the slope of H through these limits."""

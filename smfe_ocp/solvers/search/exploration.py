@@ -120,7 +120,7 @@ def explore(solver: Solver, landscape: Landscape, starts: int | None) -> None:
         _multistart(solver, landscape, islice(policies, starts or settings.least_starts))
     if starts is not None and starts < settings.starts_with_neighbours:
         return
-    if not (landscape.optima or settings.retries_failures):
+    if settings.has_fallback and not landscape.optima:
         return
     if landscape.optima and _may_have_others(model, landscape):
         _search_neighbourhoods(solver, landscape)

@@ -82,7 +82,9 @@ class Search:
             try_start(solver, landscape, name, policy, settings.neighbour_barrier)
         if starts != 0 or not landscape.optima:
             explore(solver, landscape, starts or (None if starts is None else 1))
-        if not landscape.optima and starts is not None and starts < settings.starts_with_neighbours:
+        if landscape.optima or settings.has_fallback:
+            return
+        if starts is not None and starts < settings.starts_with_neighbours:
             explore(solver, landscape, settings.starts_with_neighbours)
         if not landscape.optima:  # a limit may leave less room than the error of the low order
             with suppress(Stalled):
@@ -122,6 +124,8 @@ class Search:
             log.info("it leads to an optimum that is known")
         except Stalled as failure:
             log.info("it could not be finished: %s", failure)
+            if self._solver.settings.has_fallback and not self.optima:
+                raise
             self._unfinished.append(failure if failure.last else type(failure)(str(failure), candidate))
             if (singularity := find_singularity(model, candidate)) and singularity.is_a_trap:
                 self._taken += [each for each in self._waiting if find_singularity(model, each)]
