@@ -57,10 +57,11 @@ class Equations:
         self._lowest, self._highest = instance.state_bounds / instance.state_scale
         self._at_end = *instance.static_bounds, np.append(instance.parameters, instance.state_scale)
 
-    def at_sites(self, point: Point) -> tuple[Array, ...]:
+    def at_sites(self, point: Point, sites: slice = slice(None)) -> tuple[Array, ...]:
         """The leading inputs of the Hamiltonian's functions."""
-        grid = self.grid
-        return grid.times, point.states[grid.state_rows], point.policy[grid.policy_rows], *point.multipliers.running
+        grid, (states, policy, multipliers) = self.grid, point
+        values, penalties = (each[:, sites] for each in multipliers.running)
+        return grid.times[:, sites], states[grid.state_rows[:, sites]], policy[grid.policy_rows[:, sites]], values, penalties
 
     def at_end(self, point: Point) -> End:
         grid = self.grid
@@ -84,7 +85,10 @@ class Equations:
         """From the states of another policy and their equations, and only as precisely as tells the two apart."""
         settings, step = self._settings, self._correction(guess, linearised)
         error = min(max(settings.state_error_share * _size(step), _ROUNDING), settings.rough_state_error)
-        closer = self._simplified_newton(guess, step, linearised, error)
+        if _size(step) < settings.short_step:
+            closer = guess._replace(states=guess.states + step)
+        else:
+            closer = self._simplified_newton(guess, step, linearised, error)
         return self._newton(closer, error, settings.most_jacobians_of_a_trial)
 
     def _newton(self, point: Point, error: float, jacobians: int) -> Equilibrium | None:
@@ -120,11 +124,11 @@ class Equations:
         return point._replace(states=point.states + step)
 
     def _defects(self, states: Array, rates: Array) -> Array:
-        changes = self._sums @ rates[:, self.grid.points]
+        changes = self._sums @ rates
         return changes + states[: -1 : changes.shape[1], None] - states[1:].reshape(changes.shape)
 
     def _correction(self, point: Point, linearised: Linearised) -> Array:
-        (rates,) = self.grid.hamiltonian.rates(*self.at_sites(point), self.grid.shared)
+        (rates,) = self.grid.hamiltonian.rates(*self.at_sites(point, self.grid.points), self.grid.shared)
         return linearised.correction(self._defects(point.states, rates))
 
     def linearised_at(self, point: Point) -> tuple[Equilibrium, Array]:
@@ -140,7 +144,7 @@ class Equations:
         steps = grid.widths[:, None, None] * jacobian[:, grid.points]
         linearised = Linearised(grid.scheme, steps.reshape(len(steps), -1, size, size), grid.forward)
         cost, levels = float(costs.sum() + end.cost[0]), np.append(levels, end.levels)
-        step = linearised.correction(self._defects(point.states, rates))
+        step = linearised.correction(self._defects(point.states, rates[:, grid.points]))
         return Equilibrium(point, cost, sources, levels, end, linearised), step
 
     def costates(self, found: Equilibrium) -> Array:
@@ -157,4 +161,4 @@ class Equations:
         weighted = (grid.weights[..., None] * by_controls).reshape(*grid.times.shape, size, -1).swapaxes(2, 3)
         slopes = np.zeros((*weighted.shape[:-1], len(rows)))
         slopes[:, grid.points] = weighted[:, grid.points] @ found.linearised.costates(sources)[:, :-1]
-        return grid.integrated(slopes)
+        return grid.integrated(slopes[:, grid.controlled])

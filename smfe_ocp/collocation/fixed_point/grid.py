@@ -35,6 +35,8 @@ class Grid:
         # Counted from the left end of an interval, which is 0, over its points to its right end.
         self.sites = np.arange(Place.STEP_ENDS not in places, degree + 1 + bool(places - {Place.POINTS}))
         self.points = slice(1 - self.sites[0], 1 - self.sites[0] + degree)
+        # Where H depends on the controls.
+        self.controlled = slice(None) if Place.STEP_ENDS in places else self.points
         self.widths = np.diff(nodes)
         self.times = times_in(nodes, np.concatenate([[0.0], scheme.points, [1.0]])[self.sites])
         self.weights = np.outer(self.widths, np.pad(scheme.weights, 1)[self.sites])
@@ -42,14 +44,14 @@ class Grid:
         self.policy_rows = degree * np.arange(intervals)[:, None] + np.clip(self.sites - 1, 0, degree - 1)
         if sharing.periods:
             self.policy_rows[:] = np.unique(sharing.periods, return_inverse=True)[1][:, None]
-        self._first_sites = np.flatnonzero(np.diff(self.policy_rows.ravel(), prepend=-1))
-        self.durations = self.integrated(self.weights)
+        self._first_sites = np.flatnonzero(np.diff(self.policy_rows[:, self.controlled].ravel(), prepend=-1))
+        self.durations = self.integrated(self.weights[:, self.controlled])
         self.spans = self.durations[:, None] / nodes[-1]
         self.lower, self.upper = self._bounds()
 
     def integrated(self, values: Array) -> Array:
-        """From values at the sites, the sum for each row of the policy."""
-        values = values.reshape(self.times.size, *values.shape[2:])
+        """From values at the `controlled` sites, the sum for each row of the policy."""
+        values = values.reshape(len(values) * values.shape[1], *values.shape[2:])
         return values if len(values) == len(self._first_sites) else np.add.reduceat(values, self._first_sites)
 
     def is_imposed(self, place: Place) -> Mask:
@@ -86,7 +88,7 @@ class Grid:
         """From all controls at the Gauss points."""
         free, at_sites = self.hamiltonian.free, np.zeros((*self.times.shape, len(self.hamiltonian.free)))
         at_sites[:, self.points] = (controls / self.instance.control_scale)[..., free]
-        means = self.integrated(at_sites * self.weights[..., None]) / self.durations[:, None]
+        means = self.integrated((at_sites * self.weights[..., None])[:, self.controlled]) / self.durations[:, None]
         return self.clip(means)
 
     def controls(self, policy: Array) -> Array:

@@ -49,8 +49,8 @@ class Minimiser(NamedTuple):
 
 
 def diagonals(matrices: Array) -> Array:
-    """A view that can be written to."""
-    return np.asarray(np.einsum("...ii->...i", matrices))
+    """A view that can be written to, if the matrices are contiguous."""
+    return matrices.reshape(*matrices.shape[:-2], -1)[..., :: matrices.shape[-1] + 1]
 
 
 def quadratic_form(matrices: Array, vectors: Array) -> float:
@@ -109,26 +109,33 @@ class PointwiseProblem:
             least_curvature,
             settings,
         )
-        self._times, self._states, _, *self._multipliers = equations.at_sites(point)
-        self._costates = np.zeros_like(self._states)
-        self._costates[:, self._grid.points] = costates[:, :-1]
+        grid, sites = self._grid, self._grid.controlled
+        self._times, self._states, _, *self._multipliers = equations.at_sites(point, sites)
+        at_sites = np.zeros((*grid.times.shape, costates.shape[-1]))
+        at_sites[:, grid.points] = costates[:, :-1]
+        self._rows, self._others = grid.policy_rows[:, sites], (grid.weights[:, sites], at_sites[:, sites], grid.shared)
+        self._has_proximal = bool(proximal.weights.any())
         self._policy, self.at_policy = point.policy, self._expansion(point.policy)
 
     def _inputs(self, policy: Array) -> tuple[Array, ...]:
-        grid = self._grid
-        leading = self._times, self._states, policy[grid.policy_rows], *self._multipliers
-        return *leading, grid.weights, self._costates, grid.shared
+        return self._times, self._states, policy[self._rows], *self._multipliers, *self._others
 
     def _expansion(self, policy: Array) -> Expansion:
         grid, proximal = self._grid, self._proximal
         value, gradient, hessian = map(grid.integrated, grid.hamiltonian.by_controls(*self._inputs(policy)))
-        hessian, pull = hessian.reshape(*policy.shape, -1), proximal.weights * (policy - proximal.centre)
-        diagonals(hessian)[:] += proximal.weights
-        return Expansion(value[:, 0] + proximal.values(policy), gradient + pull, hessian)
+        found = Expansion(value[:, 0], gradient, hessian.reshape(*policy.shape, -1))
+        if self._has_proximal:
+            found.value[:] += proximal.values(policy)
+            found.gradient[:] += proximal.weights * (policy - proximal.centre)
+            diagonals(found.hessian)[:] += proximal.weights
+        return found
 
     def by_lifts(self) -> Array:
         """The slope of H by the value of each kink, at each site."""
-        return self._grid.hamiltonian.by_lifts(*self._inputs(self._policy))[0]
+        (controlled,) = self._grid.hamiltonian.by_lifts(*self._inputs(self._policy))
+        slopes = np.zeros((*self._grid.times.shape, controlled.shape[-1]))
+        slopes[:, self._grid.controlled] = controlled
+        return slopes
 
     def _is_held(self, policy: Array, gradient: Array) -> Mask:
         return np.asarray(np.where(gradient > 0, policy <= self._grid.lower, policy >= self._grid.upper))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,9 +47,10 @@ class Multipliers:
                 values[own] = np.where(rows.is_kink[own], slopes, masses)
         return replace(self, values=np.clip(values, 0, rows.highest))
 
-    @property
+    @cached_property
     def running(self) -> tuple[Array, Array]:
-        return self.values[: self.rows.first_terminal], self.penalties[: self.rows.first_terminal]
+        """Shaped (intervals, sites, rows)."""
+        return self.values[self.rows.running], self.penalties[self.rows.running]
 
     @property
     def terminal(self) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Rows:
         on_states = {limit.name for limit in grid.limits if not limit.function.jac_sparsity(0, 2).nnz()}
         running = np.arange(grid.times.size * sum(count for _, count, _ in kinds)).reshape(*grid.times.shape, -1)
         terminal = running.size + np.arange(problem.terminal.numel_out(1))
-        self.first_terminal, self.size = running.size, running.size + len(terminal)
+        self.running, self.first_terminal, self.size = running, running.size, running.size + len(terminal)
 
         self.families = {TERMINAL: Family(grid.nodes[-1:], terminal[None])}
         self.spans, self.state_rows = np.zeros(self.size), np.full(self.size, -1)

@@ -13,6 +13,8 @@ class FixedPointSettings:
     rough_state_error: float = 1e-3
     # After a step it may be this share of what the step changes.
     state_error_share: float = 1e-2
+    # A first step below this is taken unchecked. The old Jacobian is still good for it.
+    short_step: float = 0.05
     # Newton's last step may be so many times that error. The cost is corrected for it, which leaves its square.
     last_step: float = 10.0
     # A Jacobian is kept while each step is this share of the last. A step is not cut below the next number.
@@ -36,7 +38,7 @@ class FixedPointSettings:
     # So many old steps accelerate it. With none, the iteration is only damped.
     depth: int = 10
     # The longest first change of a control. That grows with the steps that succeed.
-    first_radius: float = 0.3
+    first_radius: float = 0.5
     # The damping falls by at most this factor a round, since one step shows the curvature in only one direction.
     damping_decay: float = 10.0
     # Armijo's share of the predicted fall, and how often a step is cut.
