@@ -49,8 +49,8 @@ class DiscreteConditions(PosedProblem):
         return self.equations.equilibrium(guess, settings.rough_state_error if is_rough else settings.state_error)
 
     def levers_and_nodes(self, now: Round) -> tuple[Array, Array]:
-        """The levers at the Gauss points, and the scaled states at the nodes."""
-        states, policy, _ = now.equilibrium.point
+        """The levers at the Gauss points that the round heads for, and its scaled states at the nodes."""
+        states, policy = now.equilibrium.point.states, now.kept.minimiser.policy
         return self.levers(self._grid.controls(policy)), states[:: self._grid.scheme.degree + 1]
 
     def history_row(self, now: Round) -> dict[str, float]:
@@ -72,7 +72,7 @@ class DiscreteConditions(PosedProblem):
         grid, policy = self._grid, now.equilibrium.point.policy
         pull = self._proximal.weights * (policy - self._proximal.centre)
         room = np.where(pull > 0, grid.upper, grid.lower) - policy
-        return grid.by_interval((pull * np.where(pull != 0, room, 0.0)).sum(axis=1) + now.minimiser.gains)
+        return grid.by_interval((pull * np.where(pull != 0, room, 0.0)).sum(axis=1) + now.kept.minimiser.gains)
 
     def with_all_multipliers(self, now: Round, optimum: Trajectory) -> Trajectory:
         """With the costates of the omitted states, and with the kinks' multipliers as the NLP's answers have them."""

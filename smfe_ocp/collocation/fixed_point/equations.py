@@ -61,7 +61,13 @@ class Equations:
         """The leading inputs of the Hamiltonian's functions."""
         grid, (states, policy, multipliers) = self.grid, point
         values, penalties = (each[:, sites] for each in multipliers.running)
-        return grid.times[:, sites], states[grid.state_rows[:, sites]], policy[grid.policy_rows[:, sites]], values, penalties
+        return (
+            grid.times[:, sites],
+            states[grid.state_rows[:, sites]],
+            policy[grid.policy_rows[:, sites]],
+            values,
+            penalties,
+        )
 
     def at_end(self, point: Point) -> End:
         grid = self.grid
@@ -133,6 +139,19 @@ class Equations:
 
     def linearised_at(self, point: Point) -> tuple[Equilibrium, Array]:
         """With Newton's step from there."""
+        found, rates = self._evaluated(point, None)
+        return found, found.linearised.correction(self._defects(point.states, rates))
+
+    def repriced(self, found: Equilibrium, multipliers: Multipliers) -> Equilibrium | None:
+        """With other multipliers. Only those of the kinks change the dynamics, and only a little."""
+        point, old = found.point._replace(multipliers=multipliers), found.point.multipliers
+        has_changed = (multipliers.values != old.values) | (multipliers.penalties != old.penalties)
+        if has_changed[multipliers.rows.is_kink].any():
+            return self.equilibrium(point, self._settings.state_error)
+        return self._evaluated(point, found.linearised)[0]
+
+    def _evaluated(self, point: Point, linearised: Linearised | None) -> tuple[Equilibrium, Array]:
+        """With the rates at the Gauss points."""
         grid, size, end = self.grid, point.states.shape[1], self.at_end(point)
         rates, jacobian, costs, gradients, levels = grid.hamiltonian.by_states(
             *self.at_sites(point), grid.weights, grid.shared
@@ -141,11 +160,11 @@ class Equations:
         for number, site in enumerate(grid.sites):
             sources[site :: grid.scheme.degree + 1][: len(gradients)] += gradients[:, number]
         sources[-1] += end.gradient
-        steps = grid.widths[:, None, None] * jacobian[:, grid.points]
-        linearised = Linearised(grid.scheme, steps.reshape(len(steps), -1, size, size), grid.forward)
+        if linearised is None:
+            steps = grid.widths[:, None, None] * jacobian[:, grid.points]
+            linearised = Linearised(grid.scheme, steps.reshape(len(steps), -1, size, size), grid.forward)
         cost, levels = float(costs.sum() + end.cost[0]), np.append(levels, end.levels)
-        step = linearised.correction(self._defects(point.states, rates[:, grid.points]))
-        return Equilibrium(point, cost, sources, levels, end, linearised), step
+        return Equilibrium(point, cost, sources, levels, end, linearised), rates[:, grid.points]
 
     def costates(self, found: Equilibrium) -> Array:
         """They solve −φ' = ∂H/∂x, with the jumps that the limits cause and the conditions of transversality."""

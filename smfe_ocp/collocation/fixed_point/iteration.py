@@ -22,13 +22,19 @@ class Accuracy(NamedTuple):
     residual: float  # how far it may move a scaled control
     violation: float  # how far a limit or a kink may be off
 
+    def is_met_by(self, found: Equilibrium, minimiser: Minimiser) -> bool:
+        _, policy, multipliers = found.point
+        is_near = np.abs(minimiser.policy - policy).max() < self.residual
+        return bool(is_near and minimiser.gain < self.gain * multipliers.cost)
+
 
 class Round(NamedTuple):
+    """`kept` has the minimiser of H. If the round has converged, that is without damping and for these costates."""
+
     equilibrium: Equilibrium
     costates: Array
     hamiltonian: PointwiseProblem
-    damping: Array
-    minimiser: Minimiser
+    kept: Kept
     are_met: Mask  # for each limit and kink
     has_converged: bool
 
@@ -69,16 +75,16 @@ class Iteration:
                     return
                 # 4. New multipliers if the policy has settled for the old ones, and else a new policy.
                 if self._needs_new_multipliers(now, has_moved=before is not None):
-                    found, before = self._with_new_multipliers(now), None
+                    multipliers = found.point.multipliers.updated(found.levels, now.are_met, self._settings)
+                    found, before = self._equations.repriced(found, multipliers), None
                 else:
                     found, before = self._with_new_policy(now), now
 
     def work(self, now: Round) -> int:
         """Of a round, in tenths of a microsecond or so: for its Jacobians, for its dual, and whatever its size."""
         (states, policy, _), limits = now.equilibrium.point, self._limits.count
-        return (
-            4 * states.size * (states.shape[1] + policy.shape[1]) + limits**2 * (limits + policy.size) // 100 + 15_000
-        )
+        of_jacobians = 4 * states.size * (states.shape[1] + policy.shape[1])
+        return of_jacobians + limits**2 * (limits + policy.size) // 100 + 15_000
 
     def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
         """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
@@ -88,7 +94,7 @@ class Iteration:
         if max(cost / multipliers.cost, multipliers.cost / cost) < self._settings.rescaling_factor:
             return None
         self._update.forget()
-        return self._equations.linearised_at(found.point._replace(multipliers=multipliers.rescaled(cost)))[0]
+        return self._equations.repriced(found, multipliers.rescaled(cost))
 
     def _hamiltonian(self, found: Equilibrium, costates: Array) -> PointwiseProblem:
         settings, of_cost = self._settings, found.point.multipliers.cost * self._equations.grid.spans
@@ -97,61 +103,48 @@ class Iteration:
 
     def _learn(self, before: Round | None, found: Equilibrium, hamiltonian: PointwiseProblem) -> None:
         """How the last step changed the slope of H, apart from what the multipliers of limits on the states did."""
-        self._limits.linearise(found, (before.equilibrium if before else found).estimates)
+        earlier = before.equilibrium if before else found
+        self._limits.linearise(found, earlier.estimates)
         if before:
-            gradient = hamiltonian.at_policy.gradient + self._limits.tilt(
-                before.equilibrium.estimates - found.estimates
-            )
-            step = found.point.policy - before.equilibrium.point.policy
-            self._update.learn(step, before.hamiltonian.at_policy, gradient)
+            gradient = hamiltonian.at_policy.gradient + self._limits.tilt(earlier.estimates - found.estimates)
+            self._update.learn(found.point.policy - earlier.point.policy, before.hamiltonian.at_policy, gradient)
+
+    def _damping(self, policy: Array, hamiltonian: PointwiseProblem) -> Array:
+        """Where H is linear its minimiser jumps between the bounds, so a control without a weight is always damped."""
+        least = (self._curvature == 0) * hamiltonian.least_curvature
+        return np.maximum(self._update.damping(policy, hamiltonian.at_policy), least)
 
     def _minimised(
         self, found: Equilibrium, costates: Array, hamiltonian: PointwiseProblem, accuracy: Accuracy
     ) -> Round:
         _, policy, multipliers = found.point
         are_met = multipliers.are_met(found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation)
-
-        def with_damping(damping: Array) -> Round:
-            minimiser = hamiltonian.minimiser(damping)
-            is_near = np.abs(minimiser.policy - policy).max() < accuracy.residual
-            has_converged = is_near and minimiser.gain < accuracy.gain * multipliers.cost and are_met.all()
-            return Round(found, costates, hamiltonian, damping, minimiser, are_met, bool(has_converged))
-
-        # Where H is linear its minimiser jumps between the bounds, so a control without a weight is always damped.
-        least = (self._curvature == 0) * hamiltonian.least_curvature
-        now = with_damping(np.maximum(self._update.damping(policy, hamiltonian.at_policy), least))
-        if not (now.has_converged and now.damping.any()):
-            return now
-        self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
-        undamped = with_damping(0 * now.damping)
-        return undamped if undamped.has_converged else now._replace(has_converged=False)
+        estimate = hamiltonian.estimate(damping := self._damping(policy, hamiltonian))
+        if are_met.all() and accuracy.is_met_by(found, estimate):
+            self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
+            if accuracy.is_met_by(found, exact := hamiltonian.minimiser(0 * damping)):
+                return Round(found, costates, hamiltonian, Kept(multipliers, exact, None), are_met, True)
+        return Round(
+            found, costates, hamiltonian, self._limits.kept(found, hamiltonian, estimate, damping), are_met, False
+        )
 
     def _needs_new_multipliers(self, now: Round, has_moved: bool) -> bool:
-        gain, multipliers = now.minimiser.gain, now.equilibrium.point.multipliers
+        gain, multipliers = now.kept.minimiser.gain, now.equilibrium.point.multipliers
         if (now.are_met | multipliers.rows.is_on_states).all():
             return False
         has_settled = has_moved and gain < self._settings.settled * multipliers.gain(now.equilibrium.levels)
         return has_settled or gain < _ROUNDING * multipliers.cost
 
-    def _with_new_multipliers(self, now: Round) -> Equilibrium | None:
-        """Those of the kinks change the dynamics a little."""
-        point = now.equilibrium.point
-        multipliers = point.multipliers.updated(now.equilibrium.levels, now.are_met, self._settings)
-        return self._equations.equilibrium(point._replace(multipliers=multipliers), self._settings.state_error)
-
     def _with_new_policy(self, now: Round) -> Equilibrium | None:
-        found = now.equilibrium
-        kept = self._limits.kept(found, now.hamiltonian, now.minimiser, now.damping)
+        found, kept, slope = now.equilibrium, now.kept, now.hamiltonian.at_policy.gradient
         point = found.point._replace(multipliers=kept.multipliers)
         if np.array_equal(kept.minimiser.policy, point.policy):  # as when every control is on a bound
-            return self._equations.linearised_at(point)[0]
+            return self._equations.repriced(found, kept.multipliers)
         cost, levels = self._equations.cost_and_levels(point)
         start = found._replace(point=point, cost=cost, levels=levels)
-        gradient = now.hamiltonian.at_policy.gradient + self._limits.tilt(start.estimates - found.estimates)
-        if (
-            moved := self._update.next_equilibrium(start, gradient, kept)
-        ) or kept.multipliers is found.point.multipliers:
+        moved = self._update.next_equilibrium(start, slope + self._limits.tilt(start.estimates - found.estimates), kept)
+        if moved or not self._limits.count:
             return moved
         # Only for the old multipliers is the slope of H exact.
-        unchanged = Kept(found.point.multipliers, now.minimiser, None)
-        return self._update.next_equilibrium(found, now.hamiltonian.at_policy.gradient, unchanged)
+        minimiser = now.hamiltonian.minimiser(self._damping(point.policy, now.hamiltonian))
+        return self._update.next_equilibrium(found, slope, Kept(found.point.multipliers, minimiser, None))

@@ -49,8 +49,8 @@ class Minimiser(NamedTuple):
 
 
 def diagonals(matrices: Array) -> Array:
-    """A view that can be written to, if the matrices are contiguous."""
-    return matrices.reshape(*matrices.shape[:-2], -1)[..., :: matrices.shape[-1] + 1]
+    """A view that can be written to."""
+    return np.asarray(np.einsum("...ii->...i", matrices))
 
 
 def quadratic_form(matrices: Array, vectors: Array) -> float:
@@ -61,7 +61,8 @@ def solve_unless_held(curvature: Array, is_held: Mask, right: Array) -> Array:
     """With the identity in the equations of the controls that are held. `right` has columns along its last axis."""
     matrices = curvature * ~is_held[..., None]
     diagonals(matrices)[is_held] = 1.0
-    return np.asarray(np.linalg.solve(matrices, right))
+    has_many_columns = right.shape[-1] > right.shape[-2]
+    return np.asarray(np.linalg.inv(matrices) @ right if has_many_columns else np.linalg.solve(matrices, right))
 
 
 def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
@@ -140,17 +141,30 @@ class PointwiseProblem:
     def _is_held(self, policy: Array, gradient: Array) -> Mask:
         return np.asarray(np.where(gradient > 0, policy <= self._grid.lower, policy >= self._grid.upper))
 
-    def minimiser(self, damping: Array | float, tilt: Array | float = 0.0) -> Minimiser:
+    def _newton_step(self, now: Expansion, damping: Array, is_held: Mask) -> tuple[Array, Array]:
+        """Which is to be subtracted, with the curvature that it assumes."""
+        curvature = now.hessian.copy()
+        diagonals(curvature)[:] = np.abs(diagonals(curvature)) + damping
+        curvature = _convex(curvature, self.least_curvature, is_held)
+        return solve_unless_held(curvature, is_held, (now.gradient * ~is_held)[..., None])[..., 0], curvature
+
+    def estimate(self, damping: Array) -> Minimiser:
+        """By the first of Newton's steps, without a look at H where it ends."""
+        start, is_held = self.at_policy.gradient, self._is_held(self._policy, self.at_policy.gradient)
+        step, curvature = self._newton_step(self.at_policy, damping, is_held)
+        change = (policy := self._grid.clip(self._policy - step)) - self._policy
+        gradient = start + (curvature @ change[..., None])[..., 0]
+        gains = np.abs(((start + gradient) * change).sum(axis=1)) / 2
+        return Minimiser(policy, gains, 0.0, gradient, curvature, self._is_held(policy, gradient))
+
+    def minimiser(self, damping: Array, tilt: Array | float = 0.0) -> Minimiser:
         """Of H + tilt · change + ½ damping · change², where the change is that of the policy."""
         grid, settings, policy = self._grid, self._settings, self._policy
         now = self.at_policy._replace(gradient=self.at_policy.gradient + tilt)
         is_held, lengths = self._is_held(policy, now.gradient), np.ones((len(policy), 1))
         rounding = _ROUNDING * np.abs(now.value).max()
         for _ in range(settings.most_newton_steps):
-            curvature = now.hessian.copy()
-            diagonals(curvature)[:] = np.abs(diagonals(curvature)) + damping
-            curvature = _convex(curvature, self.least_curvature, is_held)
-            step = solve_unless_held(curvature, is_held, (now.gradient * ~is_held)[..., None])[..., 0]
+            step, curvature = self._newton_step(now, damping, is_held)
             trial = grid.clip(policy - lengths * step)
             there, change = self._expansion(trial), trial - self._policy
             there.value[:] += ((tilt + damping * change / 2) * change).sum(axis=1)

@@ -47,7 +47,7 @@ class FixedPointSettings:
 
     # --- The augmented Lagrangian
     # The first penalty of a limit. A stiffer one cuts the steps along a limit that curves.
-    penalty: float = 10.0
+    penalty: float = 5.0
     # The penalties follow J whenever it has changed by this factor.
     rescaling_factor: float = 3.0
     # At first a kink is rounded over this width. A guess that is closer than the next number rests on it.

@@ -92,10 +92,10 @@ class StateLimits:
         return (self._gradients @ change[self._near]).reshape(self._policy.shape)
 
     def kept(self, found: Equilibrium, hamiltonian: PointwiseProblem, minimiser: Minimiser, damping: Array) -> Kept:
-        """Multipliers with which the minimiser of H keeps the limits. The given one is that for their estimates."""
+        """Multipliers with which the minimiser of H keeps the limits. The search starts from a rough one for their estimates."""
         settings, near, point, multipliers = self._settings, self._near, found.point, found.point.multipliers
         if not len(near):
-            return Kept(multipliers, minimiser, None)
+            return Kept(multipliers, hamiltonian.minimiser(damping), None)
         # As in stabilised SQP (Wright, 1998), the multipliers may move the further, the less the limits are off.
         violation = multipliers.violations(found.levels)[near].max()
         softness = np.clip(settings.softness * violation, settings.least_softness, 1.0) / multipliers.penalties[near]
@@ -106,7 +106,10 @@ class StateLimits:
             binding = self._responses(minimiser, compliance + softness)
             slope = levels - softness * (values - centre)
             step = _least_nonnegative(binding.of_limits, slope + binding.of_limits @ values) - values
-            if not steps_left or step @ slope <= settings.dual_error * quadratic_form(minimiser.curvature, change):
+            if not steps_left or (
+                steps_left < settings.dual_steps
+                and step @ slope <= settings.dual_error * quadratic_form(minimiser.curvature, change)
+            ):
                 break
             longest = (values[step < 0] / -step[step < 0]).min(initial=np.inf)
             length = self._best_length(minimiser, binding, step, step @ slope, compliance + softness, longest)
