@@ -44,7 +44,7 @@ class DiscreteConditions(PosedProblem):
         settings, grid = self._steering, self._grid
         unpriced = Multipliers.first(Rows(grid), self.instance.cost_scale, settings)
         guess = Point(grid.states(self.reduced), self._proximal.centre, unpriced)
-        levels = self.equations.cost_and_levels(guess)[1]
+        levels = self.equations.cost_and_levels(guess)[1] if unpriced.rows.is_kink.any() else unpriced.values
         guess = guess._replace(multipliers=unpriced.from_measures(self.reduced.measures, levels, settings.on_a_kink))
         return self.equations.equilibrium(guess, settings.rough_state_error if is_rough else settings.state_error)
 

@@ -100,8 +100,8 @@ class Settings:
     residual_share: float = 0.25
     finishing_rounds: int = 300
     # The answer gets so many more to cut its residual by this factor, so that a comparison shows the mesh's error.
-    polishing_rounds: int = 6
-    polishing_factor: float = 1e-3
+    polishing_rounds: int = 5
+    polishing_factor: float = 1e-2
     # Until it has an optimum, it gets this much work and this share of a time limit. The rest is its fallback's.
     fixed_point_work: int = 600_000_000
     fixed_point_time: float = 0.5

@@ -38,12 +38,9 @@ class Equilibrium(NamedTuple):
     cost: float
     sources: Array
     levels: Array
+    estimates: Array  # of their multipliers
     end: End
     linearised: Linearised
-
-    @property
-    def estimates(self) -> Array:
-        return self.point.multipliers.estimates(self.levels)
 
 
 def _size(step: Array) -> float:
@@ -164,7 +161,8 @@ class Equations:
             steps = grid.widths[:, None, None] * jacobian[:, grid.points]
             linearised = Linearised(grid.scheme, steps.reshape(len(steps), -1, size, size), grid.forward)
         cost, levels = float(costs.sum() + end.cost[0]), np.append(levels, end.levels)
-        return Equilibrium(point, cost, sources, levels, end, linearised), rates[:, grid.points]
+        found = Equilibrium(point, cost, sources, levels, point.multipliers.estimates(levels), end, linearised)
+        return found, rates[:, grid.points]
 
     def costates(self, found: Equilibrium) -> Array:
         """They solve −φ' = ∂H/∂x, with the jumps that the limits cause and the conditions of transversality."""

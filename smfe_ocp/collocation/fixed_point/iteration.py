@@ -141,7 +141,7 @@ class Iteration:
         if np.array_equal(kept.minimiser.policy, point.policy):  # as when every control is on a bound
             return self._equations.repriced(found, kept.multipliers)
         cost, levels = self._equations.cost_and_levels(point)
-        start = found._replace(point=point, cost=cost, levels=levels)
+        start = found._replace(point=point, cost=cost, levels=levels, estimates=kept.multipliers.estimates(levels))
         moved = self._update.next_equilibrium(start, slope + self._limits.tilt(start.estimates - found.estimates), kept)
         if moved or not self._limits.count:
             return moved

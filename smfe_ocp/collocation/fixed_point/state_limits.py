@@ -92,7 +92,7 @@ class StateLimits:
         return (self._gradients @ change[self._near]).reshape(self._policy.shape)
 
     def kept(self, found: Equilibrium, hamiltonian: PointwiseProblem, minimiser: Minimiser, damping: Array) -> Kept:
-        """Multipliers with which the minimiser of H keeps the limits. The search starts from a rough one for their estimates."""
+        """Multipliers with which the minimiser of H keeps the limits. The given one is rough, and for the estimates."""
         settings, near, point, multipliers = self._settings, self._near, found.point, found.point.multipliers
         if not len(near):
             return Kept(multipliers, hamiltonian.minimiser(damping), None)

@@ -15,19 +15,25 @@ from ..rough import first_mesh, underresolution
 from .basins import basins
 
 
+class _Known(Exception):
+    def __init__(self, optimum: Trajectory) -> None:
+        self.optimum = optimum
+
+
 class _Watch:
-    """Stops a descent that has come to a known optimum, or has moved the epidemic to where the mesh is coarse."""
+    """Stops a descent that has moved the epidemic to where the mesh is coarse. Raises _Known near a known optimum."""
 
     def __init__(self, solver: Solver, nodes: Array, known: Sequence[Trajectory]) -> None:
         self._settings, self._nodes = solver.settings, nodes
         self._basin_of = basins(solver.model, known, nodes, solver.settings)
-        self.basin: Trajectory | None = None
         self.needs_a_new_mesh = False
 
     def __call__(self, policy: Array, states: Array) -> bool:
+        if basin := self._basin_of(policy):
+            raise _Known(basin)
         coarseness = underresolution(self._nodes, states, self._settings.exploring_fineness)
-        self.needs_a_new_mesh, self.basin = coarseness > self._settings.remeshing_threshold, self._basin_of(policy)
-        return self.basin is not None or self.needs_a_new_mesh
+        self.needs_a_new_mesh = coarseness > self._settings.remeshing_threshold
+        return self.needs_a_new_mesh
 
 
 def descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[Trajectory] = ()) -> Trajectory:
@@ -63,9 +69,10 @@ def _descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[
         keeps_nodes = guess.mixture or descent.too_wide is not None
         nodes = guess.nodes if keeps_nodes else first_mesh(model, guess, model.breaks, settings.exploring_fineness)
         watch = _Watch(solver, nodes, known)
-        descent = solver.method.descend(solver, descent, nodes, formulation, watch)
-        if watch.basin:
-            return watch.basin
+        try:
+            descent = solver.method.descend(solver, descent, nodes, formulation, watch)
+        except _Known as known_optimum:
+            return known_optimum.optimum
         guess = solver.effort.last = descent.trajectory
         if not descent.failure:
             return tidied(model, guess, settings)
