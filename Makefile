@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
-STUDIES := paper_figures convergence beyond_the_paper two_strategies worth_of_behaviour targeting \
-	open_directions italy_first_wave interval_coverage
+STUDIES := paper_figures convergence iterations beyond_the_paper two_strategies worth_of_behaviour \
+	targeting open_directions italy_first_wave interval_coverage
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test test-slow lint studies regression stress benchmark

@@ -30,7 +30,8 @@ def solve(
 
     Args:
         scenario: A `Scenario`, the path of a TOML file, or a built-in name.
-        method: `direct` (collocation and IPOPT), `indirect` (Pontryagin's conditions) or `algorithm1` (the paper's).
+        method: `direct` (collocation and IPOPT), `indirect` (a fixed point of Pontryagin's conditions) or
+            `algorithm1` (the paper's).
         starts: How many starting policies to search from. 1 is the recommended policy alone, and from 5 on the
             neighbours of the best are tried too. By default 3 and the neighbours, and 16 if several optima turn up.
         tolerance: The relative error of the objective, 1e-6 by default. For `algorithm1`, its stopping rule, 1e-3.

@@ -1,68 +1,156 @@
+"""The fixed point on the model: that it stands alone, agrees with the direct method, and says when it fell back."""
+
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from support import EXPECTED, paper_with, solved
+from random_scenarios import draw
+from regression import FOLDER as REGRESSION
+from support import BUILT_IN, EXPECTED, paper_with, solved
 
 import smfe_ocp as smfe
-from smfe_ocp.collocation import ipopt
+from smfe_ocp.collocation import interior_point, ipopt
+from smfe_ocp.collocation.transcription import Transcription
+from smfe_ocp.solvers import job
+from smfe_ocp.solvers.settings import SETTINGS
+
+PAPER = EXPECTED.objective["paper"]
+SLOW = ("hospital", "scarce-doses", "waning-year", "first-cases", "late-vaccine")
 
 
-@pytest.mark.parametrize("name", EXPECTED.index.drop(["waning-year", "first-cases"]))  # the two slowest
-def test_built_in_scenarios_without_an_nlp_solver(name, monkeypatch):
-    monkeypatch.delattr(ipopt, "minimise")
-    solution = smfe.solve(name, method="indirect")
-    assert solution.certificate.passed
-    assert solution.objective == pytest.approx(EXPECTED.objective[name], rel=1e-5)
+def steer(monkeypatch, **numbers):
+    own = {name: numbers.pop(name) for name in list(numbers) if hasattr(SETTINGS.fixed_point, name)}
+    monkeypatch.setattr(job, "SETTINGS", replace(SETTINGS, fixed_point=replace(SETTINGS.fixed_point, **own), **numbers))
 
 
-def test_the_history_ends_at_the_fixed_point():
-    history = solved("paper", "indirect").history
-    assert len(history) == solved("paper", "indirect").iterations
+@pytest.fixture
+def without_nlp(monkeypatch):
+    def remove():
+        monkeypatch.delattr(ipopt, "minimise")
+        monkeypatch.delattr(interior_point, "minimise")
+
+    return remove
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in BUILT_IN])
+def test_it_certifies_every_built_in_and_agrees_with_the_direct_method(name, without_nlp):
+    direct = solved(name)
+    without_nlp()
+    indirect = smfe.solve(name, method="indirect")
+    assert (indirect.solver, indirect.certificate.passed) == ("fixed_point", True)
+    assert indirect.objective == pytest.approx(direct.objective, rel=1e-6)
+
+    # By their means over time, since jumps of a lever or a costate need not fall on the same instant.
+    times = (np.arange(2000) + 0.5) / 2000 * direct.scenario.horizon
+    one, other = direct.at(times), indirect.at(times)
+    for columns in ("^lambda|^v$", "^phi", "^psi", "^chi"):
+        expected, found = (table.filter(regex=columns).to_numpy() for table in (one, other))
+        assert np.abs(found - expected).mean() <= 1e-3 * np.abs(expected).mean() + 1e-9, columns
+
+
+def test_a_fault_in_the_assembly_of_the_nlp_makes_the_methods_disagree(monkeypatch):
+    assert smfe.compare("paper", starts=1, intervals=20).agree
+    data = Transcription._data
+
+    def with_wider_intervals(*arguments):
+        columns = data(*arguments)
+        columns[:, 1] *= 1.001
+        return columns
+
+    monkeypatch.setattr(Transcription, "_data", with_wider_intervals)
+    comparison = smfe.compare("paper", starts=1, intervals=20)
+    assert (comparison.agree, comparison.independent) == (False, True)
+    assert comparison.objective_gap > 1e-4
+    assert comparison.indirect.objective == pytest.approx(PAPER, rel=1e-6)
+
+
+def test_the_history_has_the_residual_by_round():
+    solution = solved("paper", "indirect")
+    history = solution.history
+    assert list(history.iteration) == list(range(1, solution.iterations + 1))
     assert history.residual.max() > 0.1
     assert history.residual.iloc[-1] < 1e-8
+    assert history.objective.iloc[-1] == pytest.approx(solution.objective, rel=1e-8)
+    *_, panel = smfe.Comparison(direct=solved(), indirect=solution).plot().axes
+    np.testing.assert_array_equal(panel.lines[0].get_ydata(), history.residual)
 
 
 def test_a_cap_has_the_same_price_by_both_methods():
-    assert solved("hospital-cap", "indirect").limit_prices == pytest.approx(
-        solved("hospital-cap").limit_prices, rel=1e-3
-    )
+    prices = solved("hospital-cap").limit_prices
+    assert solved("hospital-cap", "indirect").limit_prices == pytest.approx(prices, rel=1e-3)
     idle = smfe.solve(paper_with(limits__prevalence=0.2), method="indirect")
     assert idle.objective == pytest.approx(solved().objective)
     assert idle.limit_prices == {"prevalence": 0}
 
 
+@pytest.mark.parametrize("name", ["no-deficit", "feared-disease"])
+def test_its_multipliers_give_the_same_sensitivities(name):
+    direct, indirect = (smfe.sensitivity(solved(name, method)).objective for method in ("direct", "indirect"))
+    np.testing.assert_allclose(indirect, direct, rtol=2e-3, atol=1e-7)
+
+
+def test_the_summary_names_the_solver(tmp_path):
+    assert solved().summary()["solver"] == "ipopt"
+    assert smfe.evaluate("paper", "light").summary()["solver"] is None
+    comparison = smfe.compare("paper", starts=1)
+    assert (comparison.summary()["independent"], comparison.summary()["indirect"]["solver"]) == (True, "fixed_point")
+    comparison.indirect.save(tmp_path)
+    assert smfe.load(tmp_path).solver == "fixed_point"
+
+
+@pytest.mark.parametrize("failing", [{"most_jacobians": 0}, {"finishing_rounds": 1}, {"most_limits": 2}], ids=str)
+def test_a_fallback_is_said(failing, monkeypatch):
+    steer(monkeypatch, **failing)
+    comparison = smfe.compare("hospital-cap", starts=1)
+    assert (comparison.agree, comparison.independent, comparison.indirect.solver) == (True, False, "interior_point")
+    assert "do not check each other" in comparison.message
+    assert comparison.indirect.notes[0].startswith("the fixed-point iteration failed")
+    assert "not independent" in comparison.plot().get_suptitle()
+
+
+def test_the_fallback_gets_its_share_of_a_time_limit(monkeypatch):
+    steer(monkeypatch, fixed_point_time=1e-9)
+    solution = smfe.solve(method="indirect", time_limit=100)
+    assert solution.solver == "interior_point"
+    assert "share of the time limit" in solution.notes[0]
+
+
+def test_the_fallback_shows_that_limits_cannot_be_met():
+    scenario = paper_with(limits__prevalence=0.06, bounds__susceptible=[0.8, 1], bounds__infected=[0.8, 1])
+    with pytest.raises(smfe.SolveError, match="lowest peak found") as caught:
+        smfe.solve(scenario.replace({"bounds.vaccination": [0, 0.02]}), method="indirect")
+    assert (caught.value.status, caught.value.solution.solver) == ("infeasible", "interior_point")
+
+
+def test_a_late_wave_takes_acceleration(monkeypatch):
+    assert smfe.solve("first-cases", method="indirect", starts=1).solver == "fixed_point"
+    steer(monkeypatch, depth=0)
+    assert smfe.solve("first-cases", method="indirect", starts=1).solver == "interior_point"
+
+
+HARD = {
+    "J curves far more than H": 157,
+    "a step runs into the penalty on doses": 155,
+    "a high rate of vaccination needs narrower intervals": 128,
+}
+
+
+@pytest.mark.parametrize("seed", HARD.values(), ids=HARD)
 @pytest.mark.slow
-def test_algorithm1_converges_with_damping():
-    solution = smfe.solve(method="algorithm1")
-    assert solution.objective == pytest.approx(0.0059766973, rel=1e-3)
-    assert solution.iterations == 35
-    assert solution.certificate.passed
-    assert "damping 0.1, the default" in solution.notes[0]
+@pytest.mark.filterwarnings("ignore::smfe_ocp.InputWarning")
+def test_every_start_converges(seed, without_nlp):
+    direct = smfe.solve(draw(seed))
+    without_nlp()
+    indirect = smfe.solve(draw(seed), method="indirect")
+    assert indirect.local_optima == pytest.approx(direct.local_optima, rel=1e-4)
+    assert not any("did not converge" in note for note in indirect.notes)
 
 
-def test_algorithm1_reports_divergence_quietly(capfd):
-    with pytest.raises(smfe.SolveError, match="diverges") as caught:
-        smfe.solve(paper_with(budget=0.05, prices__vaccination=10), method="algorithm1", intervals=500)
-    assert not caught.value.solution.certificate.passed
-    assert capfd.readouterr() == ("", "")
-
-
-def test_algorithm1_cycles_as_printed():
-    with pytest.raises(smfe.SolveError, match="cycles") as caught:
-        smfe.solve(method="algorithm1", damping=1)
-    assert caught.value.status == "not_converged"
-
-
-def test_algorithm1_reports_a_policy_outside_its_bounds():
-    with pytest.raises(smfe.SolveError, match="admissible set: v reaches") as caught:
-        smfe.solve("scarce-vaccine", method="algorithm1", intervals=1000)
-    assert not caught.value.solution.certificate["bounds"].passed
-
-
-def test_algorithm1_reports_a_response_outside_its_bounds():
-    with pytest.raises(smfe.SolveError, match="admissible set: alpha_S reaches"):
-        smfe.solve(method="algorithm1", intervals=1000, damping=1)
-
-
-@pytest.mark.parametrize(("name", "message"), [("three-ages", "one population"), ("no-deficit", "no hard limits")])
-def test_algorithm1_stays_the_papers(name, message):
-    with pytest.raises(smfe.InputError, match=message):
-        smfe.solve(name, method="algorithm1")
+@pytest.mark.slow
+def test_a_linear_cost_under_a_cap_from_a_policy_that_costs_nothing(without_nlp):
+    scenario = smfe.Scenario.load(REGRESSION / "linear-effort.toml")
+    direct = smfe.solve(scenario, starts=1)
+    without_nlp()
+    indirect = smfe.solve(scenario, method="indirect")
+    assert indirect.objective == pytest.approx(direct.objective, rel=2e-6)
+    assert not any("did not converge" in note for note in indirect.notes)

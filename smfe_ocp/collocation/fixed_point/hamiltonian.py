@@ -1,7 +1,7 @@
 """A problem's Hamiltonian and terminal cost, with its limits and kinks in an augmented Lagrangian.
 
 A limit g ≤ 0 adds the largest of s g over s ≥ 0 to the cost, and a kink max(0, g) is the largest over 0 ≤ s ≤ 1. The
-method of multipliers smooths both alike: it charges (s − multiplier)² / (2 penalty) for s (Bertsekas, 1982, chapter 3).
+method of multipliers smooths both alike: it charges (s − multiplier)² / (2 penalty) for s (Bertsekas, 1982a, ch. 3).
 """
 
 from collections.abc import Sequence

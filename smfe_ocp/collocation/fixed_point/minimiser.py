@@ -81,6 +81,7 @@ def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
     return np.asarray(scaled * units)
 
 
+@np.errstate(all="ignore")  # rows that did not move give NaN
 def _share_to_the_bottom(step: Array, start: Expansion, end: Expansion) -> Array:
     """Of a step along which H has risen: by Newton's step back from its end, or else to where the two tangents meet.
 
