@@ -35,6 +35,10 @@ class DiscreteConditions(PosedProblem):
         grid.hold(self.absent, policy)
         units = self.instance.cost_scale * grid.spans
         self._proximal = Proximal(units * grid.of_free(self.proximal_weights), policy)
+        if formulation.frees_switching_times and not guess.mixture:
+            # The two points beside a jump are not held, so that they can show where it wants to be.
+            after = grid.policy_rows[np.searchsorted(nodes, model.switching_times(guess)), grid.points.start]
+            self._proximal.weights[np.append(after - 1, after)] = 0.0
         self._curvature = units * grid.of_free(self.own_curvature)
         self.equations = Equations(grid, settings)
         cost_range = model.cost_floor, max(model.usual_cost, self.instance.cost_scale)

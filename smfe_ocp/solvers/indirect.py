@@ -19,6 +19,7 @@ from ..model.formulation import Formulation
 from ..model.lifts import all_kinks
 from .local import Descent, Method, Minimum, Solver, Watch
 from .outcome import Stalled
+from .refinement.switching import with_moved_switches
 
 _NO_EQUILIBRIUM = "no equilibrium was found for the first policy"
 
@@ -62,6 +63,21 @@ class _FixedPoint(Minimum):
         return conditions.with_all_multipliers(last, optimum)
 
 
+@np.errstate(all="ignore")
+def _on_fixed_nodes(solver: Solver, guess: Trajectory, nodes: Array, formulation: Formulation) -> _FixedPoint:
+    settings = solver.settings
+    conditions = _posed(solver, replace(formulation, lifted=all_kinks(solver.model)), guess, nodes)
+    if not (first := conditions.first_equilibrium(is_rough=False)):
+        raise Stalled(_NO_EQUILIBRIUM)
+    residual = settings.residual_share * settings.lever_allowance * solver.tolerance**0.5
+    accuracy = Accuracy(solver.precision, residual, solver.tolerance)
+    for now in islice(_rounds(solver, conditions, first, accuracy), settings.finishing_rounds):
+        if now.has_converged:
+            found = conditions.trajectory(now), conditions.held_back(now)
+            return _FixedPoint(conditions.formulation, *found, conditions, now, accuracy)
+    raise Stalled(_not_reached(settings.finishing_rounds))
+
+
 class Indirect(Method):
     name = "fixed_point"
 
@@ -83,21 +99,16 @@ class Indirect(Method):
             too_wide=too_wide if too_wide.any() else None,
         )
 
-    @np.errstate(all="ignore")
     def minimise(
         self, solver: Solver, guess: Trajectory, nodes: Array, formulation: Formulation, distance: float
     ) -> Minimum:
-        settings = solver.settings
-        conditions = _posed(solver, replace(formulation, lifted=all_kinks(solver.model)), guess, nodes)
-        if not (first := conditions.first_equilibrium(is_rough=False)):
-            raise Stalled(_NO_EQUILIBRIUM)
-        residual = settings.residual_share * settings.lever_allowance * solver.tolerance**0.5
-        accuracy = Accuracy(solver.precision, residual, solver.tolerance)
-        for now in islice(_rounds(solver, conditions, first, accuracy), settings.finishing_rounds):
-            if now.has_converged:
-                found = conditions.trajectory(now), conditions.held_back(now)
-                return _FixedPoint(conditions.formulation, *found, conditions, now, accuracy)
-        raise Stalled(_not_reached(settings.finishing_rounds))
+        found = _on_fixed_nodes(solver, guess, nodes, formulation)
+        with suppress(Stalled):
+            for _ in range(solver.settings.switch_moves * (formulation.frees_switching_times and not guess.mixture)):
+                if not (moved := with_moved_switches(solver.model, guess, found.trajectory, solver.settings)):
+                    break
+                guess, found = moved, _on_fixed_nodes(solver, moved, moved.nodes, formulation)
+        return found
 
 
 INDIRECT = Indirect()

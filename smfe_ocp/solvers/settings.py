@@ -99,6 +99,8 @@ class Settings:
     # At order 8 a lever may be off by this share of what it is allowed, and a solve gets so many rounds.
     residual_share: float = 0.25
     finishing_rounds: int = 300
+    # It is repeated at most so often with the switches between bounds moved to where it wants them.
+    switch_moves: int = 4
     # The answer gets so many more to cut its residual by this factor, so that a comparison shows the mesh's error.
     polishing_rounds: int = 5
     polishing_factor: float = 1e-2

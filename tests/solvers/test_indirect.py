@@ -75,6 +75,16 @@ def test_the_history_has_the_residual_by_round():
     np.testing.assert_array_equal(panel.lines[0].get_ydata(), history.residual)
 
 
+@pytest.mark.parametrize("name", ["final-size", "linear-costs"])
+def test_a_switch_between_bounds_is_sharp(name):
+    direct, indirect = solved(name), smfe.solve(name, method="indirect", starts=1)
+    assert indirect.curvature.verdict == "strict_minimum"
+    for arc, expected in zip(indirect.active_bounds, direct.active_bounds, strict=True):
+        assert (arc["start"], arc["end"]) == pytest.approx((expected["start"], expected["end"]), abs=0.02)
+    starts, ends = ({arc[end] for arc in indirect.active_bounds} for end in ("start", "end"))
+    assert starts - {0} == ends - {direct.scenario.horizon}
+
+
 def test_a_cap_has_the_same_price_by_both_methods():
     prices = solved("hospital-cap").limit_prices
     assert solved("hospital-cap", "indirect").limit_prices == pytest.approx(prices, rel=1e-3)

@@ -99,7 +99,7 @@ class Linearisation:
         )
 
     def pinned(self, step: Step, mu: float) -> Step:
-        """The step where what would cross a bound or a limit stops short, and the rest adapts (Bertsekas, 1982)."""
+        """The step where what would cross a bound or a limit stops short, and the rest adapts (Bertsekas, 1982b)."""
         unknowns, limits, settings, best = self.point.unknowns, self._limits, self._settings, step
         (least, most), free = settings.pinned_decrements, step.decrement
         moves, springs = np.zeros((2, len(unknowns)))

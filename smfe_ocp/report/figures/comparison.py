@@ -56,7 +56,7 @@ def _history(axes: Axes, indirect: Reading) -> None:
     else:
         _nothing(axes, "It ended before its first round")
     solver = "Fixed point and its fallback" if indirect.record.solver == "interior_point" else "Fixed point"
-    label(axes, f"{solver}, over all starts and meshes", "Round", "Residual: distance to the minimiser of H")
+    label(axes, f"{solver}, over all starts and meshes", "Round", "Residual of the levers")
 
 
 def _equations(axes: Axes, audit: Audit) -> None:

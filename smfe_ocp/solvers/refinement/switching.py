@@ -1,11 +1,14 @@
 """Making the policy's jumps explicit, as nodes between arcs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...base.arrays import Array, Mask
 from ...collocation.jumps import Jump, find_jumps
-from ...collocation.mesh import halved, merged, times_in
-from ...collocation.scheme import DEGREE, POINTS
+from ...collocation.mesh import NARROWEST, halved, merged, times_in
+from ...collocation.piecewise import Piecewise
+from ...collocation.scheme import DEGREE, POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.model import JUMP
@@ -53,3 +56,24 @@ def with_nodes_at(
         for new, previous in zip(after, before, strict=True):
             new[:, is_affected] = previous[:, interval, point]
     return after.applied_to(guess)
+
+
+def with_moved_switches(model: Model, guess: Trajectory, found: Trajectory, settings: Settings) -> Trajectory | None:
+    """For a solver that cannot move nodes. None if the switches of the guess have stayed where they were.
+
+    Where a lever switches between its bounds too early or too late, the solver takes it off them beside the switch.
+    A sharp switch at another time has the same integral.
+    """
+    before, after = guess.controls_within(POINTS), found.controls_within(POINTS)
+    nodes, widths = found.nodes.copy(), np.diff(found.nodes)
+    on_a_bound = model.at_bounds_within(guess, 1e-9).any(axis=-1).all(axis=1)
+    for node in np.searchsorted(nodes, model.switching_times(guess)):
+        heights, sides = before[node, 0] - before[node - 1, -1], slice(node - 1, node + 1)
+        lever = np.abs(heights / model.lever_scale).argmax()
+        if on_a_bound[sides, lever].all():
+            delay = widths[sides] @ (before - after)[sides, :, lever] @ WEIGHTS / heights[lever]
+            nodes[node] += np.clip(delay, *(settings.near_a_jump * widths[sides] * [-1, 1]))
+            after[sides, :, lever] = before[sides, :, lever]
+    if np.abs(nodes - found.nodes).max() < NARROWEST * model.horizon:
+        return None
+    return replace(found.resampled(nodes), controls=Piecewise.through(nodes, POINTS, after))
