@@ -84,10 +84,12 @@ study = Study("iterations")
 study.report(
     markdown(shown),
     study.figure(figure, "residuals", "The residual of each iteration by round"),
-    "All start from the recommended policy, with their default tolerances. Rounds count over all meshes, and the "
-    "residual rises where a new one begins; Algorithm 1's is its own measure of change. For the direct method, rounds are Newton's iterations. The damped fixed point "
-    "is the indirect method without Anderson's acceleration, and neither has its fallback here. Unlike Algorithm 1, "
-    "both choose χ together with the policy, and keep a step only if J falls. Seconds are those of a "
-    "further solve with its certificate. The error is against a direct solve at tolerance 1e-8. Algorithm 1 takes "
-    f"neither hard limits nor stated costs. Data: {study.table(table, 'iterations')}.",
+    "All start from the recommended policy, with their default tolerances. The damped fixed point is the indirect "
+    "method without Anderson's acceleration, and neither has its fallback here. Unlike Algorithm 1, both choose χ "
+    "together with the policy, and keep a step only if J falls. That is enough for most cases. Algorithm 1 takes "
+    "neither hard limits nor stated costs.",
+    "Rounds count over all meshes, and the residual rises where a new one begins. Algorithm 1's residual is its own "
+    "measure of change, and the direct method's rounds are Newton's iterations. Seconds are those of a further solve "
+    "with its certificate. The error is against a direct solve at tolerance 1e-8. "
+    f"Data: {study.table(table, 'iterations')}.",
 )

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, Mask
+from ...base.arrays import Array
 from .equations import Equations, Equilibrium
 from .minimiser import Minimiser, PointwiseProblem, Proximal
 from .settings import FixedPointSettings
@@ -29,14 +30,13 @@ class Accuracy(NamedTuple):
 
 
 class Round(NamedTuple):
-    """`kept` has the minimiser of H. If the round has converged, that is without damping and for these costates."""
+    """`kept` has the next multipliers, and the minimiser of H that the policy is to move towards."""
 
     equilibrium: Equilibrium
     costates: Array
     hamiltonian: PointwiseProblem
     kept: Kept
-    are_met: Mask  # for each limit and kink
-    has_converged: bool
+    has_converged: bool = False
 
 
 class Iteration:
@@ -70,13 +70,12 @@ class Iteration:
                 hamiltonian = self._hamiltonian(found, costates)
                 self._learn(before, found, hamiltonian)
                 # 3. The minimiser of H at each point.
-                yield (now := self._minimised(found, costates, hamiltonian, accuracy))
+                yield (now := self._minimised(found, costates, hamiltonian, accuracy, has_moved=before is not None))
                 if now.has_converged:
                     return
-                # 4. New multipliers if the policy has settled for the old ones, and else a new policy.
-                if self._needs_new_multipliers(now, has_moved=before is not None):
-                    multipliers = found.point.multipliers.updated(found.levels, now.are_met, self._settings)
-                    found, before = self._equations.repriced(found, multipliers), None
+                # 4. A new policy, or only new multipliers.
+                if np.array_equal(now.kept.minimiser.policy, found.point.policy):
+                    found, before = self._equations.repriced(found, now.kept.multipliers), None
                 else:
                     found, before = self._with_new_policy(now), now
 
@@ -115,31 +114,30 @@ class Iteration:
         return np.maximum(self._update.damping(policy, hamiltonian.at_policy), least)
 
     def _minimised(
-        self, found: Equilibrium, costates: Array, hamiltonian: PointwiseProblem, accuracy: Accuracy
+        self, found: Equilibrium, costates: Array, hamiltonian: PointwiseProblem, accuracy: Accuracy, has_moved: bool
     ) -> Round:
         _, policy, multipliers = found.point
         are_met = multipliers.are_met(found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation)
         estimate = hamiltonian.estimate(damping := self._damping(policy, hamiltonian))
+        now = partial(Round, found, costates, hamiltonian)
         if are_met.all() and accuracy.is_met_by(found, estimate):
             self._update.stop_damping()  # it shortens the steps, so it must not end the iteration
             if accuracy.is_met_by(found, exact := hamiltonian.minimiser(0 * damping)):
-                return Round(found, costates, hamiltonian, Kept(multipliers, exact, None), are_met, True)
-        return Round(
-            found, costates, hamiltonian, self._limits.kept(found, hamiltonian, estimate, damping), are_met, False
-        )
+                return now(Kept(multipliers, exact, None), has_converged=True)
+        if not (are_met | multipliers.rows.is_on_states).all() and self._has_settled(found, estimate, has_moved):
+            updated = multipliers.updated(found.levels, are_met, self._settings)
+            return now(Kept(updated, estimate._replace(policy=policy), None))
+        return now(self._limits.kept(found, hamiltonian, estimate, damping))
 
-    def _needs_new_multipliers(self, now: Round, has_moved: bool) -> bool:
-        gain, multipliers = now.kept.minimiser.gain, now.equilibrium.point.multipliers
-        if (now.are_met | multipliers.rows.is_on_states).all():
-            return False
-        has_settled = has_moved and gain < self._settings.settled * multipliers.gain(now.equilibrium.levels)
-        return has_settled or gain < _ROUNDING * multipliers.cost
+    def _has_settled(self, found: Equilibrium, minimiser: Minimiser, has_moved: bool) -> bool:
+        """Whether the policy has so little to gain that it is the turn of the multipliers."""
+        multipliers = found.point.multipliers
+        enough = has_moved * self._settings.settled * multipliers.gain(found.levels)
+        return minimiser.gain < max(enough, _ROUNDING * multipliers.cost)
 
     def _with_new_policy(self, now: Round) -> Equilibrium | None:
         found, kept, slope = now.equilibrium, now.kept, now.hamiltonian.at_policy.gradient
         point = found.point._replace(multipliers=kept.multipliers)
-        if np.array_equal(kept.minimiser.policy, point.policy):  # as when every control is on a bound
-            return self._equations.repriced(found, kept.multipliers)
         cost, levels = self._equations.cost_and_levels(point)
         start = found._replace(point=point, cost=cost, levels=levels, estimates=kept.multipliers.estimates(levels))
         moved = self._update.next_equilibrium(start, slope + self._limits.tilt(start.estimates - found.estimates), kept)

@@ -66,11 +66,11 @@ def with_moved_switches(model: Model, guess: Trajectory, found: Trajectory, sett
     """
     before, after = guess.controls_within(POINTS), found.controls_within(POINTS)
     nodes, widths = found.nodes.copy(), np.diff(found.nodes)
-    on_a_bound = model.at_bounds_within(guess, 1e-9).any(axis=-1).all(axis=1)
+    on_a_bound = np.asarray(model.at_bounds_within(guess, 1e-9).any(axis=-1))
     for node in np.searchsorted(nodes, model.switching_times(guess)):
         heights, sides = before[node, 0] - before[node - 1, -1], slice(node - 1, node + 1)
         lever = np.abs(heights / model.lever_scale).argmax()
-        if on_a_bound[sides, lever].all():
+        if on_a_bound[sides, :, lever].all():
             delay = widths[sides] @ (before - after)[sides, :, lever] @ WEIGHTS / heights[lever]
             nodes[node] += np.clip(delay, *(settings.near_a_jump * widths[sides] * [-1, 1]))
             after[sides, :, lever] = before[sides, :, lever]
