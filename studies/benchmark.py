@@ -87,6 +87,14 @@ def against_the_baseline() -> pd.DataFrame:
     return table
 
 
+def indirect_seconds() -> pd.Series:
+    """Of each release, for all built-ins together."""
+    names = sorted(path.stem for path in (ROOT / "smfe_ocp/scenario/builtin").glob("*.toml"))
+    cases = [{"scenario": name, "options": {"method": "indirect"}, "repeats": 2} for name in names]
+    runs = [{name: run_cases(run, cases).seconds for name, run in RELEASES.items()} for _ in range(ROUNDS // 2)]
+    return pd.Series({name: np.min([run[name] for run in runs], axis=0).sum() for name in RELEASES})
+
+
 def cheapest_right(name: str, objectives: pd.Series) -> pd.Series:
     """A peer's seconds for each scenario, at the cheaper of its two settings that gives J to 1e-5; else NaN."""
     cases = {scenario: for_peer(smfe.Scenario.load(scenario)) for scenario in objectives.index}
@@ -146,7 +154,7 @@ def cost_of_sensitivities(name: str) -> float:
     return seconds(lambda: smfe.sensitivity(solution)) / seconds(lambda: smfe.solve(name))
 
 
-releases = against_the_baseline()
+releases, indirect = against_the_baseline(), indirect_seconds()
 peers = pd.DataFrame({name: cheapest_right(name, releases.objective[HARD + EASY]) for name in PEERS})
 further = {
     name: run_cases(run, [{}] + [{"b0": b} for b in BUDGETS]).seconds[1:].median() for name, run in PEERS.items()
@@ -173,6 +181,7 @@ targets = [
         (f"{name}: the baseline over now", before[name] / now[name], "≥", 2)
         for name in ("16 groups, first solve", "16 groups")
     ),
+    ("The indirect method on all built-ins together: now over the baseline", indirect.now / indirect.before, "≤", 1),
     ("Built-ins that YAPSS gets right, geometric mean: YAPSS over ours", geometric_mean(over_yapss), "≥", 2),
     ("`solve --json` as a process, over the `solve_bvp` script", whole["now"] / whole["solve_bvp"], "≤", 1),
     ("A further `solve(starts=1)`: YAPSS over ours", further["YAPSS"] / one_start, "≥", 3),
@@ -203,7 +212,8 @@ sections = [
     markdown(timings.rename(columns={"now": "Now", "before": "Baseline"}).rename_axis("Scenario").reset_index()),
     f"As a process the paper's case takes {whole['now']:.2f} s, against {whole['before']:.2f} s for the baseline, "
     f"{whole['solve_bvp']:.2f} s for `solve_bvp` and {whole['YAPSS']:.2f} s for YAPSS. 10,000 intervals take "
-    f"{large.seconds:.0f} s, and 64 groups {widest.seconds:.0f} s. The school's fit takes {our_fit:.1f} s.",
+    f"{large.seconds:.0f} s, and 64 groups {widest.seconds:.0f} s. The school's fit takes {our_fit:.1f} s. "
+    f"The indirect method takes {indirect.now:.1f} s for all built-ins, against {indirect.before:.1f} s.",
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
     "Where a further direct solve spends its time, by cProfile:",
     markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"]} | profiles)),

@@ -138,6 +138,12 @@ def test_a_late_wave_takes_acceleration(monkeypatch):
     assert smfe.solve("first-cases", method="indirect", starts=1).solver == "interior_point"
 
 
+def test_a_stiff_penalty_on_the_deficit_is_a_limit():
+    solution = smfe.solve(paper_with(weights__deficit=1e10), method="indirect")
+    assert (solution.solver, solution.notes) == ("fixed_point", ())
+    assert solution.objective == pytest.approx(EXPECTED.objective["no-deficit"], rel=1e-6)
+
+
 HARD = {
     "J curves far more than H": 157,
     "a step runs into the penalty on doses": 155,

@@ -99,7 +99,9 @@ class Multipliers:
         return replace(self, values=values, penalties=penalties, last_violations=violations)
 
     def rescaled(self, cost: float) -> Multipliers:
-        return replace(self, penalties=self.penalties * np.where(self.rows.is_limit, cost / self.cost, 1.0), cost=cost)
+        """The multipliers fall with J too, or the lower penalties would take long to bring them down."""
+        factors = np.where(self.rows.is_limit, cost / self.cost, 1.0)
+        return replace(self, values=self.values * np.minimum(factors, 1), penalties=self.penalties * factors, cost=cost)
 
     def fixed(self, levels: Array) -> Multipliers:
         """With the estimates at these levels as the estimates at any."""

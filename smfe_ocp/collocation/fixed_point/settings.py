@@ -38,7 +38,7 @@ class FixedPointSettings:
     # So many old steps accelerate it. With none, the iteration is only damped.
     depth: int = 10
     # The longest first change of a control. That grows with the steps that succeed.
-    first_radius: float = 0.5
+    first_radius: float = 1.0
     # The damping falls by at most this factor a round, since one step shows the curvature in only one direction.
     damping_decay: float = 10.0
     # Armijo's share of the predicted fall, and how often a step is cut.
