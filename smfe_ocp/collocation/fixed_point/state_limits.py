@@ -112,7 +112,7 @@ class StateLimits:
             ):
                 break
             longest = (values[step < 0] / -step[step < 0]).min(initial=np.inf)
-            length = self._best_length(minimiser, binding, step, step @ slope, compliance + softness, longest)
+            length = self._best_length(minimiser, binding, step, float(step @ slope), compliance + softness, longest)
             values = np.maximum(values + length * step, 0.0)
             minimiser = hamiltonian.minimiser(damping, (self._gradients @ (values - first)).reshape(change.shape))
 
