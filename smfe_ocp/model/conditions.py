@@ -81,8 +81,7 @@ class DiscreteConditions(PosedProblem):
     def with_all_multipliers(self, now: Round, optimum: Trajectory) -> Trajectory:
         """With the costates of the omitted states, and with the kinks' multipliers as the NLP's answers have them."""
         found, near = now.equilibrium, active_kinks(self.model, optimum, with_near=True)
-        by_lifts = np.append(now.hamiltonian.by_lifts(), found.end.by_lifts)
-        measures = found.point.multipliers.rows.clearances(found.estimates, by_lifts)
+        measures = found.point.multipliers.rows.clearances(found.estimates, now.hamiltonian.by_lifts(found.end))
         far = {CLEARANCE + name for name in self.form.lifted if name not in near}
         measures = {name: measure for name, measure in measures.items() if name.partition("#")[0] not in far}
         costates = self._all_costates(found, optimum) if len(self.model.reduction.omitted) else optimum.costates

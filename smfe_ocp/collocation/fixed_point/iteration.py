@@ -117,7 +117,8 @@ class Iteration:
         self, found: Equilibrium, costates: Array, hamiltonian: PointwiseProblem, accuracy: Accuracy, has_moved: bool
     ) -> Round:
         _, policy, multipliers = found.point
-        are_met = multipliers.are_met(found.levels, accuracy.violation, self._settings.gap_share * accuracy.violation)
+        allowed = accuracy.violation, self._settings.gap_share * accuracy.violation
+        are_met = multipliers.are_met(found.levels, partial(hamiltonian.by_lifts, found.end), *allowed)
         estimate = hamiltonian.estimate(damping := self._damping(policy, hamiltonian))
         now = partial(Round, found, costates, hamiltonian)
         if are_met.all() and accuracy.is_met_by(found, estimate):

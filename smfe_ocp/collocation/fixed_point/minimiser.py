@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, Mask
-from .equations import Equations, Point
+from .equations import End, Equations, Point
 from .settings import FixedPointSettings
 
 # A change of H by less than this share is rounding.
@@ -132,12 +132,12 @@ class PointwiseProblem:
             diagonals(found.hessian)[:] += proximal.weights
         return found
 
-    def by_lifts(self) -> Array:
-        """The slope of H by the value of each kink, at each site."""
+    def by_lifts(self, end: End) -> Array:
+        """The slope of H by the value of each kink: at each site, and then at the end."""
         (controlled,) = self._grid.hamiltonian.by_lifts(*self._inputs(self._policy))
         slopes = np.zeros((*self._grid.times.shape, controlled.shape[-1]))
         slopes[:, self._grid.controlled] = controlled
-        return slopes
+        return np.append(slopes, end.by_lifts)
 
     def _is_held(self, policy: Array, gradient: Array) -> Mask:
         return np.asarray(np.where(gradient > 0, policy <= self._grid.lower, policy >= self._grid.upper))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -73,11 +73,17 @@ class Multipliers:
         """What the limits are exceeded by, at their prices."""
         return float((self.estimates(levels) * np.maximum(levels, 0)) @ self.rows.is_limit)
 
-    def are_met(self, levels: Array, allowed: float, allowed_cost: float) -> Mask:
-        """No row may be off by more than is `allowed`, and all together may move J by the share `allowed_cost`."""
+    def are_met(self, levels: Array, by_lifts: Callable[[], Array], allowed: float, allowed_cost: float) -> Mask:
+        """No row may be off by more than is `allowed`, and all together may move J by the share `allowed_cost`.
+
+        `by_lifts` gives the slope of H by the value of each kink, which is the price of its error.
+        """
         rows, products = self.rows, self.estimates(levels) * levels
         errors = np.where(rows.is_kink, np.maximum(levels, 0) - products, levels) * rows.is_imposed
-        shares = np.abs(products) * rows.is_limit / (allowed_cost * self.cost)
+        costs = products * rows.is_limit
+        if (of_kinks := errors[rows.is_kink]).any():
+            costs[rows.is_kink] = of_kinks * by_lifts()
+        shares = np.abs(costs) / (allowed_cost * self.cost)
         return np.asarray((errors <= allowed) & ((shares.sum() <= 1) | (shares <= rows.spans)))
 
     def gain(self, levels: Array) -> float:

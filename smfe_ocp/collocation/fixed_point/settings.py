@@ -58,7 +58,7 @@ class FixedPointSettings:
     # Powell's rule: unless a violation falls to this share, its penalty grows by this factor.
     enough_progress: float = 0.25
     penalty_growth: float = 4.0
-    # What the limits are off by, at their prices, may move J by this share of the allowed violation.
+    # What the limits and kinks are off by, at their prices, may move J by this share of the allowed violation.
     gap_share: float = 0.2
 
     # --- Limits on the states
