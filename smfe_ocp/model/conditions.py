@@ -27,11 +27,8 @@ class DiscreteConditions(PosedProblem):
         self, model: Model, formulation: Formulation, guess: Trajectory, nodes: Array, settings: FixedPointSettings
     ) -> None:
         super().__init__(model, formulation, guess, nodes)
-        self._steering, self._grid = (
-            settings,
-            Grid(self.problem, self.instance, nodes, self.sharing, formulation.scheme),
-        )
-        grid, policy = self._grid, self._grid.policy(self.controls)
+        self._grid = grid = Grid(self.problem, self.instance, nodes, self.sharing, formulation.scheme)
+        self._steering, policy = settings, grid.policy(self.controls)
         grid.hold(self.absent, policy)
         units = self.instance.cost_scale * grid.spans
         self._proximal = Proximal(units * grid.of_free(self.proximal_weights), policy)

@@ -37,8 +37,6 @@ class Anderson:
     def step(self, policy: Array, minimiser: Minimiser, binding: Binding | None) -> Array:
         """From the combination of old policies whose residual is least, in the metric of H's curvature."""
         residual, curvature, is_held = minimiser.policy - policy, minimiser.curvature, minimiser.is_held
-        if not self:
-            return residual
         steps, slope_changes = np.stack(self._steps, axis=-1), np.stack(self._slope_changes, axis=-1)
         changes = -solve_unless_held(curvature, is_held, np.where(is_held[..., None], steps, slope_changes))
         if binding:

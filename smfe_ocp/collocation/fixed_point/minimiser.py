@@ -105,12 +105,8 @@ class PointwiseProblem:
         least_curvature: Array,
         settings: FixedPointSettings,
     ) -> None:
-        self._grid, self._proximal, self.least_curvature, self._settings = (
-            equations.grid,
-            proximal,
-            least_curvature,
-            settings,
-        )
+        self._grid, self._proximal, self._settings = equations.grid, proximal, settings
+        self.least_curvature = least_curvature
         grid, sites = self._grid, self._grid.controlled
         self._times, self._states, _, *self._multipliers = equations.at_sites(point, sites)
         at_sites = np.zeros((*grid.times.shape, costates.shape[-1]))

@@ -96,10 +96,8 @@ class Multipliers:
         violations, penalties, is_left = self.violations(levels), self.penalties.copy(), self.rows.is_on_states
         for _, own in self.rows.families.values():
             own = own[~is_left[own]]
-            is_slow = violations[own].max(initial=0) > settings.enough_progress * self.last_violations[own].max(
-                initial=0
-            )
-            if is_slow and not are_met[own].all():
+            worst, before = violations[own].max(initial=0), self.last_violations[own].max(initial=0)
+            if worst > settings.enough_progress * before and not are_met[own].all():
                 penalties[own] *= settings.penalty_growth
         values = np.where(is_left, self.values, self.estimates(levels))
         return replace(self, values=values, penalties=penalties, last_violations=violations)

@@ -15,13 +15,13 @@ from ..rough import first_mesh, underresolution
 from .basins import basins
 
 
-class _Known(Exception):
+class _InBasin(Exception):
     def __init__(self, optimum: Trajectory) -> None:
         self.optimum = optimum
 
 
 class _Watch:
-    """Stops a descent that has moved the epidemic to where the mesh is coarse. Raises _Known near a known optimum."""
+    """Stops a descent that has moved the epidemic to where the mesh is coarse. Raises _InBasin near an optimum."""
 
     def __init__(self, solver: Solver, nodes: Array, known: Sequence[Trajectory]) -> None:
         self._settings, self._nodes = solver.settings, nodes
@@ -30,7 +30,7 @@ class _Watch:
 
     def __call__(self, policy: Array, states: Array) -> bool:
         if basin := self._basin_of(policy):
-            raise _Known(basin)
+            raise _InBasin(basin)
         coarseness = underresolution(self._nodes, states, self._settings.exploring_fineness)
         self.needs_a_new_mesh = coarseness > self._settings.remeshing_threshold
         return self.needs_a_new_mesh
@@ -71,7 +71,7 @@ def _descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[
         watch = _Watch(solver, nodes, known)
         try:
             descent = solver.method.descend(solver, descent, nodes, formulation, watch)
-        except _Known as known_optimum:
+        except _InBasin as known_optimum:
             return known_optimum.optimum
         guess = solver.effort.last = descent.trajectory
         if not descent.failure:
