@@ -5,6 +5,8 @@ from dataclasses import replace
 from ..model import Model
 from .outcome import Outcome
 
+_NONE_LOWER = "the interior-point method searched too, and found no lower J. Its steps are in the history"
+
 
 def why_fall_back(outcome: Outcome) -> str | None:
     """None if the fixed point's outcome stands, or there is no time for another."""
@@ -26,4 +28,5 @@ def the_better(first: Outcome, second: Outcome, model: Model, tolerance: float) 
     cost = first.results[0].infimum
     if second.status == "converged" and second.results[0].infimum < cost - 2 * tolerance * model.cost_scale(cost):
         return second
-    return replace(first, iterations=second.iterations, history=second.history, cut_short=second.cut_short)
+    notes = (*first.notes, _NONE_LOWER)
+    return replace(first, notes=notes, iterations=second.iterations, history=second.history, cut_short=second.cut_short)

@@ -22,6 +22,7 @@ from .outcome import Stalled
 from .refinement.switching import with_moved_switches
 
 _NO_EQUILIBRIUM = "no equilibrium was found for the first policy"
+_SINGULAR = "the linearised equations are singular"
 
 
 def _posed(solver: Solver, formulation: Formulation, guess: Trajectory, nodes: Array) -> DiscreteConditions:
@@ -39,6 +40,8 @@ def _rounds(solver: Solver, conditions: DiscreteConditions, first: Equilibrium, 
             yield now
     except TooManyLimits as failure:
         raise Stalled(str(failure)) from None
+    except np.linalg.LinAlgError:
+        raise Stalled(_SINGULAR) from None
     raise Stalled("no step towards the minimiser of H lowers J")
 
 
@@ -60,7 +63,10 @@ class _FixedPoint(Minimum):
             rounds = islice(_rounds(solver, conditions, last.equilibrium, tighter), settings.polishing_rounds)
             if polished := next((now for now in rounds if now.has_converged), None):
                 last, optimum = polished, conditions.trajectory(polished)
-        return conditions.with_all_multipliers(last, optimum)
+        try:
+            return conditions.with_all_multipliers(last, optimum)
+        except np.linalg.LinAlgError:
+            raise Stalled(_SINGULAR, optimum) from None
 
 
 @np.errstate(all="ignore")

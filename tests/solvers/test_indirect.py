@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from random_scenarios import draw
 from regression import FOLDER as REGRESSION
+from scipy import optimize
 from support import BUILT_IN, EXPECTED, paper_with, solved
 
 import smfe_ocp as smfe
 from smfe_ocp.collocation import interior_point, ipopt
 from smfe_ocp.collocation.transcription import Transcription
+from smfe_ocp.model.conditions import DiscreteConditions
 from smfe_ocp.solvers import job
 from smfe_ocp.solvers.settings import SETTINGS
 
@@ -116,6 +118,37 @@ def test_a_fallback_is_said(failing, monkeypatch):
     assert "do not check each other" in comparison.message
     assert comparison.indirect.notes[0].startswith("the fixed-point iteration failed")
     assert "not independent" in comparison.plot().get_suptitle()
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error"),
+    [
+        (optimize, "nnls", RuntimeError("Maximum number of iterations reached.")),
+        (optimize, "nnls", ValueError("array must not contain infs or NaNs")),
+        (DiscreteConditions, "with_all_multipliers", np.linalg.LinAlgError("Singular matrix")),
+    ],
+)
+def test_a_breakdown_of_the_linear_algebra_falls_back(owner, name, error, monkeypatch):
+    monkeypatch.setattr(owner, name, raising(error))
+    solution = smfe.solve("hospital-cap", method="indirect", starts=1)
+    assert (solution.solver, solution.certificate.passed) == ("interior_point", True)
+    assert "singular" in solution.notes[0]
+
+
+def test_an_optimum_of_the_fixed_point_stands_if_the_fallback_finds_none_lower(monkeypatch):
+    alone = smfe.solve(method="indirect", starts=1)
+    monkeypatch.setattr(job, "why_fall_back", lambda _: "a candidate could not be finished")
+    solution = smfe.solve(method="indirect", starts=1)
+    assert (solution.solver, solution.objective) == ("fixed_point", alone.objective)
+    assert solution.iterations > alone.iterations
+    assert "found no lower J" in solution.notes[-1]
 
 
 def test_the_fallback_gets_its_share_of_a_time_limit(monkeypatch):

@@ -1,7 +1,6 @@
 """The fixed-point iteration itself. A round has the steps of the paper's Algorithm 1, and is safeguarded."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -58,26 +57,28 @@ class Iteration:
         self._limits, self._update = StateLimits(equations, settings), Update(equations, proximal, settings)
 
     def rounds(self, found: Equilibrium | None, accuracy: Accuracy) -> Iterator[Round]:
-        """From the equilibrium of a first policy. They end when one has converged, or when no step lowers J."""
+        """From the equilibrium of a first policy. They end when one has converged, or when no step lowers J.
+
+        Raises LinAlgError if the equations of a step are singular.
+        """
         before = None
-        with suppress(np.linalg.LinAlgError):
-            while found:
-                # 1. The agents' equilibrium under the policy, which the last update has found.
-                if rescaled := self._rescaled(found):
-                    found, before = rescaled, None
-                # 2. The costates, and with them H.
-                costates = self._equations.costates(found)
-                hamiltonian = self._hamiltonian(found, costates)
-                self._learn(before, found, hamiltonian)
-                # 3. The minimiser of H at each point.
-                yield (now := self._minimised(found, costates, hamiltonian, accuracy, has_moved=before is not None))
-                if now.has_converged:
-                    return
-                # 4. A new policy, or only new multipliers.
-                if np.array_equal(now.kept.minimiser.policy, found.point.policy):
-                    found, before = self._equations.repriced(found, now.kept.multipliers), None
-                else:
-                    found, before = self._with_new_policy(now), now
+        while found:
+            # 1. The agents' equilibrium under the policy, which the last update has found.
+            if rescaled := self._rescaled(found):
+                found, before = rescaled, None
+            # 2. The costates, and with them H.
+            costates = self._equations.costates(found)
+            hamiltonian = self._hamiltonian(found, costates)
+            self._learn(before, found, hamiltonian)
+            # 3. The minimiser of H at each point.
+            yield (now := self._minimised(found, costates, hamiltonian, accuracy, has_moved=before is not None))
+            if now.has_converged:
+                return
+            # 4. A new policy, or only new multipliers.
+            if np.array_equal(now.kept.minimiser.policy, found.point.policy):
+                found, before = self._equations.repriced(found, now.kept.multipliers), None
+            else:
+                found, before = self._with_new_policy(now), now
 
     def work(self, now: Round) -> int:
         """Of a round, in tenths of a microsecond or so: for its Jacobians, for its dual, and whatever its size."""

@@ -64,8 +64,8 @@ class Linearised:
         """For −φ' = Aᵀφ + source, at the points and just before the right end of each interval.
 
         `sources` has the source times its quadrature weight at the points, and the jump of φ at the nodes, in a
-        column for each φ. Run
-        backward, Gauss's scheme has the transposed matrices (Hager, 2000), so the same factors serve.
+        column for each φ. Run backward, Gauss's scheme has the transposed matrices (Hager, 2000), so the same factors
+        serve.
         """
         degree, (_, size, count) = self._scheme.degree, sources.shape
         local, right = sources[1:].reshape(-1, (degree + 1) * size, count).copy(), sources[:: degree + 1].copy()

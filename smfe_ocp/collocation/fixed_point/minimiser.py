@@ -82,15 +82,16 @@ def _convex(hessian: Array, least: Array, is_held: Mask) -> Array:
 
 
 @np.errstate(all="ignore")  # rows that did not move give NaN
-def _share_to_the_bottom(step: Array, start: Expansion, end: Expansion) -> Array:
+def _share_to_the_bottom(step: Array, start: Expansion, end: Expansion, settings: FixedPointSettings) -> Array:
     """Of a step along which H has risen: by Newton's step back from its end, or else to where the two tangents meet.
 
     The first is exact where the step has run into a penalty, and the second where it has crossed a kink.
     """
     first, last = (start.gradient * step).sum(axis=1), (end.gradient * step).sum(axis=1)
     newton = 1 - last / np.einsum("ri,rij,rj->r", step, end.hessian, step)
-    meeting = np.nan_to_num((end.value - start.value - last) / (first - last), nan=0.25)
-    return np.asarray(np.where((newton > 0) & (newton < 0.9), newton, np.clip(meeting, 0.01, 0.5)))
+    meeting = np.nan_to_num((end.value - start.value - last) / (first - last), nan=settings.blind_cut)
+    is_trusted = (newton > 0) & (newton < settings.longest_step_back)
+    return np.asarray(np.where(is_trusted, newton, np.clip(meeting, *settings.cuts_of_h)))
 
 
 class PointwiseProblem:
@@ -169,7 +170,8 @@ class PointwiseProblem:
             fails = ~((there.value <= now.value + rounding) & np.isfinite(there.hessian).all(axis=(1, 2)))
             if fails.any():
                 reached = np.abs(trial - policy).max(axis=1) / (np.abs(step).max(axis=1) + 1e-300)
-                lengths = np.where(fails, reached * _share_to_the_bottom(trial - policy, now, there), 1.0)[:, None]
+                shares = _share_to_the_bottom(trial - policy, now, there, settings)
+                lengths = np.where(fails, reached * shares, 1.0)[:, None]
                 for new, old in zip((trial, *there), (policy, *now), strict=True):
                     new[fails] = old[fails]
             else:

@@ -30,6 +30,10 @@ class FixedPointSettings:
     # Newton's steps end when the next would add this share to the gain. One is exact unless a bound or kink is met.
     most_newton_steps: int = 8
     minimised: float = 1e-2
+    # Where H has risen, a step is cut to within these shares. A stiff penalty can begin very near its start.
+    cuts_of_h: tuple[float, float] = (0.01, 0.5)
+    # Newton's step back from its end is trusted if it leaves less than this share.
+    longest_step_back: float = 0.9
     # A step assumes at least this share of a control's own curvature, and the next number for one without a weight.
     least_curvature: float = 1e-3
     weightless: float = 1e-2
@@ -44,6 +48,9 @@ class FixedPointSettings:
     # Armijo's share of the predicted fall, and how often a step is cut.
     sufficient_fall: float = 1e-4
     most_trials: int = 12
+    # A cut leaves between these shares of a step, and the last where J has no value.
+    cuts: tuple[float, float] = (0.1, 0.5)
+    blind_cut: float = 0.25
 
     # --- The augmented Lagrangian
     # The first penalty of a limit. A stiffer one cuts the steps along a limit that curves.

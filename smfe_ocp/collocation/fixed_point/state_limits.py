@@ -19,6 +19,8 @@ from .settings import FixedPointSettings
 _LENGTHS = np.append(0.0, 2.0 ** np.arange(-24, 7))
 # Added to a diagonal as a share of it, so that limits which are one to rounding can be solved for.
 _REGULARISATION = 1e-12
+# For each limit. Nearly equal limits enter and leave the active set more often than SciPy's 3 times.
+_PIVOTS = 30
 
 
 class TooManyLimits(Exception):
@@ -49,7 +51,7 @@ class Kept(NamedTuple):
 
 
 def _least_nonnegative(matrix: Array, right: Array) -> Array:
-    """The x ≥ 0 that minimises ½ xᵀ matrix x − rightᵀ x."""
+    """The x ≥ 0 that minimises ½ xᵀ matrix x − rightᵀ x. Raises LinAlgError if it is not found."""
     if len(right) == 1:
         return np.asarray(np.maximum(right / matrix[0], 0.0))
     from scipy import linalg, optimize  # too slow to import for a run that does not need it
@@ -57,7 +59,10 @@ def _least_nonnegative(matrix: Array, right: Array) -> Array:
     sizes = np.sqrt(np.diag(matrix))
     root = np.linalg.cholesky(matrix / np.outer(sizes, sizes))
     target = linalg.solve_triangular(root, right / sizes, lower=True, check_finite=False)
-    return np.asarray(optimize.nnls(root.T, target, maxiter=30 * len(sizes))[0] / sizes)
+    try:
+        return np.asarray(optimize.nnls(root.T, target, maxiter=_PIVOTS * len(sizes))[0] / sizes)
+    except (RuntimeError, ValueError) as failure:  # too many pivots, or numbers that are not finite
+        raise np.linalg.LinAlgError(str(failure)) from None
 
 
 class StateLimits:

@@ -67,7 +67,7 @@ class Update:
             found = self._equations.nearby_equilibrium(guess, start.linearised) if slope < 0 else None
             rise = self._cost(found) - cost if found else np.inf
             if rise <= settings.sufficient_fall * slope + _ROUNDING * point.multipliers.cost:
-                self._radius = max(2 * length * size, self._radius / (4 if trial else 1))
+                self._radius = max(2 * length * size, self._radius * (settings.blind_cut if trial else 1))
                 return found
-            length *= min(max(slope / (2 * (slope - rise)), 0.1), 0.5) if found else 0.25
+            length *= float(np.clip(slope / (2 * (slope - rise)), *settings.cuts)) if found else settings.blind_cut
         return None
