@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -115,9 +116,18 @@ class Job:
         log.info("falling back on the interior-point method: %s", reason)
         self._before_fallback, self.effort.deadline = first, math.inf
         self.effort.notes[:] = [fallback_note(reason)]
-        return self._or_before_fallback(self._searched(INTERIOR_POINT, SETTINGS, guess, mesh))
+        best_so_far = self._search.landscape.optima[:1]
+        return self._or_before_fallback(self._searched(INTERIOR_POINT, SETTINGS, guess, mesh, best_so_far))
 
-    def _searched(self, method: Method, settings: Settings, guess: Optimum | None, mesh: Mesh | None) -> Outcome:
+    def _searched(
+        self,
+        method: Method,
+        settings: Settings,
+        guess: Optimum | None,
+        mesh: Mesh | None,
+        candidates: Sequence[Trajectory] = (),
+    ) -> Outcome:
+        """The `candidates` are an earlier search's, which this one may have no time to find again."""
         model, starts, self._solver_name = self.model, self.options.starts, method.name
         solver = Solver(model, method, self.tolerance, settings, self.effort)
         self._search, verdict = Search(solver, mesh, self._report), Verdict()
@@ -127,6 +137,7 @@ class Job:
             # Only an NLP can minimise the violation of the limits, so the fixed point leaves that to its fallback.
             verdict = simple_start(solver)[0] if method is INDIRECT else feasible_start(solver)
             given = [("the guess", warm_start(model, guess.trajectory))] if guess else []
+            given += [("the fixed point's best", warm_start(model, candidate)) for candidate in candidates]
             given += [("feasible", verdict.start)] if verdict.start and not (guess and starts == 1) else []
             self._search.run(given, 0 if guess and starts == 1 else starts)
         except Infeasible as failure:

@@ -14,6 +14,7 @@ from smfe_ocp.collocation import interior_point, ipopt
 from smfe_ocp.collocation.transcription import Transcription
 from smfe_ocp.model.conditions import DiscreteConditions
 from smfe_ocp.solvers import job
+from smfe_ocp.solvers.search import search
 from smfe_ocp.solvers.settings import SETTINGS
 
 PAPER = EXPECTED.objective["paper"]
@@ -149,6 +150,20 @@ def test_an_optimum_of_the_fixed_point_stands_if_the_fallback_finds_none_lower(m
     assert (solution.solver, solution.objective) == ("fixed_point", alone.objective)
     assert solution.iterations > alone.iterations
     assert "found no lower J" in solution.notes[-1]
+
+
+def test_the_fallback_keeps_a_basin_that_only_the_fixed_point_found(monkeypatch):
+    best, explore = EXPECTED.objective["small-budget"], search.explore
+    assert smfe.solve("small-budget", starts=1).objective > 1.1 * best
+
+    def hurried_in_the_fallback(solver, landscape, starts):
+        explore(solver, landscape, starts if solver.settings.has_fallback else 1)
+
+    monkeypatch.setattr(search, "explore", hurried_in_the_fallback)
+    steer(monkeypatch, finishing_rounds=1)
+    solution = smfe.solve("small-budget", method="indirect")
+    assert solution.solver == "interior_point"
+    assert solution.objective == pytest.approx(best, rel=1e-5)
 
 
 def test_the_fallback_gets_its_share_of_a_time_limit(monkeypatch):
