@@ -6,7 +6,7 @@ STUDIES := paper_figures convergence iterations beyond_the_paper two_strategies 
 	targeting open_directions italy_first_wave interval_coverage
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test test-slow lint studies regression stress benchmark
+.PHONY: run test test-slow lint studies regression stress fallback benchmark
 
 run: $(VENV)/has-package
 	$(BIN)/smfe-ocp solve --out run
@@ -31,6 +31,9 @@ regression: $(VENV)/has-package
 
 stress: $(VENV)/has-package
 	$(BIN)/python studies/stress.py $(COUNT)
+
+fallback: $(VENV)/has-package .venv-baseline/has-baseline
+	$(BIN)/python studies/fallback.py .venv-baseline/bin/python $(COUNT)
 
 benchmark: $(VENV)/has-test .venv-yapss/has-yapss .venv-baseline/has-baseline
 	$(BIN)/python -m compileall -q smfe_ocp
