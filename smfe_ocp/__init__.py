@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from .api.fit import fit
     from .api.fitted import Fit
     from .api.load import load
+    from .api.planner import planner
     from .api.plot_sweep import plot_sweep
     from .api.read_series import read_series
     from .api.sensitivity import sensitivity
     from .api.simulate import simulate
     from .api.simulation import Simulation
+    from .api.social_optimum import SocialOptimum
     from .api.solution import Solution
     from .api.solve import solve
     from .api.sweep import sweep
@@ -40,6 +42,7 @@ __all__ = [
     "InputWarning",
     "Scenario",
     "Simulation",
+    "SocialOptimum",
     "Solution",
     "SolveError",
     "compare",
@@ -47,6 +50,7 @@ __all__ = [
     "evaluate",
     "fit",
     "load",
+    "planner",
     "plot_sweep",
     "read_series",
     "sensitivity",
@@ -75,6 +79,8 @@ _HOMES = {
     "describe": ".api.describe",
     "evaluate": ".api.evaluate",
     "load": ".api.load",
+    "SocialOptimum": ".api.social_optimum",
+    "planner": ".api.planner",
     "plot_sweep": ".api.plot_sweep",
     "solve": ".api.solve",
     "sweep": ".api.sweep",

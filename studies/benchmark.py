@@ -33,6 +33,8 @@ RELEASES = {name: [PYTHONS[name], str(SCRIPTS / "with_this_package.py")] for nam
 HARD = ["waning-year", "first-cases", "lockdown", "small-budget", "costly-vaccine"]
 EASY = ["paper", "ample-budget", "feared-disease", "hospital-cap", "no-deficit", "scarce-vaccine", "short-horizon"]
 BEYOND_THE_PEERS = ["three-ages", "weekly-revision"]
+# The baseline cannot state these.
+WITH_LEVERS = ["altruism", "contact-tax", "one-guideline", "schools", "testing", "tiers", "tuberculosis"]
 STAGES = {
     "Exploring": ["search._explore"],
     "Solving at order 8": ["local.local_minimum", "nlp.finished"],
@@ -88,8 +90,8 @@ def against_the_baseline() -> pd.DataFrame:
 
 
 def indirect_seconds() -> pd.Series:
-    """Of each release, for all built-ins together."""
-    names = sorted(path.stem for path in (ROOT / "smfe_ocp/scenario/builtin").glob("*.toml"))
+    """Of each release, for all built-ins together that both have."""
+    names = sorted({path.stem for path in (ROOT / "smfe_ocp/scenario/builtin").glob("*.toml")} - set(WITH_LEVERS))
     cases = [{"scenario": name, "options": {"method": "indirect"}, "repeats": 2} for name in names]
     runs = [{name: run_cases(run, cases).seconds for name, run in RELEASES.items()} for _ in range(ROUNDS // 2)]
     return pd.Series({name: np.min([run[name] for run in runs], axis=0).sum() for name in RELEASES})
@@ -144,6 +146,20 @@ def year_of_counts() -> float:
     return seconds(lambda: smfe.fit(guess, counts, "current:I", list(truth), "none"), repeats=1)
 
 
+def first_solve(name: str) -> float:
+    """By the slower method, in a process of its own, so that deriving the equations counts."""
+    cases = [{"scenario": name, "options": {"method": method}, "repeats": 1} for method in ("direct", "indirect")]
+    return max(min(run_cases(RELEASES["now"], [case]).seconds[0] for _ in range(2)) for case in cases)
+
+
+def year_of_tiers(limits: dict) -> float:
+    """Three tiers over 26 fortnights, with vaccination and the guideline for the recovered free."""
+    keys = {"horizon": 364, "budget": 5, "initial.infected": 0.002, "weights.prevalence": 0.01 if limits else 3}
+    keys |= {"disease": {"transmission_rate": 0.36, "recovery_rate": 0.125, "waning_rate": 0.005}, "limits": limits}
+    keys |= {"bounds.recovered": [0, 1], "bounds.vaccination": [0, 0.004], "recommended.vaccination": 0.002}
+    return smfe.solve(smfe.Scenario.load("tiers").replace(keys)).seconds
+
+
 def simulation(name: str) -> float:
     solution = smfe.solve(name)
     return seconds(lambda: smfe.simulate(solution, people=10**6, runs=200), repeats=1)
@@ -181,7 +197,7 @@ targets = [
         (f"{name}: the baseline over now", before[name] / now[name], "≥", 2)
         for name in ("16 groups, first solve", "16 groups")
     ),
-    ("The indirect method on all built-ins together: now over the baseline", indirect.now / indirect.before, "≤", 1),
+    ("The indirect method on their common built-ins: now over the baseline", indirect.now / indirect.before, "≤", 1),
     ("Built-ins that YAPSS gets right, geometric mean: YAPSS over ours", geometric_mean(over_yapss), "≥", 2),
     ("`solve --json` as a process, over the `solve_bvp` script", whole["now"] / whole["solve_bvp"], "≤", 1),
     ("A further `solve(starts=1)`: YAPSS over ours", further["YAPSS"] / one_start, "≥", 3),
@@ -199,6 +215,9 @@ targets = [
         (f"200 runs of `{name}` among a million people: seconds", simulation(name), "≤", 10)
         for name in ("paper", "three-ages", "hospital", "waning-year")
     ),
+    *((f"A first solve of `{name}`, by the slower method: seconds", first_solve(name), "≤", 5) for name in WITH_LEVERS),
+    ("Three tiers over 26 periods: seconds", year_of_tiers({}), "≤", 60),
+    ("The same under a cap: seconds", year_of_tiers({"prevalence": 0.01}), "≤", 60),
     ("Four keys on a year of daily counts: seconds", year_of_counts(), "≤", 30),
 ]
 met = [
@@ -213,7 +232,7 @@ sections = [
     f"As a process the paper's case takes {whole['now']:.2f} s, against {whole['before']:.2f} s for the baseline, "
     f"{whole['solve_bvp']:.2f} s for `solve_bvp` and {whole['YAPSS']:.2f} s for YAPSS. 10,000 intervals take "
     f"{large.seconds:.0f} s, and 64 groups {widest.seconds:.0f} s. The school's fit takes {our_fit:.1f} s. "
-    f"The indirect method takes {indirect.now:.1f} s for all built-ins, against {indirect.before:.1f} s.",
+    f"The indirect method takes {indirect.now:.1f} s for the older built-ins, against {indirect.before:.1f} s.",
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
     "Where a further direct solve spends its time, by cProfile:",
     markdown(pd.DataFrame({"Stage": [*STAGES, "The rest"]} | profiles)),

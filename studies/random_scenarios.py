@@ -6,6 +6,8 @@ import smfe_ocp as smfe
 
 LEVERS = ("susceptible", "infected", "recovered", "vaccination")
 KINDS = ("one population", "one population", "groups", "stated model")
+# From this seed on, scenarios have levers of their own, contact layers or people's preferences.
+FIRST_WITH_LEVERS, KINDS_WITH_LEVERS = 20_000, ("own levers", "layers", "preferences")
 
 
 class _Draw:
@@ -100,13 +102,66 @@ class _Draw:
         for choice in self.rng.choice(len(options), size=self.rng.integers(1, 3), replace=False):
             keys |= options[choice]
 
+    def lever(self, name: str, upper: float, lower: float = 0.0) -> None:
+        """Its full use costs and spends about as much as a strict guideline."""
+        self.keys["levers"] = [*self.keys.get("levers", ()), name]
+        self.keys[f"bounds.{name}"] = [lower, upper]
+        self.keys[f"weights.{name}"] = self.spread(0.002, 0.3) / upper**2 * self.chance(0.9)
+        self.keys[f"prices.{name}"] = self.spread(0.002, 0.05) / upper
+
+    def own_levers(self) -> None:
+        names = ["testing", "treatment", "masks", "tax", "contacts"]
+        chosen = self.rng.choice(names, size=self.rng.integers(1, 4), replace=False)
+        if "testing" in chosen:
+            self.lever("testing", self.spread(0.02, 0.3))
+            self.keys |= {"states.Q": {"infectiousness": self.spread(0.02, 0.3), "cost": self.spread(0.5, 5)}}
+            self.keys |= {"transitions.I.Q": "testing", "transitions.Q.R": "gamma"}
+        if "treatment" in chosen:
+            self.lever("treatment", 1.0)
+            self.keys["transitions.I.R"] = f"gamma * (1 + {self.spread(0.2, 2)} * treatment / (0.5 + treatment))"
+        if "masks" in chosen:
+            self.lever("masks", 1.0)
+            self.keys["transitions.S.I"] = f"(1 - {self.spread(0.1, 0.5)} * masks)^2 * infection"
+        if "tax" in chosen:
+            self.lever("tax", self.spread(0.2, 1.0))
+            self.keys |= {f"states.{state}.contact_cost": "tax" for state in "SIR"}
+        if "contacts" in chosen:
+            self.lever("contacts", 1.0, self.spread(0.15, 0.5))
+            self.keys |= {f"states.{state}.guideline": "contacts" for state in "SIR"}
+
+    def layers(self) -> None:
+        self.groups()
+        contacts = self.keys.pop("mixing.contacts")
+        parts = self.rng.dirichlet(np.ones(3), contacts.shape)
+        parts = (parts + parts.swapaxes(0, 1)) / 2  # so that each layer is reciprocal
+        for name, part in zip(("home", "school", "work"), np.moveaxis(parts, -1, 0), strict=True):
+            self.keys[f"mixing.layers.{name}.contacts"] = contacts * part
+        self.lever("closure", 1.0)
+        self.keys["mixing.layers.school.open"] = "1 - closure"
+        if self.chance(0.5):
+            self.lever("remote", self.spread(0.3, 0.8))
+            self.keys |= {"mixing.layers.work.open": "1 - remote", "mixing.layers.home.open": "1 + 0.2 * remote"}
+
+    def preferences(self) -> None:
+        options = [
+            {"people.deviation_cost": self.spread(0.2, 5)},
+            {"people.discount_rate": self.spread(0.002, 0.1)},
+            {"states.I.contact_cost": f"{self.spread(0.1, 3)} * beta * p_S"},
+            {"states.S.contact_cost": self.spread(0.02, 0.4)},
+            {"states.I.final_cost": self.spread(1, 30)},
+            {"states.I.cost": f"disease.infection_cost * (1 + {self.spread(1, 20)} * prevalence)"},
+        ]
+        for choice in self.rng.choice(len(options), size=self.rng.integers(2, 5), replace=False):
+            self.keys |= options[choice]
+
 
 def kind(seed: int) -> str:
-    return KINDS[seed % len(KINDS)]
+    kinds = KINDS if seed < FIRST_WITH_LEVERS else KINDS_WITH_LEVERS
+    return kinds[seed % len(kinds)]
 
 
 def draw(seed: int) -> smfe.Scenario:
-    """A quarter have groups, a quarter formulas or further states, and a third hard limits."""
+    """The kinds take turns, and a third of all have hard limits."""
     scenario = _Draw(seed)
     scenario.disease()
     scenario.government()
@@ -120,4 +175,6 @@ def draw(seed: int) -> smfe.Scenario:
             scenario.further_states()
         if which != 1:
             scenario.formulas()
+    if kind(seed) in KINDS_WITH_LEVERS:
+        getattr(scenario, kind(seed).replace(" ", "_"))()
     return smfe.Scenario().replace(scenario.keys)

@@ -1,6 +1,7 @@
 """The stress study: random scenarios by both methods, with every answer checked against the others.
 
-Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 13000.
+Usage: python stress.py [COUNT [FIRST_SEED]]. The solvers were tuned on seeds below 13000, and from 20000 to 20999.
+Seeds from 20000 on have own levers, layers and preferences, and a section of their own in the results.
 """
 
 import math
@@ -10,7 +11,7 @@ import time
 import pandas as pd
 from common import ROOT, Study, markdown
 from journal import fingerprint, run_all
-from random_scenarios import draw, kind
+from random_scenarios import FIRST_WITH_LEVERS, draw, kind
 from regression import least_cost
 
 import smfe_ocp as smfe
@@ -47,7 +48,7 @@ def run(seed: int, name: str) -> dict:
 
 seeds = range(FIRST_SEED, FIRST_SEED + COUNT)
 wanted = [(seed, name) for seed in seeds for name in RUNS if name != "wide" or seed % WIDE_EVERY == 0]
-study = Study("stress")
+study = Study("stress" if FIRST_SEED < FIRST_WITH_LEVERS else "stress-levers")
 journal = study.folder / "unfinished.jsonl"
 sources = [*ROOT.glob("smfe_ocp/**/*.py"), *ROOT.glob("smfe_ocp/**/*.toml"), *ROOT.glob("studies/*.py")]
 table = pd.DataFrame(run_all(run, wanted, journal, fingerprint(sources)))
@@ -79,7 +80,7 @@ def count(failure: str) -> str:
     return f"direct {(found == 'direct').sum()}, indirect {(found == 'indirect').sum()}"
 
 
-seconds = direct[feasible & (direct.kind == "one population")].seconds
+seconds = direct[feasible & direct.kind.isin(["one population", "own levers", "preferences"])].seconds
 counts = [
     ("Reported infeasible", f"{(~feasible).sum()} of {COUNT}", ""),
     ("Direct certifies, of the feasible", share(direct.status == "certified"), "99%"),

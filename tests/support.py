@@ -23,6 +23,7 @@ REFERENCE = Path(__file__).parent / "reference"
 FAULTS = REFERENCE / "faults"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
 EXPECTED_MODELS = pd.read_csv(REFERENCE / "expected-models.csv", index_col="case")
+EXPECTED_LEVERS = pd.read_csv(REFERENCE / "expected-levers.csv", index_col="case")
 COMMAND = [sys.executable, "-m", "smfe_ocp"]
 BUILT_IN = sorted(path.stem for path in (Path(smfe.__file__).parent / "scenario/builtin").glob("*.toml"))
 LEVERS = ("susceptible", "infected", "recovered", "vaccination")

@@ -9,13 +9,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..base.runtime import Clock, engine
 from ..report import storage
 from ..results.reading import Reading
 from ..scenario import Scenario
 from ..scenario.policy import NAMED, Policy, exact_policy, read_policy, warn_if_beyond
-from ..scenario.schema import LEVERS
+from ..scenario.scenario import statement_of
 from ..solvers.options import Options
 from ..tables.reading import TableSource
 from .errors import unless_failed
@@ -80,10 +80,14 @@ def _policy_of(reading: Reading, name: str, scenario: Scenario) -> Policy:
         )
     warn_if_beyond(name, reading.scenario.horizon, scenario.horizon)
     groups = [own.index(group) if len(own) > 1 else 0 for group in wanted or [""]]
-    entries = (np.arange(len(LEVERS))[:, None] * max(1, len(own)) + groups).ravel()
+    its, needed = (list(statement_of(each).blueprint.columns.values()) for each in (reading.scenario, scenario))
+    if ignored := [column for column in its if column not in needed]:
+        warn(f"{name}: ignored its levers {', '.join(ignored)}, which the scenario does not have")
+    firsts = np.array([its.index(column) if column in its else 0 for column in needed]) * max(1, len(own))
+    is_missing = np.repeat([column not in its for column in needed], len(groups))
 
     def levers_at(times: Array) -> Array:
-        return path.controls_at(times)[..., entries]
+        return np.where(is_missing, np.nan, path.controls_at(times)[..., (firsts[:, None] + groups).ravel()])
 
     breaks = np.append(path.nodes[path.nodes < scenario.horizon * (1 - 1e-9)], scenario.horizon)
     return exact_policy(name, levers_at, breaks, scenario)

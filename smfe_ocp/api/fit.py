@@ -21,7 +21,7 @@ from ..report.text.fit import assumptions
 from ..results.fits import FitRecord
 from ..scenario import Scenario
 from ..scenario.calendar import required_calendar
-from ..scenario.scenario import quietly_made
+from ..scenario.scenario import quietly_made, statement_of
 from ..solvers.options import check_range
 from ..solvers.outcome import Stalled
 from ..tables.dates import is_date, read_dates
@@ -160,9 +160,16 @@ def _check_size(scenario: Scenario, data: tuple[Observed, ...], wanted: tuple[Un
 def _without_the_plan(scenario: Scenario, is_unbounded: bool) -> Scenario:
     """The hard limits are on what is planned, and not on what has happened."""
     keys = scenario.to_dict()
-    keys.pop("limits", None)
+    # A policy may name tiers, and they need their periods.
+    periods = ("revision_interval", "last_revision") if scenario.tiers else ()
+    keys["limits"] = {name: limit for name, limit in keys.get("limits", {}).items() if name in periods}
+    # The model's own formulas were checked only within the bounds of the levers that they name.
+    named = {
+        *scenario.levers,
+        *(lever.name for lever in statement_of(scenario).blueprint.levers_in("transitions", "states", "mixing")),
+    }
     for table in (keys, *keys.get("groups", ())):
         table.get("initial", {}).pop("susceptible", None)
         if is_unbounded:
-            table.pop("bounds", None)
+            table["bounds"] = {lever: pair for lever, pair in table.get("bounds", {}).items() if lever in named}
     return quietly_made(keys)

@@ -14,6 +14,9 @@ from ..base.isolation import Listener, ProcessLost, Work, run_stoppably
 from ..base.runtime import Clock, OutOfTime
 from ..checks.audit import Audit, audit
 from ..checks.examination import Examined
+from ..collocation.trajectory import Trajectory
+from ..model import Model
+from ..model.planner import Planner
 from ..report.text.solution import irregularity_notes
 from ..results.records import Record
 from ..scenario import Scenario
@@ -22,6 +25,7 @@ from ..solvers.branches import Optimum
 from ..solvers.job import Job, Progress, nothing_found, out_of_time, with_tolerance_in_reach
 from ..solvers.options import Options
 from ..solvers.outcome import Outcome
+from ..solvers.tiers.job import TierJob
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
 OnProgress: TypeAlias = Callable[[Progress], object] | None
@@ -34,7 +38,15 @@ def as_scenario(source: ScenarioSource) -> Scenario:
 def _optimise(
     scenario: Scenario, options: Options, guess: Optimum | None, mesh: Array | None, clock: Clock, listener: Listener
 ) -> Outcome:
-    return Job(scenario, options, clock, listener).optimise(guess, mesh)
+    return (TierJob if scenario.tiers else Job)(scenario, options, clock, listener).optimise(guess, mesh)
+
+
+def _plan(
+    scenario: Scenario, options: Options, equilibrium: Trajectory, policy: Policy, clock: Clock, listener: Listener
+) -> Outcome:
+    model = Planner(scenario, policy.levers)
+    given = model.starts(Model(scenario), equilibrium)
+    return Job(model.scenario, options, clock, listener, model).optimise(given=given)
 
 
 def _evaluate(
@@ -71,6 +83,25 @@ class Run:
         outcome = self._outcome(partial(_evaluate, self._scenario, self._options, policy, audit_against))
         record = self._record(with_tolerance_in_reach(outcome, self._options, self._least_error))
         return replace(record, method="evaluate", policy_name=policy.name, notes=(*policy.notes, *record.notes))
+
+    def plan(self, policy: Policy, equilibrium: Trajectory) -> Record:
+        """The planner's optimum, in the terms of `Planner`."""
+        outcome = self._outcome(partial(_plan, self._scenario, self._options, equilibrium, policy))
+        if outcome.unfinished_cost is not None:  # no limit constrains it, so that candidate is as good as it looks
+            message = (
+                f"a course that costs about {outcome.unfinished_cost:.3g} was found, and could not be made accurate"
+            )
+            outcome = replace(
+                outcome, status="not_converged", message=f"{message}. Try the other method, or a looser tolerance"
+            )
+        # Nobody's choice matters in a state that is empty, which is no news.
+        results = tuple(
+            replace(each, irregularities=tuple(arc for arc in each.irregularities if arc["kind"] == "chattering"))
+            for each in outcome.results
+        )
+        return self._record(
+            with_tolerance_in_reach(replace(outcome, results=results), self._options, self._least_error)
+        )
 
     def best_so_far(self, reason: str) -> Record | None:
         return None if self._best is None else self._record(replace(self._best, cut_short=reason))

@@ -18,6 +18,7 @@ from ..collocation.mesh import merged
 from ..collocation.trajectory import TERMINAL
 from ..model import Model
 from ..model.problems import CLEARANCE
+from ..model.tiers import GivenTiers
 from ..results.records import Record
 from ..results.sensitivities import OUTPUTS, SensitivityRecord
 from ..solvers.outcome import Stalled
@@ -102,6 +103,7 @@ def _differentiate(record: Record, clock: Clock, _: Listener) -> tuple[Rows, lis
     """With the narrow margins, and whether the junctions were resolved."""
     model, optimum = Model(record.scenario), record.results[0]
     path, is_sharp = optimum.trajectory, False
+    model = GivenTiers.of(model, path) if record.scenario.tiers else model
     clock.check_size(len(path.nodes), len(path.final))
     with np.errstate(all="ignore"):
         if _is_posed_otherwise(model, record):
@@ -131,6 +133,8 @@ def _notes(solution: Solution, derivatives: Rows, margins: list[str]) -> tuple[s
             f"the curvature is {solution.curvature.verdict}, so the policy may not follow smoothly: trust the "
             "derivatives of J, and those of the peak and the budget less"
         )
+    if solution.scenario.tiers:
+        notes.append("the sequence of tiers is held fixed; where another one takes over, the peak and the budget jump")
     if not solution.search_complete:
         notes.append("the search was cut short, so these may not be of the best optimum")
     if undefined := [key for key, row in derivatives.items() if None in row.values()]:

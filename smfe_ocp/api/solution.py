@@ -106,8 +106,13 @@ class Solution:
 
     @property
     def relaxed(self) -> Relaxed | None:
-        """Where the best policy chatters, the `objective` of the best mixture of policies and its error."""
-        return self._reading.result.relaxed
+        """The `objective` of the best mixture and its error: of policies where the best one chatters, or of tiers."""
+        return self._reading.relaxed
+
+    @property
+    def tiers(self) -> list[str | None]:
+        """The name of each period's tier, if the scenario has tiers. None where a given policy keeps to none."""
+        return self._reading.tiers()
 
     @property
     def costs(self) -> dict[str, float]:
@@ -123,6 +128,11 @@ class Solution:
     def local_optima(self) -> tuple[float, ...]:
         """The objectives of this optimum and of its alternatives."""
         return self._reading.local_optima
+
+    @property
+    def people_cost(self) -> float:
+        """What a person expects to pay over the horizon, in the mean over the population."""
+        return self._reading.feature(Model.people_cost)
 
     @property
     def final_budget(self) -> float:

@@ -7,6 +7,11 @@ GROUPS = 64
 STATES = 24
 # Of all groups together, which is as many as the paper's model has with the most groups.
 STATES_BY_GROUPS = 3 * GROUPS
+LEVERS = 16  # of a scenario's own, beside the paper's four
+LAYERS = 16
+TIERS = 12
+# Every period has a neighbour for each other tier, and each of those takes a solve.
+TIERS_BY_PERIODS = 600
 NAMED_ENTRIES = 200  # in each of the tables of constants, transitions, costs and spending
 FORMULA_LENGTH = 1000
 FORMULA_DEPTH = 50

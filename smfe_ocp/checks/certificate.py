@@ -11,6 +11,7 @@ from ..collocation.mesh import times_in
 from ..collocation.scheme import PROBES
 from ..collocation.trajectory import Trajectory
 from ..model import Model
+from ..model.features import ON_A_TIER
 from ..model.minimum import minimiser_kind
 from ..scenario.names import Kind
 from .integration import FRACTIONS, Integrated, integrate
@@ -116,6 +117,8 @@ def _equilibrium(model: Model, again: Integrated, tolerance: float) -> Measured:
     for name in model.equations.logarithmic:
         offset = model.parameter(f"offset.{name.removeprefix('p_')}").max()
         scale[model.states[name]] = max(seen.states[..., model.states[name]].max(), offset, 1e-80)
+    for state, other in model.equations.companions.items():
+        scale[model.states[f"p_{state}"]] += scale[model.states[f"p_{other}"]]
     budget = _integrated_budget(model, again)
     harmless = min(abs(budget - model.final_budget(trajectory)), _allowed_budget_error(model, tolerance))
     difference = abs(again.running_cost + model.final_costs(again.states[-1, -1]).sum() - trajectory.cost)
@@ -123,8 +126,12 @@ def _equilibrium(model: Model, again: Integrated, tolerance: float) -> Measured:
     checks: Measured = [
         ("dynamics", (np.abs(states - seen.states) / scale).max(), 100 * tolerance),
         ("objective", difference / model.cost_scale(trajectory.cost), _OBJECTIVE_ERROR * tolerance),
-        ("exploitability", ((again.own_values - again.states) / model.state_scale).max(), tolerance),
     ]
+    if model.statement.blueprint.planned:  # J is summed forward over the shares, and the values run backward
+        gap = abs(model.people_cost(trajectory) - trajectory.cost)
+        checks.append(("people_cost", gap / model.cost_scale(trajectory.cost), 100 * tolerance))
+    else:
+        checks.append(("exploitability", ((again.own_values - again.states) / model.state_scale).max(), tolerance))
     if model.limits.deficit is not None:
         checks.append(("deficit_limit", -(budget + model.limits.deficit) / model.money, 10 * tolerance))
     return checks
@@ -140,16 +147,16 @@ def _admissibility(model: Model, trajectory: Trajectory, tolerance: float, proje
         ("simplex", np.maximum(-shares.min(axis=0), np.abs(shares.sum(axis=0) - 1)).max(), 100 * tolerance),
         ("response", np.maximum(-responses, responses - 1).max(initial=0.0), _ROUNDING),
     ]
-    if model.statement.blueprint.uses(Kind.SHARE, "transitions"):  # all other rates were checked with the scenario
+    if any(model.statement.blueprint.uses(kind, "transitions") for kind in (Kind.SHARE, Kind.LEVER)):
         (rates,) = model.equations.flow_rates(*model.point_within(trajectory, PROBES), model.parameters)
         checks.append(("rates", -rates.min() * model.illness, 100 * tolerance))
-    checks += [
-        (f"{name}_limit", model.peak(trajectory, name) / cap - 1, 10 * tolerance) for name, cap in model.caps.items()
-    ]
+    checks += [(f"{name}_limit", model.peak_use(trajectory, name) - 1, 10 * tolerance) for name in model.caps]
     if (periods := model.periods(trajectory.nodes)) is not None:
-        first = policy[np.searchsorted(periods, periods), :1]
-        checks.append(("revision_limit", (np.abs(policy - first) / model.lever_scale).max(), _ROUNDING))
-    if model.limits.uniform:
+        changes = (policy - policy[np.searchsorted(periods, periods), :1])[periods >= 0]
+        checks.append(("revision_limit", (np.abs(changes) / model.lever_scale).max(), _ROUNDING))
+    if len(model.tier_levels):
+        checks.append(("tier_limit", model.off_tiers(policy).max(axis=1).min(axis=-1).max(), ON_A_TIER))
+    if model.statement.uniform:
         leading = policy[..., list(model.leaders)]
         checks.append(("uniform_limit", (np.abs(policy - leading) / model.lever_scale).max(), _ROUNDING))
     return checks

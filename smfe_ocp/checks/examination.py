@@ -18,7 +18,7 @@ _CHATTERS = "the policy chatters, so faster switching lowers J a little and no m
 
 
 class Relaxed(NamedTuple):
-    """The best mixture of policies, where the best policy chatters. Its J is the least that policies come close to."""
+    """The optimum of a relaxed problem: the best mixture of policies where the best one chatters, or of tiers."""
 
     objective: float
     estimated_error: float
@@ -36,6 +36,7 @@ class Examined:
     irregularities: tuple[Arc, ...] = ()
     needs_allowance: bool = False  # whether a penalty that the certificate allows shows in the integrated J
     relaxed: Relaxed | None = None
+    averaged_tiers: Relaxed | None = None  # the best policy if each period may average the tiers
 
     @property
     def infimum(self) -> float:

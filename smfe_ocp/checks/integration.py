@@ -84,7 +84,9 @@ def _backward_equations(equations: Equations, interval: _Interval, nonsmooth: No
     responses = ca.Function("responses", inputs, [equations.responses.join(chosen)])(
         interval.t, interval.returned, *point
     )
-    of_best = ca.Function("best", inputs, [best_value_rates(equations)])
+    # Under a planner nobody chooses for themselves.
+    best_rates = equations.rates(game)[interval.moving] if equations.blueprint.planned else best_value_rates(equations)
+    of_best = ca.Function("best", inputs, [best_rates])
     of_own = ca.Function("own", [*inputs, given], [equations.rates(follower)[interval.moving]])
     best, own = (ca.SX.sym(name, len(interval.moving)) for name in ("best", "own"))
     rates = (
@@ -127,7 +129,7 @@ def _run(integrator: Compiled, start: Array, local: Array, shared: Array) -> Arr
 
 
 def integrate(model: Model, trajectory: Trajectory, tolerance: float, projected: bool) -> Integrated:
-    """Run the KFP and budget equations forward from the initial state, and the HJB equations backward from zero."""
+    """Run the KFP and budget equations forward from the initial state, and the HJB equations back from their end."""
     events = moving_events(model, trajectory)
     trajectory = trajectory.with_nodes(events.nodes)
     nodes, cost_scale = trajectory.nodes, model.cost_scale(trajectory.cost)
@@ -145,7 +147,7 @@ def integrate(model: Model, trajectory: Trajectory, tolerance: float, projected:
 
     is_value = model.states.mask(*model.equations.values)
     ahead = _run(forward, np.append((model.initial / model.state_scale)[~is_value], 0.0), local, shared)
-    behind = _run(backward, np.zeros(2 * is_value.sum()), local[::-1], shared)[::-1, ::-1]
+    behind = _run(backward, np.tile((model.final / model.state_scale)[is_value], 2), local[::-1], shared)[::-1, ::-1]
     both = np.empty((2, *ahead.shape[:2], model.states.size))
     both[..., ~is_value] = ahead[..., :-1]
     both[..., is_value] = np.split(behind, 2, axis=-1)

@@ -8,7 +8,6 @@ from ..base.arrays import runs
 from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.features import Arcs, of_group
-from ..scenario.schema import LEVERS
 from .curvature import FLAT
 from .second_variation import SecondVariation
 
@@ -23,12 +22,12 @@ _FREE_SHARE = 0.3
 
 
 def _arc(model: Model, kind: str, entry: int, start: float, end: float) -> Arc:
-    lever, group = divmod(entry, model.groups)
-    return {"kind": kind, "lever": LEVERS[lever], **of_group(model, group), "start": float(start), "end": float(end)}
+    lever, group = model.lever_of(entry).name, entry % model.groups
+    return {"kind": kind, "lever": lever, **of_group(model, group), "start": float(start), "end": float(end)}
 
 
 def chattering(model: Model, trajectory: Trajectory) -> list[Arc]:
-    if model.limits.revision_interval is not None:
+    if model.revisions.hold_throughout:
         return []
     ends, found = trajectory.controls_within(np.array([0.0, 1.0])) / model.lever_scale, []
     for entry, change in enumerate((ends[1:, 0] - ends[:-1, 1]).T):
@@ -45,13 +44,13 @@ def _undetermined(model: Model, trajectory: Trajectory) -> list[tuple[int, Arc]]
     """The arcs on which a lever whose cost has no curvature is between its bounds."""
     arcs = Arcs(model, trajectory)
     between = np.asarray(~model.at_bounds(arcs.seen.policy, arcs.times, _OFF_BOUND).any(axis=-1))
-    if model.limits.doses is not None:  # this limit sets one group's rate, and leaves open only how several share
-        doses = model.equations.load("doses")(*model.point(trajectory, arcs.times), model.parameters)[0]
+    if "doses" in model.caps:  # this limit sets one group's rate, and leaves open only how several share
+        doses = model.use(trajectory, "doses", arcs.times)[:, None]
         rates = between[:, model.levers["v"]]
-        rates &= (doses < (1 - _OFF_BOUND) * model.limits.doses) | (rates.sum(axis=1, keepdims=True) > 1)
+        rates &= (doses < 1 - _OFF_BOUND) | (rates.sum(axis=1, keepdims=True) > 1)
     return [
         (entry, arc)
-        for entry in np.flatnonzero(model.weights == 0).tolist()
+        for entry in np.flatnonzero((model.weights == 0) & ~model.is_settled).tolist()
         for arc in arcs.where(between[:, entry])
         if arc["end"] - arc["start"] > _SHORTEST_SINGULAR_ARC * model.horizon
     ]
@@ -77,6 +76,6 @@ def irregularities(variation: SecondVariation, is_flat: bool) -> list[Arc]:
     for entry, arc in _undetermined(model, trajectory) if is_flat else ():
         if _can_change_freely(variation, entry, arc):
             found.append(_arc(model, "not_unique", entry, arc["start"], arc["end"]))
-        elif model.limits.revision_interval is None:
+        elif arc["start"] < model.revisions.held_from:
             found.append(_arc(model, "singular", entry, arc["start"], arc["end"]))
     return found

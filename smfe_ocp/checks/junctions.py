@@ -62,7 +62,7 @@ class Junctions:
         self.grazed: list[float] = []
         for rows, lifts in self._kinks():
             self._add_crossings(rows, lifts)
-        for name in variation.model.caps.keys() - {"doses"}:
+        for name in (cap for cap in variation.model.caps if cap != "doses"):
             self._add_touches(name)
 
     def _rows(self, limit: str) -> Indices:

@@ -57,15 +57,13 @@ class Conditions:
         self._jumps, self._amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
         self._first_costates, instant = self.costates[0, 0].copy(), 1e-12 * model.horizon
         for name, (times, masses) in trajectory.measures.items():
-            if cap := model.caps.get(limit_of(name)):
-                load, gradient, _ = model.equations.load(limit_of(name))(
-                    *model.point(trajectory, times), model.parameters
-                )
+            if (limit := limit_of(name)) in model.caps:
+                use, gradient, _ = model.equations.use(limit)(*model.point(trajectory, times), model.parameters)
                 # A mass on a node acts just after it. At t = 0 that is before the first polynomial starts.
                 after = np.searchsorted(self.nodes, times + instant, side="right") - 1
-                np.add.at(self._jumps, after, gradient * masses / cap)
-                self._first_costates += (gradient * masses / cap)[times < instant].sum(axis=0)
-                self._amiss += float((masses * np.maximum(1 - load / cap, 0) - 2 * np.minimum(masses, 0)).sum())
+                np.add.at(self._jumps, after, gradient * masses)
+                self._first_costates += (gradient * masses)[times < instant].sum(axis=0)
+                self._amiss += float((masses * np.maximum(1 - use, 0) - 2 * np.minimum(masses, 0)).sum())
 
     def _adjoint(self, slopes: Array) -> list[Array]:
         return self.model.equations.adjoint(*self._point, self.costates, slopes, self.model.parameters)
@@ -116,8 +114,7 @@ class Conditions:
 
     def constancy(self) -> float:
         """The mean distance of H from its mean, within each revision period, against the size of its terms."""
-        periods = self.model.periods(self.nodes)
-        periods = np.zeros(len(self.nodes) - 1, dtype=np.intp) if periods is None else periods
+        periods = self.model.revisions.period_at((self.nodes[:-1] + self.nodes[1:]) / 2)
         values = self._hamiltonian[..., 0]
         means = np.bincount(periods, self._integrals(values)) / np.bincount(periods, np.diff(self.nodes))
         spread = self._integrals(np.abs(values - means[periods, None])).sum()

@@ -72,7 +72,7 @@ class SecondVariation:
         """What may be closed. Any direction that keeps to this can be taken both ways."""
         closed = self._closed(-np.inf)
         # A peak that moves along a cap would cross it between two of its points, so their neighbours are closed too.
-        for name in self.model.caps.keys() - {"doses"}:
+        for name in (cap for cap in self.model.caps if cap != "doses"):
             rows = self.where.limits[name].placement.rows[:, 0] - self.where.equalities
             rows = rows[np.argsort(self.task.limit_times[name])]
             closed.rows[rows] = np.convolve(closed.rows[rows], np.ones(3), "same") > 0

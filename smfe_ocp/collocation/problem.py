@@ -84,7 +84,8 @@ class Sharing:
     """Which values of the controls are one and the same unknown.
 
     Control i takes the value of control `leaders[i]`. If `periods` numbers the period of each interval, these
-    controls are constant over a period. The `constant` controls have one value throughout.
+    controls are constant over a period, but for any first intervals with the number −1. The `constant` controls have
+    one value throughout.
     """
 
     leaders: tuple[int, ...] = ()

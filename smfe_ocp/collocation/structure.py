@@ -85,7 +85,8 @@ class Structure:
         inputs, owner = at_points[..., states:], slots.copy()
         leaders = inputs[..., list(sharing.leaders)]
         if sharing.periods:
-            leaders = leaders[np.searchsorted(sharing.periods, sharing.periods), :1]
+            firsts = leaders[np.searchsorted(sharing.periods, sharing.periods), :1]
+            leaders = np.where(np.array(sharing.periods)[:, None, None] < 0, leaders, firsts)
         owner[inputs[..., : len(sharing.leaders)]] = leaders
         owner[inputs[..., list(sharing.constant)]] = inputs[0, 0, list(sharing.constant)]
         arc, ends = np.array(arcs, dtype=np.intp), np.empty(0, dtype=np.intp)

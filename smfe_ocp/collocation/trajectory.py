@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, Indices
+from ..base.arrays import Array, Indices, Mask
 from .mesh import inside, merged, times_in
 from .piecewise import Piecewise
 from .scheme import POINTS, SUPPORT
 
 # The name of the measure that holds the multipliers of the terminal rows.
 TERMINAL = "terminal"
+_THROUGHOUT = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,25 @@ class Box:
         lower, upper = self.at(times)
         return np.minimum(np.maximum(controls, lower), upper)
 
+    def pinned(self, controls: Mask, values: Piecewise) -> Box:
+        """With both bounds of these controls at given values."""
+        varying = _Pinned(self, controls, values)
+        lower, upper = varying(times_in(values.nodes, _THROUGHOUT).ravel())
+        return Box(np.where(controls, [lower.min(axis=0), upper.max(axis=0)], self.widest), varying)
+
     def with_controls(self, position: int, bounds: Array) -> Box:
         """With further controls inserted, after the leading ones."""
         return replace(self, widest=np.hstack([self.widest[:, :position], bounds, self.widest[:, position:]]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pinned:
+    box: Box
+    controls: Mask
+    values: Piecewise
+
+    def __call__(self, times: Array) -> Array:
+        return np.where(self.controls, self.box.clip(self.values(times), times), self.box.at(times))
 
 
 class Measure(NamedTuple):

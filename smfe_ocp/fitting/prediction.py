@@ -161,7 +161,7 @@ class Prediction:
         states[model.states[f"p_{basic[key.path[1]] if key.path[0] == 'initial' else key.path[1]}"]] = key.applies
         states[model.states["p_S"]] -= key.applies
         logarithms = model.states.mask(*model.equations.logarithmic)
-        states[logarithms] *= np.exp(-model.initial[logarithms])
+        states[logarithms] = model.logarithm_sums @ states[logarithms] * np.exp(-model.initial[logarithms])
         return states, parameters
 
     def _symbolic_change(self, key: Key, equations: StateEquations) -> tuple[Piecewise, Array]:

@@ -9,8 +9,9 @@ from typing import Any
 from ..base.errors import InputError
 from ..scenario import Scenario
 from ..scenario.numeric_keys import Key, numeric_key
-from ..scenario.scenario import statement_of
+from ..scenario.scenario import fields_of, statement_of
 from ..scenario.soundness import key_range
+from ..scenario.stating import people_in
 from .observations import Observed
 
 POPULATION, REPORTING, DISPERSION = "population", "reporting", "dispersion"
@@ -50,10 +51,7 @@ DISPERSION_UNKNOWN = Unknown(DISPERSION, 10.0, 1e-2, 1e6, 1e-3)
 
 
 def people_of(scenario: Scenario) -> float | None:
-    """The groups' populations are counts unless they look like shares or percentages."""
-    total = sum(group.population for group in scenario.groups)
-    are_counts = all(group.population >= 1 for group in scenario.groups) and total > 101
-    return scenario.population or (total if are_counts else None)
+    return people_in(fields_of(scenario))
 
 
 def least_people(scenario: Scenario, data: Sequence[Observed]) -> tuple[float, str]:
@@ -67,7 +65,7 @@ def least_people(scenario: Scenario, data: Sequence[Observed]) -> tuple[float, s
 
 def _of_key(scenario: Scenario, key: Key) -> Unknown:
     table = key.path[0]
-    if key.path == ("initial", "susceptible") or table in ("limits", "bounds") or key.name == "horizon":
+    if key.path == ("initial", "susceptible") or table in ("limits", "bounds", "tiers") or key.name == "horizon":
         cause = (
             "is the remainder; estimate another share"
             if table == "initial"
@@ -82,9 +80,9 @@ def _of_key(scenario: Scenario, key: Key) -> Unknown:
         )
     is_rate = table == "transitions" or key.path[-1].endswith("_rate") or key.path[-1] == "vaccination"
     size = abs(key.value) or (1 / scenario.horizon if is_rate else 1.0)
-    allowed = key_range(".".join(key.path))
+    allowed = key_range(".".join(key.path), statement_of(scenario).blueprint)
     low, high = max(allowed.lowest, -_WIDEST * size), min(allowed.highest, _WIDEST * size)
-    if key.path == ("population",):
+    if key.path == ("population",) or allowed.without_lowest:
         low = size / _WIDEST
     # Zero is where a rate or a cost has the least effect, and so a poor place to start.
     guess = key.value or (0.0 if low < 0 else min(size, high) / 10)
@@ -136,6 +134,8 @@ def unknowns(estimate: Any, scenario: Scenario, data: Sequence[Observed], report
                 REPORTING, min(reporting, 0.5), _LEAST_REPORTING, 1.0, _LEAST_REPORTING, far_ends=(_LEAST_REPORTING,)
             )
         elif name == POPULATION:
+            if POPULATION in statement_of(scenario).numbers:
+                raise InputError("estimate population: a formula of the model uses it; give that a constant of its own")
             least = max(1.0, least_people(scenario, data)[0])
             guess = max(people_of(scenario) or 30 * least, 2 * least)
             unknown = Unknown(POPULATION, guess, least, _WIDEST * guess, 1.0, far_ends=(_WIDEST * guess,))

@@ -10,6 +10,8 @@ class Situation(NamedTuple):
     """What a person in some state faces. A loss is the change of the expected cost by a unit of that rate."""
 
     guideline: ca.SX
+    deviation_cost: ca.SX
+    contact_cost: ca.SX
     force: ca.SX  # β Z, the rate of `infection` at full contact
     infection_loss: ca.SX
     offers: ca.SX  # v, the rate of `vaccination` at full acceptance
@@ -19,7 +21,7 @@ class Situation(NamedTuple):
 
 def cost_of_choice(contact: ca.SX, acceptance: ca.SX, situation: Situation) -> ca.SX:
     """The part of a person's Hamiltonian that the contact level α and the acceptance ν decide."""
-    deviation = (situation.guideline - contact) ** 2
+    deviation = situation.deviation_cost * (situation.guideline - contact) ** 2 + situation.contact_cost * contact
     nuisance = situation.offers * situation.hesitancy * acceptance**2 / 2
     infection = situation.force * contact * situation.infection_loss
     vaccination = situation.offers * acceptance * situation.vaccination_loss

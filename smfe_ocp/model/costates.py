@@ -22,14 +22,14 @@ class PaperCostates:
         assert trajectory.costates is not None
         self._slot = model.states.indices(*model.equations.logarithmic)
         self._costates, self._logs = trajectory.costates, trajectory.states.features(self._slot)
-        backward = 1 - SUPPORT
+        self._sums, backward = model.logarithm_sums, 1 - SUPPORT
         logs, own = self._logs.within(backward), self._costates.within(backward)[..., self._slot]
         tiny = logs.min(axis=1) < np.log(_FAINT_SHARE)
         idle = np.abs(own).max(axis=1) < _FAINT_COSTATE * model.cost_scale(trajectory.cost)
         self._faint = (tiny & idle) | (
             np.ravel([model.parameter(f"reachable.{state}") for state in model.equations.infected_states]) == 0
         )
-        values = np.where(self._faint[:, None], 0.0, own * np.exp(-np.clip(logs, -600, 600)))
+        values = np.where(self._faint[:, None], 0.0, (own * np.exp(-np.clip(logs, -600, 600))) @ self._sums)
         if self._faint.any():
             self._integrate(model, trajectory, values)
         self._recomputed = Piecewise.through(trajectory.nodes, backward, values)
@@ -43,7 +43,9 @@ class PaperCostates:
             *model.point_within(trajectory, points), others, model.parameters
         )
         final = trajectory.final
-        following = model.final_gradient(final)[self._slot] * np.exp(-np.clip(final[self._slot], -200, 200))
+        following = (
+            model.final_gradient(final)[self._slot] * np.exp(-np.clip(final[self._slot], -200, 200)) @ self._sums
+        )
         for k in reversed(range(len(nodes) - 1)):
             faint, h = self._faint[k], nodes[k + 1] - nodes[k]
             if faint.any():
@@ -64,7 +66,8 @@ class PaperCostates:
 
     def _quotient(self, times: Array, intervals: Indices) -> Array:
         costates = self._costates(times, intervals)
-        costates[..., self._slot] *= np.exp(-np.clip(self._logs(times, intervals), -600, 600))
+        quotients = costates[..., self._slot] * np.exp(-np.clip(self._logs(times, intervals), -600, 600))
+        costates[..., self._slot] = quotients @ self._sums
         return costates
 
     def __call__(self, times: Array, intervals: Indices) -> Array:

@@ -80,5 +80,10 @@ class Ending:
                 cost = symbols.discount * symbols.total(scope.key(key))
             self.parts[name] = cost
             self.other_cost += cost
+        if blueprint.planned:
+            owed = sum(states[f"p_{state}"] * scope.key(f"states.{state}.final_cost") for state in blueprint.states)
+            self.other_cost = self.parts["people"] = symbols.total(
+                ca.exp(-scope.key("people.discount_rate") * symbols.t) * owed
+            )
         self.kinks = nonsmooth.kinks
         self.values_money = bool(ca.depends_on(self.other_cost, symbols.x[symbols.states["B"]]))

@@ -31,8 +31,13 @@ class Equations(Symbols):
             self._logs[name] = ca.fmax(own[name], _LOG_FLOOR)
             self._offset_rates[name] = -numbers[f"decay.{state}"] * offset
             self.natural[name] = numbers[f"reachable.{state}"] * (ca.exp(self._logs[name]) - offset)
+        for state, other in self.companions.items():
+            is_added = numbers[f"reachable.{state}"] * numbers[f"reachable.{other}"]
+            self.natural[f"p_{state}"] -= is_added * ca.exp(self._logs[f"p_{other}"])
+            self._offset_rates[f"p_{state}"] += is_added * self._offset_rates[f"p_{other}"]
         self.exact, self.exact_ending = self.game(Nonsmooth()), self.ending(Nonsmooth())
-        self.load, self.counted = cache(self._load), cache(self._counted)
+        self.load, self.use, self.cap = cache(self._load), cache(self._use), cache(self._cap)
+        self.counted = cache(self._counted)
 
     def game(self, nonsmooth: Nonsmooth) -> Game:
         return Game(self, self.natural, nonsmooth)
@@ -42,6 +47,8 @@ class Equations(Symbols):
 
     def rates(self, game: Game) -> ca.SX:
         rates = game.rates()
+        for state, other in self.companions.items():
+            rates[f"p_{state}"] += self.numbers[f"reachable.{state}"] * rates[f"p_{other}"]
         for name, log in self._logs.items():
             rates[name] = (rates[name] + self._offset_rates[name]) * ca.exp(-log)
         return self.states.join(rates)
@@ -71,9 +78,17 @@ class Equations(Symbols):
         return self.pointwise("flows", [ca.vertcat(ca.SX(0, 1), *self.exact.flow_rates.values())])
 
     def _load(self, limit: str) -> Pointwise:
-        """-> what a limit holds down, and its derivatives by the states and by the levers."""
-        load = self.exact.load(limit)
-        return self.pointwise("load", [load, ca.gradient(load, self.x), ca.gradient(load, self.u)])
+        """-> what a limit holds down, whether it is set or not."""
+        return self.pointwise("load", [self.exact.load(limit)])
+
+    def _use(self, limit: str) -> Pointwise:
+        """-> the use of a limit, and its derivatives by the states and by the levers."""
+        use = self.exact.use(limit)
+        return self.pointwise("use", [use, ca.gradient(use, self.x), ca.gradient(use, self.u)])
+
+    def _cap(self, limit: str) -> Pointwise:
+        """(t) -> its level, and the unit of its use."""
+        return Pointwise(sx_function("cap", [self.t, self.p], [self.exact.cap(limit), self.exact.cap_unit(limit)]))
 
     @cached_property
     def final(self) -> Pointwise:

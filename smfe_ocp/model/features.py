@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, Mask, runs
-from ..collocation.mesh import integrals
+from ..collocation.mesh import NARROWEST, integrals
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Trajectory
-from ..scenario.schema import LEVER_COLUMNS, LEVERS
 from .model import Model
 from .rows import fine_times
 
 _ON_BOUND = 1e-5
+# A table may have been kept in single precision.
+ON_A_TIER = 1e-6
 # The step of a difference quotient, as a share of an illness.
 _MOMENT = 1e-5
 # An epidemic grows if it gains this share in the time of an illness.
@@ -45,13 +46,18 @@ def turning_time(model: Model, trajectory: Trajectory, near: float, limit: str =
     return near
 
 
+def cap_at(model: Model, limit: str, time: float) -> float:
+    return model.cap(limit, np.array([time])).item() if limit in model.caps else math.inf
+
+
 def peak(model: Model, trajectory: Trajectory, limit: str = "prevalence") -> tuple[float, float]:
     """The time and the value of the highest load; on a plateau under a cap, the time it is reached."""
     times, values = model.peaks(trajectory, limit)
-    highest, cap = float(values.max()), model.caps.get(limit)
-    if cap and abs(highest / cap - 1) < 1e-4 and (arcs := cap_arcs(model, trajectory, limit)):
+    time, highest = float(times[values.argmax()]), float(values.max())
+    if abs(highest / (cap := cap_at(model, limit, time)) - 1) < 1e-4 and (
+        arcs := _arcs_at(model, trajectory, limit, cap)
+    ):
         return arcs[0]["start"], highest
-    time = float(times[values.argmax()])
     # Summaries are derived on loading, and those that were saved with offsets have the polynomial's peak.
     has_offsets = any(model.parameter(f"offset.{state}").any() for state in model.equations.infected_states)
     return time if has_offsets else turning_time(model, trajectory, time, limit), highest
@@ -109,12 +115,12 @@ def bound_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     flags, fixed = model.at_bounds(arcs.seen.policy, arcs.times, _ON_BOUND), bounds[0] == bounds[1]
     kinds = {"fixed": flags[..., 0] & fixed, "lower": flags[..., 0] & ~fixed, "upper": flags[..., 1] & ~fixed}
     found = []
-    for entry in np.flatnonzero(flags.any(axis=(0, 2))).tolist():
-        lever, k = divmod(entry, model.groups)
+    for entry in np.flatnonzero(flags.any(axis=(0, 2)) & ~model.is_settled).tolist():
+        lever, k = model.lever_of(entry).name, entry % model.groups
         for kind, on_it in kinds.items():
             for arc in arcs.where(on_it[:, entry]) if on_it[:, entry].any() else ():
                 value = bounds[int(kind == "upper"), np.searchsorted(arcs.times, arc["start"]), entry]
-                found.append({"lever": LEVERS[lever], **of_group(model, k), "bound": kind, "value": float(value)} | arc)
+                found.append({"lever": lever, **of_group(model, k), "bound": kind, "value": float(value)} | arc)
     return found
 
 
@@ -123,8 +129,8 @@ def clip_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     arcs, found = Arcs(model, trajectory), []
     for name, block in model.responses.blocks.items():
         kind, _, state = name.partition("_")
-        raw, guideline = arcs.seen.raw_responses[:, block], model.scenario.states[state].guideline
-        told = arcs.seen.policy[:, model.levers[LEVER_COLUMNS[guideline]]] if kind == "alpha" and guideline else 1.0
+        raw, guideline = arcs.seen.raw_responses[:, block], model.statement.blueprint.told[state]
+        told = arcs.seen.policy[:, model.levers[guideline]] if kind == "alpha" and guideline else 1.0
         held = {0.0: (raw < 10 * _ON_BOUND) & (told > 100 * _ON_BOUND), 1.0: raw > 1 + _ON_BOUND}
         for level, flags in held.items():
             for k in np.flatnonzero(flags.any(axis=0)).tolist():
@@ -134,10 +140,10 @@ def clip_arcs(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     return found
 
 
-def cap_arcs(model: Model, trajectory: Trajectory, limit: str) -> list[dict[str, Any]]:
+def _arcs_at(model: Model, trajectory: Trajectory, limit: str, level: float) -> list[dict[str, Any]]:
     arcs = Arcs(model, trajectory)
     load = model.equations.load(limit)(*model.point(trajectory, arcs.times), model.parameters)[0][:, 0]
-    return arcs.where(load > model.caps[limit] * (1 - _ON_BOUND))
+    return arcs.where(load > level * (1 - _ON_BOUND))
 
 
 def _final_price(model: Model, trajectory: Trajectory, budget: float) -> float:
@@ -167,15 +173,26 @@ def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
         binds = model.final_budget(trajectory) + allowed < _ON_BUDGET_LIMIT * model.money
         beyond_penalty = budget_price(model, trajectory) - _final_price(model, trajectory, -allowed)
         prices["deficit"] = max(0.0, beyond_penalty) if binds else 0.0
-    for name, cap in model.caps.items():
-        mass = sum(measure.masses.sum() for key, measure in trajectory.measures.items() if limit_of(key) == name)
-        prices[name] = float(mass) / cap if model.peak(trajectory, name) > cap * (1 - _ON_CAP) else 0.0
+    for name in model.caps:
+        measures = (measure for key, measure in trajectory.measures.items() if limit_of(key) == name)
+        price = sum(float(masses.sum(axis=1) @ (1 / model.cap_unit(name, times))) for times, masses in measures)
+        prices[name] = float(price) if model.peak_use(trajectory, name) > 1 - _ON_CAP else 0.0
     return prices
 
 
 def limit_of(measure: str) -> str:
     """The limit on doses has a second measure, at the ends of steps."""
     return "doses" if measure.startswith("doses") else measure
+
+
+def tier_names(model: Model, trajectory: Trajectory) -> list[str | None]:
+    """For each period, or None where a given policy keeps to no tier."""
+    off = model.off_tiers(trajectory.controls_within(POINTS)).max(axis=1)
+    by_period = np.maximum.reduceat(
+        off, np.searchsorted(trajectory.nodes[1:], model.revisions.times[:-1] + NARROWEST * model.horizon)
+    )
+    names = list(model.scenario.tiers)
+    return [names[each.argmin()] if each.min() <= ON_A_TIER else None for each in by_period]
 
 
 def deficit_chance(model: Model, trajectory: Trajectory) -> float:

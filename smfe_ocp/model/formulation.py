@@ -94,7 +94,12 @@ class PosedProblem:
     def _settings(self) -> Array:
         model, formulation = self.model, self.formulation
         numbers: dict[str, Array | float] = {"smoothing": formulation.smoothing, "reach": 1e30 * (self._penalty > 0)}
-        numbers |= {"penalty": self._penalty, "money": model.money, **self._sizes, **model.caps}
+        numbers |= {
+            "penalty": self._penalty,
+            "money": model.money,
+            "held_from": model.revisions.held_from,
+            **self._sizes,
+        }
         numbers[f"{formulation.objective}_weight" if formulation.objective != "excess" else "cost_weight"] = float(
             formulation.objective != "excess"
         )
@@ -173,7 +178,7 @@ class PosedProblem:
         if self.form.lifted:
             controls[..., self._lifts] = self._needed_lifts(guess, times)
         if self.form.is_elastic:
-            controls[..., -1] = max(model.peak(guess, name) / cap - 1 for name, cap in model.caps.items())
+            controls[..., -1] = max(model.peak_use(guess, name) for name in model.caps) - 1
         return controls
 
     def _statics(self, guess: Trajectory) -> Array:

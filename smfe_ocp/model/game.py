@@ -1,15 +1,17 @@
 """The equations at one instant, in the paper's coordinates. Costates, Hamiltonians and Jacobians follow from them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import casadi as ca
 
-from ..scenario.schema import LEVER_COLUMNS
 from ..scenario.statement import Flow
 from . import agents
 from .nonsmooth import Nonsmooth
 from .symbols import Symbols
+
+# A share of the horizon that reaches across a node from just beside it.
+_MOMENT = 1e-13
 
 
 class Rate(NamedTuple):
@@ -28,22 +30,22 @@ class Game:
         self._symbols, self._states = symbols, states
         self._scope = symbols.scope({**states, **symbols.policy}, nonsmooth)
         self._guidelines = {
-            state: symbols.policy[LEVER_COLUMNS[guideline]] if guideline else ca.SX.ones(symbols.groups)
-            for state, guideline in zip(blueprint.states, blueprint.guidelines, strict=True)
+            state: symbols.policy[column] if column else ca.SX.ones(symbols.groups)
+            for state, column in blueprint.told.items()
         }
-        self._force = self._scope.name("beta") * self._exposure()
         self._rates = {flow: self._rate(flow) for flow in blueprint.flows}
-        self._situations = {state: self._situation(state) for state in blueprint.states}
-
+        self._own_costs = {state: self._scope.key(f"states.{state}.cost") for state in blueprint.states}
         self.contact = dict(self._guidelines)
         self.acceptance = dict.fromkeys(blueprint.states, ca.SX.ones(symbols.groups))
         self.raw_responses: dict[str, ca.SX] = {}
-        for name in symbols.responses.blocks:
-            kind, _, state = name.partition("_")
-            self.raw_responses[name] = agents.raw_responses(self._as_felt(self._situations[state]))[kind == "nu"]
-            (self.acceptance if kind == "nu" else self.contact)[state] = nonsmooth.response(
-                name, self.raw_responses[name]
-            )
+        for name in blueprint.planned:
+            self._choose(name, symbols.policy[name])
+        # The infectious cannot be infected, so they choose without regard to the force that they make.
+        self._situations = {state: self._situation(state, ca.SX.zeros(symbols.groups)) for state in blueprint.states}
+        self._respond([f"alpha_{state}" for state in blueprint.infectious], nonsmooth)
+        self._force = self._scope.name("beta") * self._exposure()
+        self._situations = {state: each._replace(force=self._force) for state, each in self._situations.items()}
+        self._respond(symbols.responses.blocks, nonsmooth)
 
         self.prevalence = symbols.by_group(self._scope.name("prevalence"))
         takers = (self.acceptance[state] * states[f"p_{state}"] for state in blueprint.left_by("vaccination"))
@@ -51,19 +53,34 @@ class Game:
         self._scope.known |= {f"alpha_{state}": level for state, level in self.contact.items()}
         self._scope.known |= {f"nu_{state}": level for state, level in self.acceptance.items()} | {"doses": self.doses}
         self.costs = {name: symbols.discount * cost for name, cost in self._parts("costs").items()}
+        if blueprint.planned:
+            self.costs["people"] = self._peoples_cost()
         self.running_cost = sum(self.costs.values())
         self.spending = self._parts("spending")
         self.flow_rates = {flow: self._flow_rate(flow) for flow in blueprint.flows}
         self.kinks = nonsmooth.kinks
 
+    def _respond(self, names: Iterable[str], nonsmooth: Nonsmooth) -> None:
+        """Settle those of these responses that the model has, and that are still open."""
+        for name in (name for name in names if name in self._symbols.responses.blocks.keys() - self.raw_responses):
+            kind, _, state = name.partition("_")
+            raw = self.raw_responses[name] = agents.raw_responses(self._as_felt(self._situations[state]))[kind == "nu"]
+            self._choose(name, nonsmooth.response(name, raw))
+
+    def _choose(self, response: str, level: ca.SX) -> None:
+        kind, _, state = response.partition("_")
+        (self.acceptance if kind == "nu" else self.contact)[state] = level
+
     def _exposure(self) -> ca.SX:
-        """Z: how much infectious company each group has. The infectious do as they are told."""
-        symbols = self._symbols
-        shed = ca.SX.zeros(symbols.groups)
+        """Z: how much infectious company each group has."""
+        symbols, groups = self._symbols, self._symbols.groups
+        shed = ca.SX.zeros(groups)
         for state in symbols.blueprint.infectious:
             infectiousness = self._scope.key(f"states.{state}.infectiousness")
-            shed += infectiousness * self._guidelines[state] * self._states[f"p_{state}"]
-        return ca.reshape(symbols.numbers["contacts"], symbols.groups, symbols.groups).T @ shed
+            shed += infectiousness * self.contact[state] * self._states[f"p_{state}"]
+        opened = [symbols.total(self._scope.key(f"mixing.layers.{name}.open")) for name in symbols.blueprint.layers]
+        layers = zip(opened or [1], ca.vertsplit(symbols.numbers["contacts"], groups**2), strict=True)
+        return sum(share * (ca.reshape(contacts, groups, groups).T @ shed) for share, contacts in layers)
 
     def _rate(self, flow: Flow) -> Rate:
         causes = {name: ca.SX.sym(name) for name in ("infection", "vaccination")}
@@ -80,11 +97,13 @@ class Game:
                 loss += getattr(rate, term) * (arrival - self._states[f"u_{state}"])
         return loss
 
-    def _situation(self, state: str) -> agents.Situation:
-        chooses = f"nu_{state}" in self._symbols.responses.blocks
+    def _situation(self, state: str, force: ca.SX) -> agents.Situation:
+        chooses = f"nu_{state}" in (*self._symbols.responses.blocks, *self._symbols.blueprint.planned)
         return agents.Situation(
             guideline=self._guidelines[state],
-            force=self._force,
+            deviation_cost=self._symbols.by_group(self._scope.key("people.deviation_cost")),
+            contact_cost=self._symbols.by_group(self._scope.key(f"states.{state}.contact_cost")),
+            force=force,
             infection_loss=self._loss(state, "by_infection"),
             offers=self._symbols.policy["v"],
             hesitancy=self._symbols.by_group(self._scope.key("disease.vaccine_hesitancy") if chooses else ca.SX(0)),
@@ -101,6 +120,16 @@ class Game:
         names = self._symbols.blueprint.parts(table)
         return {name: self._symbols.total(self._scope.key(f"{table}.{name}")) for name in names}
 
+    def _peoples_cost(self) -> ca.SX:
+        """What they pay per unit of time, discounted: their Hamiltonians without the worth of the future."""
+        symbols, states = self._symbols, self._symbols.blueprint.states
+        paid = sum(
+            self._states[f"p_{s}"] * self.own_hamiltonian(s, self.contact[s], self.acceptance[s]) for s in states
+        )
+        values = ca.vertcat(*(self._states[name] for name in symbols.values))
+        now = ca.substitute(paid, values, ca.SX.zeros(values.numel()))
+        return symbols.total(ca.exp(-self._scope.key("people.discount_rate") * symbols.t) * now)
+
     def _flow_rate(self, flow: Flow) -> ca.SX:
         rate, infection = self._rates[flow], self._force * self.contact[flow.source]
         vaccination = self._symbols.policy["v"] * self.acceptance[flow.source]
@@ -112,7 +141,8 @@ class Game:
 
     def own_hamiltonian(self, state: str, contact: ca.SX, acceptance: ca.SX) -> ca.SX:
         """−du/dt for one person who chooses so."""
-        unavoidable = self._scope.key(f"states.{state}.cost") + self._loss(state, "base")
+        impatience = self._scope.key("people.discount_rate") * self._states[f"u_{state}"]
+        unavoidable = self._own_costs[state] + self._loss(state, "base") - impatience
         return unavoidable + agents.cost_of_choice(contact, acceptance, self._situations[state])
 
     def rates(self) -> dict[str, ca.SX]:
@@ -131,3 +161,21 @@ class Game:
         if limit.startswith("states."):
             return self._symbols.total(self._states[f"p_{limit.removeprefix('states.')}"])
         return self._symbols.total(self.prevalence if limit == "prevalence" else self.doses)
+
+    def cap(self, limit: str) -> ca.SX:
+        """A share cannot jump, so where its cap does, the lower side holds."""
+        symbols, level = self._symbols, self._scope.key(f"limits.{limit}")[0]
+        if limit == "doses" or not ca.depends_on(level, symbols.t):
+            return level
+        horizon = symbols.numbers["horizon"]
+        sides = ca.fmax(symbols.t - _MOMENT * horizon, 0), ca.fmin(symbols.t + _MOMENT * horizon, horizon)
+        return ca.fmin(*(ca.substitute(level, symbols.t, side) for side in sides))
+
+    def cap_unit(self, limit: str) -> ca.SX:
+        """What an excess is measured against. The limit on doses may be zero for a time."""
+        return self._symbols.numbers["most_doses"] if limit == "doses" else self.cap(limit)
+
+    def use(self, limit: str) -> ca.SX:
+        """The load as a share of its cap, or what stands for that: 1 is the most that is allowed."""
+        unit = self.cap_unit(limit)
+        return (self.load(limit) + (unit - self.cap(limit))) / unit

@@ -8,9 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Indices, Mask
-from ..scenario.schema import LEVER_COLUMNS
-
-POLICY = tuple(LEVER_COLUMNS.values())
 
 
 def costate_name(state: str) -> str:

@@ -2,6 +2,7 @@
 
 With log(p + δ), one case in a million is resolved as well as an epidemic, and no iterate has negative infections.
 The offset δ(t) = δ₀ exp(−κt) is zero unless a state starts with far fewer people than will soon flow into it.
+A state that only a lever fills may empty while the epidemic rages. It has another state's p + δ added as well.
 Saved solutions are in these coordinates. The earliest do not record their offsets, and need this rule to open.
 """
 
@@ -28,11 +29,39 @@ def infected_states(blueprint: Blueprint) -> tuple[str, ...]:
     return tuple(state for state in blueprint.states if state in blueprint.infectious or state in infected & leading)
 
 
+def companions(blueprint: Blueprint) -> dict[str, str]:
+    """For each infected state whose inflows all depend on levers, the one that is added to it; a source if possible."""
+    infected = infected_states(blueprint)
+    inflows = {state: [flow for flow in blueprint.flows if flow.target == state] for state in infected}
+    fed = [state for state, flows in inflows.items() if flows and all(blueprint.levers_in(f.key) for f in flows)]
+    # Where `infection` is the only way in, as under a lever that weakens it, the first of them needs no companion.
+    others = [state for state in infected if state not in fed] or fed[:1]
+    return {
+        state: next((flow.source for flow in inflows[state] if flow.source in others), others[0])
+        for state in fed
+        if state not in others
+    }
+
+
 class Offsets(NamedTuple):
     """By state, with one entry a group. `start` is p + δ at t = 0, and zero where the state stays empty."""
 
     start: dict[str, Array]
     decay: dict[str, Array]
+
+
+def common_offsets(statement: Statement, own: Offsets) -> Offsets:
+    """One for all states and groups, which fades as slowly as any of them.
+
+    If all infection is stopped from the start, a state that empties fast would otherwise fall far below the others,
+    and its logarithm would leap at the least contact.
+    """
+    offset = max((start.max() for start in own.start.values()), default=0.0)
+    slowest = min((own.decay[state][start > 0].min(initial=np.inf) for state, start in own.start.items()), default=0.0)
+    if sum(np.count_nonzero(start) for start in own.start.values()) < 2:
+        return own
+    start = {state: (statement.initial[state] + offset) * (start > 0) for state, start in own.start.items()}
+    return Offsets(start, {state: np.full_like(rate, slowest) for state, rate in own.decay.items()})
 
 
 def offsets(

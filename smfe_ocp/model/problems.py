@@ -34,10 +34,9 @@ class Form(NamedTuple):
 @lru_cache(maxsize=8)
 def settings(equations: Equations) -> Layout:
     """The parameters that follow the model's own."""
-    terms = ("smoothing", "reach", "penalty", "cost_weight", "spending_weight", "money", "deficit_size")
-    caps = ("prevalence", "doses", *(f"states.{state}" for state in equations.blueprint.states))
+    terms = ("smoothing", "reach", "penalty", "cost_weight", "spending_weight", "money", "deficit_size", "held_from")
     kinks = {"kinks": equations.exact.kinks.numel(), "final_kinks": equations.exact_ending.kinks.numel()}
-    return Layout(dict.fromkeys(terms + caps, 1) | kinks)
+    return Layout(dict.fromkeys(terms, 1) | kinks)
 
 
 def lift_layout(equations: Equations, lifted: tuple[str, ...]) -> Layout:
@@ -80,9 +79,10 @@ class _Running:
         return Limit(name, self._function([ratio - 1 - ca.sum1(self._excess)]), place)
 
     def _cap(self, name: str) -> tuple[Limit, ...]:
-        equations, ratio = self._reduction.equations, self._game.load(name) / self._own[name]
+        equations, ratio = self._reduction.equations, self._game.use(name)
         if name == "doses":
-            at_ends = equations.exact.load(name) / self._own[name]  # where the lifts of a Gauss point do not hold
+            # There the lifts of a Gauss point do not hold, nor its levers unless they are constant.
+            at_ends = ca.if_else(equations.t > self._own["held_from"], equations.exact.use(name), 0)
             return self._limit(name, ratio, Place.POINTS), self._limit("doses.steps", at_ends, Place.STEP_ENDS)
         if name == "prevalence" or name.removeprefix("states.") in equations.infected_states:
             ratio = 1 + (1 + _LOG_SHIFT) * ca.log((ca.fmax(ratio, -_LOG_SHIFT / 2) + _LOG_SHIFT) / (1 + _LOG_SHIFT))

@@ -16,9 +16,9 @@ from ..scenario.singularities import singular_shares
 from .equations import Equations
 
 
-def _zero_values(equations: Equations, zero_parameters: Mask) -> Mask:
+def _zero_values(equations: Equations, zero_parameters: Mask, ends_at_zero: Mask) -> Mask:
     """The largest set of values that stay at their final zero for as long as the others of the set do."""
-    zero, rates = equations.states.mask(*equations.values), equations.rates(equations.exact)
+    zero, rates = ends_at_zero, equations.rates(equations.exact)
     rates = ca.substitute(rates, equations.p, equations.p * ca.DM(1.0 * ~zero_parameters))
     while True:
         left = ca.vertsplit(ca.substitute(rates, equations.x, equations.x * ca.DM(1.0 * ~zero)))
@@ -28,17 +28,17 @@ def _zero_values(equations: Equations, zero_parameters: Mask) -> Mask:
         zero = staying
 
 
-def _unused_shares(equations: Equations, caps: tuple[str, ...]) -> Mask:
-    game, ending = equations.exact, equations.exact_ending
+def _unused_shares(equations: Equations) -> Mask:
+    game, ending, caps = equations.exact, equations.exact_ending, equations.blueprint.caps
     users = ca.vertcat(equations.rates(game), game.running_cost, ending.other_cost, *map(game.load, caps))
     return equations.states.mask(*equations.shares) & ~np.array(ca.which_depends(users, equations.x, 1, False))
 
 
-def _remainder(equations: Equations, caps: tuple[str, ...]) -> str | None:
+def _remainder(equations: Equations) -> str | None:
     """A share that may as well be a difference: nothing needs it to be accurate when it is small."""
     blueprint = equations.blueprint
     delicate = {*equations.infected_states, *blueprint.left_by("infection"), *blueprint.left_by("vaccination")}
-    delicate = {f"p_{state}" for state in delicate | {cap.removeprefix("states.") for cap in caps}}
+    delicate = {f"p_{state}" for state in delicate | {cap.removeprefix("states.") for cap in blueprint.caps}}
     for _, texts in blueprint.definitions:
         delicate |= singular_shares(parse(texts[0]), blueprint.vocabulary) if texts[0] else set()
     return next((share for share in equations.shares if share not in delicate), None)
@@ -78,10 +78,11 @@ def no_reduction(equations: Equations) -> Reduction:
 
 
 @lru_cache(maxsize=32)
-def reduction(equations: Equations, caps: tuple[str, ...], zero_parameters: tuple[bool, ...]) -> Reduction:
-    unused, remainders = _unused_shares(equations, caps), np.empty(0, dtype=np.intp)
-    if share := _remainder(equations, caps):
+def reduction(equations: Equations, zero_parameters: tuple[bool, ...], ends_at_zero: tuple[bool, ...]) -> Reduction:
+    unused, remainders = _unused_shares(equations), np.empty(0, dtype=np.intp)
+    if share := _remainder(equations):
         has_unused = np.any([unused[equations.states[name]] for name in equations.shares], axis=0)
         remainders = equations.states.indices(share)[~has_unused]
-    omitted = np.union1d(np.flatnonzero(unused | _zero_values(equations, np.array(zero_parameters))), remainders)
+    zero = _zero_values(equations, np.array(zero_parameters), np.array(ends_at_zero))
+    omitted = np.union1d(np.flatnonzero(unused | zero), remainders)
     return _shared(equations, tuple(omitted.tolist()), tuple(remainders.tolist()))

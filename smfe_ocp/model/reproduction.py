@@ -93,7 +93,11 @@ def _flows(model: Model) -> ca.Function:
     shares = ca.vertcat(*(states[name] for name in equations.shares))
     movers = {state: ca.SX.sym(state, model.groups) for state in equations.blueprint.states}
     inflow, outflow = (dict.fromkeys(movers, ca.SX.zeros(model.groups)) for _ in range(2))
-    for flow, rate in Game(equations, states, Nonsmooth()).flow_rates.items():
+    told = equations.blueprint.told.items()
+    as_told = {
+        f"alpha_{state}": equations.policy[column] if column else ca.SX.ones(model.groups) for state, column in told
+    }
+    for flow, rate in Game(equations, states, Nonsmooth(given=as_told)).flow_rates.items():
         inflow[flow.target] = inflow[flow.target] + rate * movers[flow.source]
         outflow[flow.source] = outflow[flow.source] + rate * movers[flow.source]
     entering, leaving, moving = (ca.vertcat(*each.values()) for each in (inflow, outflow, movers))

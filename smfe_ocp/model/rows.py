@@ -27,7 +27,7 @@ def fine_times(nodes: Array, overall: int, most_each: int) -> Array:
 def _jumps(model: Model, trajectory: Trajectory, exact: bool) -> Indices:
     """The intervals at whose right end the policy jumps."""
     ends = trajectory.controls_within(np.array([0.0, 1.0])) / model.lever_scale
-    least = np.where(exact or model.limits.revision_interval is not None, 1e-7, _JUMP)
+    least = np.where(exact | model.is_held(trajectory.nodes)[1:], 1e-7, _JUMP)
     return np.flatnonzero(np.abs(ends[1:, 0] - ends[:-1, 1]).max(axis=1) > least)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..scenario.formula import NUMERIC, Algebra
 from ..scenario.names import Kind
-from ..scenario.schema import GUIDELINES, LEVER_COLUMNS, Fields
+from ..scenario.schema import Fields
 from ..scenario.scope import Scope
 from ..scenario.singularities import EMPTY, singular_shares
 from ..scenario.statement import Flow, Statement
@@ -48,19 +48,42 @@ class Game:
         sizes = np.array([group.population for group in fields.groups])
         self.weights = sizes / sizes.sum()
         # Row k has the contacts of one member of group k.
-        contacts = np.array(fields.mixing.contacts or [self.weights] * len(sizes))
-        self.contacts = contacts / np.abs(np.linalg.eigvals(contacts)).max()
+        layers = {name: np.array(layer.contacts) for name, layer in fields.mixing.layers.items()}
+        layers = layers or {"": np.array(fields.mixing.contacts or [self.weights] * len(sizes))}
+        radius = np.abs(np.linalg.eigvals(sum(layers.values()))).max()
+        self.layers = {name: contacts / radius for name, contacts in layers.items()}
 
         limits = fields.limits
-        caps = {"prevalence": limits.prevalence, "doses": limits.doses}
-        caps |= {f"states.{state}": cap for state, cap in limits.states.items()}
-        self.caps = {name: cap for name, cap in caps.items() if cap is not None}
+        self.caps = [name for name in ("prevalence", "doses") if getattr(limits, name) is not None]
+        self.caps += [f"states.{state}" for state in limits.states]
+        self.columns = {lever.name: lever.column for lever in self.blueprint.levers}
 
         self.infectable, self.vaccinable = (self.blueprint.left_by(cause) for cause in ("infection", "vaccination"))
-        self.responses = [f"alpha_{state}" for state in self.infectable]
+        choosing = (name for name, state in fields.states.items() if name in self.infectable or state.contact_cost)
+        self.responses = [f"alpha_{state}" for state in choosing]
         self.responses += [f"nu_{state}" for state in self.vaccinable if self.blueprint.hesitant]
         words = self.blueprint.vocabulary
         self._singular = {name for tree in self.blueprint.trees() for name in singular_shares(tree, words)}
+
+    @cached_property
+    def final_values(self) -> dict[str, Array]:
+        scope, zeros = self._scope_of_time(np.array(self.horizon)), np.zeros(len(self.weights))
+        return {f"u_{state}": zeros + scope.key(f"states.{state}.final_cost") for state in self.states}
+
+    @cached_property
+    def most_doses(self) -> float:
+        """The size of the limit on doses, against which an excess is measured; 1 if no sample allows any."""
+        return float(np.max(self._scope_of_time(np.linspace(0, self.horizon, 1001)).key("limits.doses"))) or 1.0
+
+    def periods(self, t: Array) -> Array:
+        """A number for the revision period of each time, or −1 where the policy may change at any moment."""
+        interval, last = self.fields.limits.revision_interval, self.fields.limits.last_revision
+        if interval:
+            return np.minimum(t // interval, math.inf if last is None else round(last / interval))
+        return np.where(t < (math.inf if last is None else last), -1.0, 0.0)
+
+    def _scope_of_time(self, t: Array) -> Scope:
+        return self.scope(t, dict.fromkeys(self.shares, np.ones(1)))
 
     def total(self, values: Array) -> Array:
         """The mean over the whole population."""
@@ -74,7 +97,7 @@ class Game:
 
         known: dict[str, Any] = {"t": t[..., None], "horizon": self.horizon, **columns}
         known["prevalence"] = share_in(self.blueprint.infectious)
-        for guideline in GUIDELINES:
+        for guideline in self.columns:
             told = (name for name, state in self.fields.states.items() if state.guideline == guideline)
             known[f"following.{guideline}"] = share_in(told)
         for name in self._singular:  # a formula takes its limit at an empty state
@@ -124,21 +147,29 @@ class Instant:
         self._game, self._t, self._columns = game, t, columns
         self._scope = scope = game.scope(t, columns)
         self._zeros = np.zeros(np.shape(columns["p_S"]))
-        shed = self._zeros
-        for state in game.blueprint.infectious:
-            shed = shed + scope.key(f"states.{state}.infectiousness") * self.guideline(state) * columns[f"p_{state}"]
-        self._force = scope.key("disease.transmission_rate") * (shed @ game.contacts.T)
-
         self.choices = {f"alpha_{state}": self.guideline(state) for state in game.states}
         self.choices |= {f"nu_{state}": np.ones(1) for state in game.states}
-        self.choices |= {name: columns[name] if name in columns else self.best(name) for name in game.responses}
+        self.choices |= {name: columns[name] for name in self.choices if name in columns}
+        still_open = [name for name in game.responses if name not in columns]
+
+        shed = self._zeros
+        for state in game.blueprint.infectious:
+            if (contact := f"alpha_{state}") in still_open:
+                self.choices[contact] = self.best(contact)
+                still_open.remove(contact)
+            shed = shed + scope.key(f"states.{state}.infectiousness") * self.choices[contact] * columns[f"p_{state}"]
+        opened = {name: game.total(scope.key(f"mixing.layers.{name}.open")) if name else 1.0 for name in game.layers}
+        met = sum(opened[name] * (shed @ contacts.T) for name, contacts in game.layers.items())
+        self._force = scope.key("disease.transmission_rate") * met
+        self.choices |= {name: self.best(name) for name in still_open}
+
         takers = (self.choices[f"nu_{state}"] * columns[f"p_{state}"] for state in game.vaccinable)
         self._doses = columns["v"] * sum(takers, self._zeros)
         scope.known |= self.choices | {"doses": self._doses}
 
     def guideline(self, state: str) -> Array:
         guideline = self._game.fields.states[state].guideline
-        return self._columns[LEVER_COLUMNS[guideline]] if guideline else np.ones(1)
+        return self._columns[self._game.columns[guideline]] if guideline else np.ones(1)
 
     def _rate(self, flow: Flow, contact: Any, vaccination: Any) -> Array:
         causes = {"infection": self._force * contact, "vaccination": vaccination}
@@ -150,7 +181,9 @@ class Instant:
         return np.asarray(self._columns[f"u_{flow.target}"] + entry - self._columns[f"u_{flow.source}"])
 
     def _deviation(self, state: str, contact: Any) -> Array:
-        return np.asarray((self.guideline(state) - contact) ** 2)
+        """What a contact level costs, apart from its risk."""
+        reluctance, price = self._scope.key("people.deviation_cost"), self._scope.key(f"states.{state}.contact_cost")
+        return np.asarray(self._zeros + reluctance * (self.guideline(state) - contact) ** 2 + price * contact)
 
     def _nuisance(self, acceptance: Any) -> Array:
         """Of one offer, which is taken by those to whom it is the least nuisance."""
@@ -188,7 +221,8 @@ class Instant:
             own_cost = self._scope.key(f"states.{state}.cost") + self._deviation(state, self.choices[f"alpha_{state}"])
             if state in game.vaccinable:
                 own_cost = own_cost + self._columns["v"] * self._nuisance(self.choices[f"nu_{state}"])
-            rates[f"p_{state}"], rates[f"u_{state}"] = self._zeros, self._zeros - own_cost
+            interest = self._scope.key("people.discount_rate") * self._columns[f"u_{state}"]
+            rates[f"p_{state}"], rates[f"u_{state}"] = self._zeros, self._zeros + interest - own_cost
         for flow, rate in self.flow_rates.items():
             moving = rate * self._columns[f"p_{flow.source}"]
             rates[f"p_{flow.source}"] = rates[f"p_{flow.source}"] - moving
@@ -208,6 +242,17 @@ class Instant:
             return self._game.total(self._doses)
         name = limit if limit == "prevalence" else f"p_{limit.removeprefix('states.')}"
         return self._game.total(self._zeros + self._scope.known[name])
+
+    def cap(self, limit: str) -> Array:
+        return self._game.total(self._zeros + self._scope.key(f"limits.{limit}"))
+
+    def cap_unit(self, limit: str) -> Array:
+        """What an excess is measured against. The doses may be capped at zero for a time."""
+        return self._zeros[..., :1] + self._game.most_doses if limit == "doses" else self.cap(limit)
+
+    def use(self, limit: str) -> Array:
+        """1 on the limit, and more beyond it."""
+        return np.asarray(1 + (self.load(limit) - self.cap(limit)) / self.cap_unit(limit))
 
     def bounds(self, lever: str) -> tuple[Array, Array]:
         lower, upper = (self._zeros + self._scope.key(f"bounds.{lever}.{side}") for side in ("lower", "upper"))

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.runtime import Clock
-from ..scenario.schema import LEVER_COLUMNS
 from .course import Course
 from .game import Columns, Game, Instant
 from .shooting import Equilibrium, NoEquilibrium, find_equilibrium
@@ -42,25 +41,30 @@ def _state_gaps(game: Game, found: Columns, claimed: Columns, money: float) -> d
 
 
 def _policy_gaps(game: Game, found: Equilibrium, now: Instant) -> dict[str, float]:
-    """How far the levers leave their bounds, differ between groups, or change within a period."""
-    limits, gaps = game.fields.limits, {"limits.uniform": 0.0, "limits.revision_interval": 0.0}
-    for lever, column in LEVER_COLUMNS.items():
+    """How far the levers leave their bounds, differ between groups, change within a period, or are no tier."""
+    period, gaps = game.periods(found.times.mean(axis=0)), {"limits.uniform": 0.0}
+    revision = "limits.revision_interval" if game.fields.limits.revision_interval else "limits.last_revision"
+    off_tiers = np.zeros((len(game.fields.tiers), len(period)))
+    for lever, column in game.columns.items():
         levels, (lower, upper) = found.columns[column], now.bounds(lever)
         size = float(np.abs(levels).max()) or 1.0
         gaps[f"bounds.{lever}"] = float(np.maximum(lower - levels, levels - upper).max()) / size
-        if lever in limits.uniform:
+        if lever in game.statement.uniform:
             gaps["limits.uniform"] = max(gaps["limits.uniform"], float(np.ptp(levels, axis=-1).max()) / size)
-        if limits.revision_interval:
-            period = found.times.mean(axis=0) // limits.revision_interval
-            change = np.abs(levels - levels[0, np.searchsorted(period, period)]).max()
-            gaps["limits.revision_interval"] = max(gaps["limits.revision_interval"], float(change) / size)
-    return gaps
+        change = np.abs(levels - levels[0, np.searchsorted(period, period)])[:, period >= 0].max(initial=0.0)
+        gaps[revision] = max(gaps.get(revision, 0.0), float(change) / size)
+        for off, tier in zip(off_tiers, game.fields.tiers.values(), strict=True):
+            off[:] = np.maximum(off, np.abs(levels - tier.get(lever, levels)).max(axis=(0, 2)) / size)
+    return gaps | ({"tiers": float(off_tiers.min(axis=0).max())} if game.fields.tiers else {})
 
 
 def _limit_gaps(game: Game, found: Equilibrium, claim: Claim) -> dict[str, float]:
     """A limit must hold. One that has a price must be reached too, or that price times the slack is lost from J."""
     now, deficit = Instant(game, found.times, found.columns), game.fields.limits.deficit
-    slacks = {name: (cap - float(now.load(name).max()), cap) for name, cap in game.caps.items()}
+    slacks = {}
+    for name in game.caps:
+        use, units = now.use(name).ravel(), now.cap_unit(name).ravel()
+        slacks[name] = float((1 - use.max()) * units[use.argmax()]), float(units[use.argmax()])
     if deficit is not None:
         slacks["deficit"] = found.columns["B"][-1, -1].item() + deficit, claim.money
     return _policy_gaps(game, found, now) | {

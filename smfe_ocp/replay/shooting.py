@@ -61,6 +61,7 @@ class _Shooting:
         self.guess = self._packed(course.equilibrium(self.nodes))
         self._size, self._half = self.guess.shape[1], self.guess.shape[1] // 2
         self._initial = np.concatenate([game.initial[name] for name in game.shares])
+        self._final = np.concatenate([game.final_values[name] for name in game.values])
         # What each entry is measured against: a share against its peak, and a value against the largest value.
         self.sizes = np.abs(self.guess).max(axis=0) + _TINY
         self.sizes[self._half :] = max(self.sizes[self._half :].max(), 1e-3 * game.horizon)
@@ -114,7 +115,8 @@ class _Shooting:
     def defects(self, points: Array, played: Array) -> Array:
         """Of the initial shares, of each joint, and of the final values."""
         joints = played[-1, :, : self._size] - points[1:]
-        return np.concatenate([points[0, : self._half] - self._initial, joints.ravel(), points[-1, self._half :]])
+        first, last = points[0, : self._half] - self._initial, points[-1, self._half :] - self._final
+        return np.concatenate([first, joints.ravel(), last])
 
     def _transitions(self, points: Array, scales: Array) -> Array:
         """The derivative of each segment's end by its start."""

@@ -33,7 +33,8 @@ class Runs(NamedTuple):
 
     objective: Array
     final_budget: Array
-    peaks: Mapping[str, Array]  # of the prevalence, and of what each limit holds down
+    peak_prevalence: Array
+    peak_uses: Mapping[str, Array]  # of each limit, which allows 1
     extinction_time: Array  # from which on nobody is infected; NaN if somebody is at T
     times: Array
     prevalence: Array  # at those times
@@ -52,7 +53,7 @@ class _Simulation:
         self.game, self._course, self.counts = game, course, np.tile(counts, (runs, 1, 1))
         self._sizes, self._is_infected = counts.sum(axis=1), np.isin(game.states, infected_states(game))
         self.cost, self.budget = np.zeros(runs), np.full(runs, game.fields.budget)
-        self.peaks = {name: np.zeros(runs) for name in ("prevalence", *game.caps)}
+        self.peak, self.uses = np.zeros(runs), {name: np.zeros(runs) for name in game.caps}
 
     def cases(self) -> Indices:
         return np.asarray(self.counts[..., self._is_infected].sum(axis=(1, 2)))
@@ -108,8 +109,9 @@ class _Simulation:
     def observe(self, time: Array) -> Array:
         """Keeps the peaks, and returns the prevalence."""
         now = Instant(self.game, time, {**self._strategies(time[None])[0], **self.shares(self.counts)})
-        self.peaks = {name: np.maximum(peak, now.load(name)[:, 0]) for name, peak in self.peaks.items()}
-        return now.load("prevalence")[:, 0]
+        self.uses = {name: np.maximum(use, now.use(name)[:, 0]) for name, use in self.uses.items()}
+        self.peak = np.maximum(self.peak, prevalence := now.load("prevalence")[:, 0])
+        return prevalence
 
 
 def check_work(game: Game, course: Course, runs: int) -> None:
@@ -157,4 +159,5 @@ def simulate_runs(
     final = {**simulation.shares(simulation.counts), "B": simulation.budget[:, None]}
     objective = simulation.cost + game.final_cost(final)[:, 0]
     extinction_time = np.where(simulation.cases() > 0, np.nan, last_seen)
-    return Runs(objective, simulation.budget, simulation.peaks, extinction_time, np.array(times), np.array(prevalence))
+    peaks = simulation.peak, simulation.uses
+    return Runs(objective, simulation.budget, *peaks, extinction_time, np.array(times), np.array(prevalence))

@@ -7,7 +7,10 @@ _WHOLE = {
     "limits.doses": "limit on doses",
     "limits.revision_interval": "time between revisions",
     "limits.uniform": "levers that are uniform",
+    "limits.last_revision": "time of the last revision",
     "mixing.contacts": "contact matrix",
+    "people.deviation_cost": "people's cost of deviating",
+    "people.discount_rate": "people's discount rate",
     "scenario": "position of the scenario in the list",
 }
 _BY_TABLE = {
@@ -30,6 +33,7 @@ _GROUP_KEYS = (
     "bounds",
     "constants",
     "states",
+    "people",
     "severity",
     "population",
 )
@@ -51,6 +55,10 @@ def _words(key: str) -> str:
         return f"rate from {first} to {rest}"
     if table == "states":
         return f"{rest.replace('_', ' ')} of state {first}"
+    if table == "tiers":
+        return f"{rest} in the tier {first}"
+    if table == "mixing":
+        return f"{'openness' if rest.endswith('open') else 'contacts'} of the layer {rest.rpartition('.')[0]}"
     if table == "limits":
         return f"cap on state {rest}"
     lever = f"the guideline for the {first}" if first in ("susceptible", "infected", "recovered") else first

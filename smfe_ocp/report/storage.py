@@ -49,7 +49,7 @@ def comparison_figures(comparing: Comparing, figure_format: str) -> dict[str, by
     return {f"comparison.{figure_format}": figure_bytes(comparison_figure(comparing), figure_format)}
 
 
-def _solution_files(reading: Reading, figure_format: str) -> dict[str, bytes]:
+def solution_files(reading: Reading, figure_format: str) -> dict[str, bytes]:
     files = {SOLUTION: archive.to_bytes(reading.record), "scenario.toml": reading.scenario.to_toml().encode()}
     if reading.has_iterate:
         files |= {
@@ -62,7 +62,7 @@ def _solution_files(reading: Reading, figure_format: str) -> dict[str, bytes]:
 def save_solution(reading: Reading, folder: Path, figure_format: str) -> None:
     check_format(figure_format)
     check_solution_folder(folder)
-    write_files(folder, _solution_files(reading, figure_format), stale=SOLUTION_FILES)
+    write_files(folder, solution_files(reading, figure_format), stale=SOLUTION_FILES)
 
 
 def save_comparison(comparing: Comparing, folder: Path, figure_format: str) -> None:
@@ -82,7 +82,7 @@ def save_comparison(comparing: Comparing, folder: Path, figure_format: str) -> N
     for name in _COMPARED:
         stale += [f"{name}/{file}" for file in (SOLUTION, *SOLUTION_FILES)]
         if reading := getattr(comparing, name):
-            files |= {f"{name}/{file}": content for file, content in _solution_files(reading, figure_format).items()}
+            files |= {f"{name}/{file}": content for file, content in solution_files(reading, figure_format).items()}
     write_files(folder, files, stale)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import math
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ..model import Model, features
@@ -21,6 +22,7 @@ _NUMBERS = (
     "objective",
     "costs",
     "estimated_error",
+    "people_cost",
     "final_budget",
     "spending",
     "peak_prevalence",
@@ -61,12 +63,23 @@ def failure_summary(status: str, message: str) -> dict[str, Any]:
     }
 
 
+def tier_arcs(reading: Reading) -> list[dict[str, Any]]:
+    """From when to when each tier holds."""
+    times, arcs, first = reading.model().revisions.times.tolist(), [], 0
+    for name, periods in groupby(reading.tiers()):
+        last = first + len(list(periods))
+        arcs += [{"tier": name, "start": times[first], "end": times[last]}] * (name is not None)
+        first = last
+    return arcs
+
+
 def _numbers(reading: Reading) -> dict[str, Any]:
     result, scenario = reading.result, reading.scenario
-    numbers = {
+    numbers: dict[str, Any] = {
         "objective": reading.objective,
         "costs": dict(result.costs),
         "estimated_error": result.error,
+        "people_cost": reading.feature(Model.people_cost),
         "final_budget": reading.feature(Model.final_budget),
         "spending": reading.feature(features.spending),
         "peak_prevalence": reading.peak()[1],
@@ -74,7 +87,7 @@ def _numbers(reading: Reading) -> dict[str, Any]:
         "budget_price": reading.feature(features.budget_price),
         "limit_prices": reading.limit_prices(),
         "curvature": result.curvature and result.curvature.to_dict(),
-        "relaxed": result.relaxed and result.relaxed._asdict(),
+        "relaxed": reading.relaxed and reading.relaxed._asdict(),
         "active_bounds": reading.feature(features.bound_arcs),
         "local_optima": reading.local_optima,
         "clipped_response": reading.feature(features.clip_arcs),
@@ -82,6 +95,8 @@ def _numbers(reading: Reading) -> dict[str, Any]:
         "groups": reading.feature(features.by_group),
         "benchmarks": dict(reading.record.benchmarks or {}),
     }
+    if scenario.tiers:
+        numbers |= {"tiers": reading.tiers(), "tier_arcs": tier_arcs(reading)}
     if scenario.budget_noise:
         numbers["deficit_probability"] = reading.feature(features.deficit_chance)
     if len(scenario.states) > len(paper.STATES):
@@ -92,7 +107,7 @@ def _numbers(reading: Reading) -> dict[str, Any]:
 def _dates(summary: dict[str, Any], calendar: Calendar, horizon: float) -> dict[str, Any]:
     dates: dict[str, Any] = {"start_date": calendar.day(0), "end_date": calendar.day(horizon)}
     dates["peak_date"] = None if summary["peak_time"] is None else calendar.day(summary["peak_time"])
-    for key in ("active_bounds", "clipped_response", "irregularities"):
+    for key in (key for key in ("active_bounds", "clipped_response", "irregularities", "tier_arcs") if key in summary):
         dates[key] = [arc | {f"{end}_date": calendar.day(arc[end]) for end in ("start", "end")} for arc in summary[key]]
     return dates
 

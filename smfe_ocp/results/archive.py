@@ -19,8 +19,8 @@ from ..checks.curvature import Curvature, unknown
 from ..checks.examination import Examined, Relaxed
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Box, Measure, Trajectory
+from ..model.instance import lever_box, log_offsets
 from ..model.logarithms import Offsets
-from ..model.model import lever_box, log_offsets
 from ..scenario import Scenario
 from .migration import HAS_DATES, saved_scenario
 from .records import FORMAT_VERSION, Record
@@ -48,6 +48,7 @@ def to_bytes(record: Record) -> bytes:
             "curvature": result.curvature and result.curvature.to_dict(),
         }
         entry["relaxed"] = result.relaxed and result.relaxed._asdict()
+        entry["averaged_tiers"] = result.averaged_tiers and result.averaged_tiers._asdict()
         entries.append(entry | {"irregularities": result.irregularities, "measures": list(result.trajectory.measures)})
         arrays |= {f"{i}/{name}": array for name, array in _arrays(result.trajectory).items()}
     contents = {"format_version": FORMAT_VERSION, "scenario": record.scenario.to_dict(), "solutions": entries}
@@ -82,8 +83,18 @@ def _result(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -
         curvature = entry["curvature"] and Curvature(**entry["curvature"])
     certificate = Certificate(tuple(Check(*check) for check in entry["checks"]), entry.get("minimiser"))
     tolerance, error, arcs = entry["tolerance"], entry["estimated_error"], tuple(entry.get("irregularities", ()))
-    relaxed = Relaxed(**entry["relaxed"]) if entry.get("relaxed") else None
-    return Examined(trajectory, entry["costs"], tolerance, error, certificate, curvature, arcs, relaxed=relaxed)
+    relaxed, averaged = (Relaxed(**entry[key]) if entry.get(key) else None for key in ("relaxed", "averaged_tiers"))
+    return Examined(
+        trajectory,
+        entry["costs"],
+        tolerance,
+        error,
+        certificate,
+        curvature,
+        arcs,
+        relaxed=relaxed,
+        averaged_tiers=averaged,
+    )
 
 
 def _offsets(scenario: Scenario, contents: dict[str, Any]) -> Offsets:

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..checks.audit import Audit
 from ..collocation.mesh import times_in
-from ..model.layout import POLICY, costate_name
+from ..model.layout import costate_name
 from ..replay.verdict import Replay
 from .reading import Reading
 
@@ -93,7 +93,7 @@ class Comparing:
         nodes, states = self.direct.path.nodes, list(self.direct.model().states.blocks)
         times = np.concatenate([[0.0], times_in(nodes, _SAMPLES).ravel(), nodes[-1:]])
         one, other = self.direct.columns(times), self.indirect.columns(times)
-        names = zip(KINDS, (POLICY, states, map(costate_name, states)), strict=True)
+        names = zip(KINDS, (self.direct.model().levers.blocks, states, map(costate_name, states)), strict=True)
         return times, {kind: np.hstack([np.abs(one[n] - other[n]) for n in each]).max(axis=1) for kind, each in names}
 
     def largest_gaps(self) -> dict[str, float | None]:

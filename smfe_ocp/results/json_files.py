@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ..base.errors import InputError
+from ..scenario.levers import PAPER_LEVERS
 from .archive import check_version
 from .fits import NUMBERS
 
@@ -25,7 +26,7 @@ class _File(_Shape):
     format_version: int
 
 
-def _check_lengths(*lists: list[float]) -> None:
+def _check_lengths(*lists: list[Any]) -> None:
     if len(set(map(len, lists))) > 1:
         raise ValueError("its lists differ in length")
 
@@ -128,6 +129,31 @@ class SimulationFile(_File):
         return self
 
 
+class PlannerFile(_File):
+    policy: str
+    method: str
+    solver: str
+    message: str
+    people_cost: Finite
+    equilibrium_cost: Finite
+    price_of_anarchy: float | None
+    local_optima: list[Finite]
+    estimated_error: float | None
+    tolerance: Finite
+    peak_prevalence: Finite
+    final_budget: Finite
+    search_complete: bool
+    notes: list[str]
+    checks: list[Annotated[tuple[str, float, float], Field(strict=False)]]
+    times: Annotated[list[Finite], Field(min_length=1)]
+    columns: dict[str, list[list[float]]]
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        _check_lengths(self.times, *self.columns.values())
+        return self
+
+
 class _WorstColumn(_Shape):
     name: str
     group: str = ""
@@ -137,7 +163,7 @@ class _Audit(_Shape):
     times: list[Finite]
     gaps: list[float]
     threshold: Finite
-    direction: dict[Literal["t", "lambda_S", "lambda_I", "lambda_R", "v"], list[Finite]] | None = None
+    direction: dict[str, list[Finite]] | None = None
     overlay: dict[Literal["times", "claimed", "true"], list[float]] | None = None
     worst_column: _WorstColumn | None = None
     has_opposite_costates: bool = False
@@ -147,8 +173,9 @@ class _Audit(_Shape):
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
         _check_lengths(self.times, self.gaps)
-        for curves, count in ((self.direction, 5), (self.overlay, 3)):
-            if curves and len(curves) < count:
+        of_policy = {"t", *(lever.column for lever in PAPER_LEVERS)}
+        for curves, needed in ((self.direction, of_policy), (self.overlay, {"times", "claimed", "true"})):
+            if curves and needed - curves.keys():
                 raise ValueError("a curve is missing")
             _check_lengths(*(curves or {}).values())
         return self

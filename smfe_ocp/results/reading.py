@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
@@ -11,9 +11,12 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..base.runtime import engine
+from ..checks.examination import Relaxed
 from ..collocation.trajectory import Trajectory
 from ..model import Model, features, rows
 from ..model.columns import Columns
+from ..model.tiers import GivenTiers
+from ..scenario import Scenario
 from ..scenario.calendar import calendar_of
 from .records import Record
 
@@ -38,14 +41,14 @@ def _once(method: Callable[[Reading], T]) -> Callable[[Reading], T]:
 
 
 class Reading:
-    """Of the first of a record's results."""
+    """Of the first of a record's results. A `model` takes the place of its scenario's own."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, model: Model | None = None) -> None:
         self.record, self.scenario, self.result = record, record.scenario, record.results[0]
         self.path, self.certificate = self.result.trajectory, self.result.certificate
         self.objective = sum(self.result.costs.values())
         self.converged = record.status == "converged"
-        self.known: dict[str, Any] = {}
+        self.known: dict[str, Any] = {"model": model} if model else {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reading, (self.record,)  # without CasADi's objects
@@ -80,7 +83,15 @@ class Reading:
 
     @_once
     def model(self) -> Model:
-        return Model(self.scenario, self.record.offsets)
+        model = Model(self.scenario, self.record.offsets)
+        return GivenTiers.of(model, self.path) if self.scenario.tiers and self.is_optimum and self.converged else model
+
+    @property
+    def relaxed(self) -> Relaxed | None:
+        return self.result.relaxed or self.result.averaged_tiers
+
+    def tiers(self) -> list[str | None]:
+        return self.feature(features.tier_names) if self.scenario.tiers and self.has_iterate else []
 
     def feature(
         self, function: Callable[Concatenate[Model, Trajectory, P], T], *arguments: P.args, **options: P.kwargs
@@ -115,14 +126,19 @@ class Reading:
             return self._columns()(times, intervals)
 
     def frame(self, times: Array, intervals: Indices | None = None) -> pd.DataFrame:
-        import pandas as pd
+        return as_frame(self.scenario, times, self.columns(times, intervals))
 
-        groups = max(1, len(self.scenario.groups))
-        data: dict[str, Any] = {"t": np.tile(times, groups)}
-        if calendar := calendar_of(self.scenario):
-            data["date"] = calendar.moments(data["t"])
-        if self.scenario.groups:
-            data["group"] = [group.name for group in self.scenario.groups for _ in times]
-        for name, values in self.columns(times, intervals).items():
-            data[name] = np.broadcast_to(values, (len(times), groups)).T.ravel()
-        return pd.DataFrame(data)
+
+def as_frame(scenario: Scenario, times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+    """In long form, from columns that are shaped (times, groups)."""
+    import pandas as pd
+
+    groups = max(1, len(scenario.groups))
+    data: dict[str, Any] = {"t": np.tile(times, groups)}
+    if calendar := calendar_of(scenario):
+        data["date"] = calendar.moments(data["t"])
+    if scenario.groups:
+        data["group"] = [group.name for group in scenario.groups for _ in times]
+    for name, values in columns.items():
+        data[name] = np.broadcast_to(values, (len(times), groups)).T.ravel()
+    return pd.DataFrame(data)

@@ -9,9 +9,8 @@ from ..base.arrays import Array
 from ..collocation.mesh import merged, times_in
 from .events import events
 from .numeric import Sample
-from .schema import LEVERS
 from .statement import Statement
-from .times import revision_times
+from .times import Revisions
 
 _FRACTIONS, _ZOOMS = np.linspace(0, 1, 65), 3
 # The way in which the lower and the upper bound get tighter.
@@ -33,18 +32,20 @@ class LeverBounds:
 
     statement: Statement
     uniform: tuple[str, ...] = ()
-    revision_interval: float | None = None
+    revisions: Revisions | None = None
 
     def __call__(self, times: Array) -> Array:
-        if self.revision_interval is None:
+        if self.revisions is None or not self.revisions.hold_at_all:
             return self._at(times)
-        revisions = revision_times(self.statement, self.revision_interval)
-        period = np.clip(np.searchsorted(revisions, times, side="right") - 1, 0, len(revisions) - 2)
-        return self._by_period[:, period]
+        held = self._by_period[:, self.revisions.period_at(times)]
+        if self.revisions.hold_throughout:
+            return held
+        return np.where(np.asarray(times)[..., None] >= self.revisions.held_from, held, self._at(times))
 
     @cached_property
     def _by_period(self) -> Array:
-        revisions = revision_times(self.statement, self.revision_interval)
+        assert self.revisions is not None
+        revisions = self.revisions.times
         nodes = merged(revisions, events(self.statement).nodes)
         lower, upper = self._tightest_between(nodes)
         first = np.searchsorted(nodes, revisions[:-1])
@@ -66,8 +67,8 @@ class LeverBounds:
 
     def _at(self, times: Array) -> Array:
         bounds, groups = Sample(self.statement, times).bounds(), self.statement.blueprint.groups
-        for i, lever in enumerate(LEVERS):
-            if lever in self.uniform:
+        for i, lever in enumerate(self.statement.blueprint.levers):
+            if lever.name in self.uniform:
                 own = bounds[..., i * groups : (i + 1) * groups]
                 own[:] = tightest(own, axis=-1)[..., None]
         return bounds

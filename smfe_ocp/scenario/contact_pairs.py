@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..base.errors import InputError
 from ..tables.numbers import NumberReader, is_number
 from ..tables.row import Row
-from ..tables.text import find_name, name_key
+from ..tables.text import find_name, label_for, name_key
 
 # Headers that mark the group whose contacts are counted, the group that is met, and the count.
 _PERSON = re.compile(r"person|part|respondent|from|contact[eo]r|\b(row|ego)\b|_i$")
@@ -15,7 +15,7 @@ _MET = re.compile(r"con?tactee|contact(?![eo]r)|cnt|\b(to|column|col|alter)\b|_t
 _COUNT = re.compile(r"contact|mean|rate|value")
 
 
-def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[float]] | None:
+def read_pairs(table: str, rows: list[Row], names: Sequence[str], layer: str | None) -> list[list[float]] | None:
     """The matrix in the order of `names`, or None if the table is not long."""
     index = {name_key(name): k for k, name in enumerate(names)}
     data = [i for i, row in enumerate(rows) if any(map(is_number, row.cells)) and len(row.cells) > 2]
@@ -37,6 +37,7 @@ def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[f
     first, second = (name_key(header[j]) for j in sides)
     if (_PERSON.search(second) and not _PERSON.search(first)) or (_MET.search(first) and not _MET.search(second)):
         sides.reverse()
+    body = _of_layer(body, [j for j in range(width) if j not in sides], layer) if layer else body
     by_pair: dict[tuple[int, ...], list[Row]] = {}
     for row in body:
         for j in sides:
@@ -58,6 +59,14 @@ def read_pairs(table: str, rows: list[Row], names: Sequence[str]) -> list[list[f
         return value
 
     return [[entry(person, met) for met in range(len(names))] for person in range(len(names))]
+
+
+def _of_layer(body: list[Row], columns: list[int], layer: str) -> list[Row]:
+    """The rows that have its name in one of these columns, if any do."""
+    for j in columns:
+        if label := label_for(layer, {row.cell(j) for row in body}):
+            return [row for row in body if row.cell(j) == label]
+    return body
 
 
 def _refuse_other_names(rows: list[Row], names: Sequence[str], index: dict[str, int]) -> None:

@@ -55,11 +55,11 @@ def _named_columns(rows: list[Row], index: dict[str, int]) -> list[Row]:
     return [Row(row.place, [cells[j] for j in labels[:1] + named]) for row, cells in zip(rows, table, strict=True)]
 
 
-def read_contacts(source: TableSource, names: Sequence[str]) -> list[list[float]]:
-    """The matrix in the order of `names`."""
-    table, rows = read_table(source, "the table")
+def read_contacts(source: TableSource, names: Sequence[str], layer: str | None = None) -> list[list[float]]:
+    """The matrix in the order of `names`. Of several in one file, that of the `layer`."""
+    table, rows = read_table(source, "the table", layer)
     index = {name_key(name): k for k, name in enumerate(names)}
-    return read_pairs(table, rows, names) or _read_square(table, _table_rows(rows, index), names, index)
+    return read_pairs(table, rows, names, layer) or _read_square(table, _table_rows(rows, index), names, index)
 
 
 def _read_square(table: str, rows: list[Row], names: Sequence[str], index: dict[str, int]) -> list[list[float]]:

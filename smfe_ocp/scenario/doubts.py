@@ -6,8 +6,9 @@ from functools import partial
 from . import paper
 from .formula import Node, parse
 from .keys import Document
+from .mixing import all_contacts, mixing_key
 from .names import Kind, Vocabulary
-from .schema import GROUP_TABLES, GUIDELINES, PART_TABLES, TABLES, Fields, Group, Initial
+from .schema import PART_TABLES, TABLES, Fields, Group, Initial
 from .statement import Blueprint, Statement, shown_key, states_reached
 
 # A step at a plain number from here on, and after the horizon, may be meant as a year or as 20201227.
@@ -73,18 +74,23 @@ def _names_of_zero(blueprint: Blueprint, reached: set[str]) -> set[str]:
         guideline for state, guideline in zip(blueprint.states, blueprint.guidelines, strict=True) if state in reached
     }
     zeros = {f"p_{state}" for state in blueprint.states if state not in reached}
-    zeros |= {f"following.{guideline}" for guideline in GUIDELINES if guideline not in followed}
+    zeros |= {f"following.{lever.name}" for lever in blueprint.levers if lever.name not in followed}
     return zeros if blueprint.flows_by("vaccination") else zeros | {"doses"}
 
 
 def _acting_keys(blueprint: Blueprint, reached: set[str]) -> set[str]:
     """The recommended levels always act, since they are the policy `light`."""
     flows = [flow for flow in blueprint.flows if flow.source in reached]
-    roots = {key for key in blueprint.formulas if key.partition(".")[0] in (*PART_TABLES, "bounds", "recommended")}
+    roots = {
+        key for key in blueprint.formulas if key.partition(".")[0] in (*PART_TABLES, "bounds", "recommended", "limits")
+    }
     roots |= {flow.key for flow in flows} | {f"states.{flow.target}.entry_cost" for flow in flows}
-    roots |= {f"states.{state}.{key}" for state in reached for key in ("cost", "infectiousness")}
+    roots |= {
+        f"states.{state}.{key}" for state in reached for key in ("cost", "infectiousness", "contact_cost", "final_cost")
+    }
+    roots |= {"people.discount_rate", *["people.deviation_cost"] * bool(blueprint.choosing_contacts)}
     if blueprint.flows_by("infection"):
-        roots.add("disease.transmission_rate")
+        roots |= {"disease.transmission_rate", *(f"mixing.layers.{name}.open" for name in blueprint.layers)}
     if blueprint.flows_by("vaccination"):
         roots.add("disease.vaccine_hesitancy")
     is_zero = partial(_is_zero, words=blueprint.vocabulary, zeros=_names_of_zero(blueprint, reached))
@@ -95,10 +101,19 @@ def _changed_keys(fields: Fields, group: Group) -> Iterator[str]:
     """Those that a formula could use, and that have another value in this group than by default."""
     yield from (f"constants.{name}" for name in group.constants)
     yield from ["severity"] * (group.severity != 1)
-    for table in ("disease", "weights", "prices"):
-        for key, field in TABLES[table].model_fields.items():
-            owner = group if key in GROUP_TABLES[table].model_fields else fields
-            yield from [f"{table}.{key}"] * (getattr(getattr(owner, table), key) != field.default)
+    for table in ("disease", "weights", "prices", "people"):
+        defaults = {key: field.default for key, field in TABLES[table].model_fields.items()}
+        values = dict(getattr(fields, table)) | dict(getattr(group, table))
+        yield from (f"{table}.{key}" for key, value in values.items() if value != defaults.get(key, 0.0))
+
+
+def _idle_levers(blueprint: Blueprint) -> Iterator[str]:
+    for lever in blueprint.levers:
+        if lever.is_own and not blueprint.acts(lever):
+            yield (
+                f"levers: {lever.name} acts on nothing, since only its own cost and spending use it; name it in a "
+                "transition, in a state's keys or in a layer's open"
+            )
 
 
 def _inert_keys(fields: Fields, blueprint: Blueprint, reached: set[str]) -> Iterator[str]:
@@ -108,9 +123,10 @@ def _inert_keys(fields: Fields, blueprint: Blueprint, reached: set[str]) -> Iter
     ]
     acting = _acting_keys(blueprint, reached) if changed else set()
     inert = [key for key in dict.fromkeys(changed) if key not in acting]
-    inert += ["mixing.contacts"] * bool(fields.mixing.contacts and not blueprint.flows_by("infection"))
+    inert += [mixing_key(fields.mixing)] * bool(all_contacts(fields.mixing) and not blueprint.flows_by("infection"))
     inert += ["limits.doses"] * bool(fields.limits.doses and not blueprint.flows_by("vaccination"))
     inert += ["limits.uniform"] * bool(fields.limits.uniform and blueprint.groups == 1)
+    inert += ["limits.last_revision"] * ((fields.limits.last_revision or 0.0) > fields.horizon)
     if inert:
         acts, it = ("acts", "it") if len(inert) == 1 else ("act", "them")
         yield (
@@ -138,6 +154,7 @@ def model_doubts(fields: Fields, statement: Statement, given: Document) -> list[
         *_empty_states(blueprint, reached),
         *_first_cases(fields, statement, given),
         *_missing_infection(blueprint),
+        *_idle_levers(blueprint),
         *_inert_keys(fields, blueprint, reached),
         *_steps_like_dates(fields, blueprint),
     ]

@@ -20,6 +20,7 @@ from .formula_dates import HOW_TO_WRITE, may_be_a_date, time_of_day, written_dat
 Algebra = Mapping[str, Callable[..., Any]]
 
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")
+FUNCTIONS = (*_FUNCTIONS, "min", "max", "total")
 KINKS = ("min", "max", "abs")
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
@@ -182,7 +183,7 @@ class _Reader(Source):
 
     def _call(self, node: ast.Call, depth: int) -> Node:
         name = node.func.id if isinstance(node.func, ast.Name) else None
-        if name not in (*_FUNCTIONS, "min", "max", "total"):
+        if name not in FUNCTIONS:
             called = f"a call of {name}" if name else "this call"
             raise self.error(f"{called} is not allowed; the functions are {', '.join(_FUNCTIONS)}, min and max", node)
         several = name in ("min", "max")

@@ -1,6 +1,6 @@
 """A statement's formulas as arrays: at given times, with the groups along the last axis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from ..base.arrays import Array
 from ..collocation.mesh import merged
 from .formula import NUMERIC, Algebra
-from .schema import LEVER_COLUMNS, LEVERS
 from .scope import Scope
 from .statement import SIDES, Flow, Statement
 
@@ -17,6 +16,7 @@ class Sample:
     """Values are shaped (*times.shape, groups)."""
 
     def __init__(self, statement: Statement, times: Array, known: Mapping[str, Any] | None = None) -> None:
+        self._levers = statement.blueprint.levers
         self._zeros = np.zeros((*np.shape(times), statement.blueprint.groups))
         known = {"t": np.asarray(times)[..., None], "horizon": statement.horizon, **(known or {})}
         algebra: Algebra = {**NUMERIC, "total": statement.total, "by_group": np.array}
@@ -31,7 +31,7 @@ class Sample:
 
     def levers(self, pattern: str) -> Array:
         """A key of each lever, as in `recommended.{}`, with levers and then groups along the last axis."""
-        return np.concatenate([self[pattern.format(lever)] for lever in LEVERS], axis=-1)
+        return np.concatenate([self[pattern.format(lever.name)] for lever in self._levers], axis=-1)
 
     def bounds(self) -> Array:
         return np.array([self.levers(f"bounds.{{}}.{side}") for side in SIDES])
@@ -46,22 +46,22 @@ class Sample:
             return base, infected - base, vaccinated - base
 
 
-def compliance(statement: Statement, shares: Mapping[str, Any], levers: Mapping[str, Any]) -> dict[str, Any]:
-    """The names of formulas, for people in these states who do as they are told."""
+def compliance(statement: Statement, shares: Mapping[str, Any], levels: Iterable[Any]) -> dict[str, Any]:
+    """The names of formulas, for people in these states who do as they are told. Each lever has one of the `levels`."""
     blueprint = statement.blueprint
     known = {f"p_{state}": shares[state] for state in blueprint.states}
-    known |= {LEVER_COLUMNS[lever]: level for lever, level in levers.items()}
-    for state, guideline in zip(blueprint.states, blueprint.guidelines, strict=True):
-        known |= {f"alpha_{state}": levers[guideline] if guideline else 1.0, f"nu_{state}": 1.0}
-    return known | {"doses": levers["vaccination"] * sum(shares[state] for state in blueprint.left_by("vaccination"))}
+    known |= dict(zip(blueprint.columns.values(), levels, strict=True))
+    for state, guideline in blueprint.told.items():
+        known |= {f"alpha_{state}": known[guideline] if guideline else 1.0, f"nu_{state}": 1.0}
+    return known | {"doses": known["v"] * sum(shares[state] for state in blueprint.left_by("vaccination"))}
 
 
 def generic_names(statement: Statement) -> dict[str, Any]:
     """Values for all that depends on the epidemic or the policy, among which nothing cancels or is zero."""
-    states = statement.blueprint.states
+    states, levers = statement.blueprint.states, statement.blueprint.levers
     sizes = 1 / np.sqrt(np.arange(len(states)) + np.e)
-    levers = dict(zip(LEVERS, 1 / np.sqrt([2.0, 3.0, 5.0, 7.0]), strict=True))
-    known = compliance(statement, dict(zip(states, sizes / sizes.sum(), strict=True)), levers)
+    levels = 1 / np.sqrt(np.append([2.0, 3.0, 5.0, 7.0], np.arange(len(levers)) + np.e**2)[: len(levers)])
+    known = compliance(statement, dict(zip(states, sizes / sizes.sum(), strict=True)), levels)
     return known | {"infection": 1 / np.pi, "vaccination": 1 / np.e}
 
 

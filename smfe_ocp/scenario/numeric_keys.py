@@ -35,13 +35,17 @@ def _as_number(value: Any) -> float | None:
     return float(value) if isinstance(value, int | float) else None
 
 
+def _keys_of(table: Any) -> dict[str, Any]:
+    return getattr(table, "__dict__", {}) | (getattr(table, "model_extra", None) or {})
+
+
 def _lookup(table: Any, path: tuple[str, ...]) -> tuple[tuple[str, ...], Any]:
     """The path as the scenario spells it, and its value or None."""
     if not path:
         return (), table
     if isinstance(table, list | tuple):
         table = dict(zip(SIDES, table, strict=False))
-    entries = table if isinstance(table, Mapping) else getattr(table, "__dict__", {})
+    entries = table if isinstance(table, Mapping) else _keys_of(table)
     step = next((name for name in entries if name_key(name) == name_key(path[0])), path[0])
     rest, value = _lookup(entries.get(step), path[1:])
     return (step, *rest), value
@@ -53,7 +57,7 @@ def numeric_key(scenario: Scenario, spelled: str, own_keys: list[dict[str, Any]]
     if spelled.strip().lower().startswith("groups."):
         group, spelled = group_key([each.name for each in scenario.groups], spelled.strip()[len("groups.") :])
         place = f"groups.{groups[group].name}."
-    path = standard_path(spelled, of_group=group is not None, place=place)
+    path = standard_path(spelled, scenario.levers, place)
     path, value = _lookup(scenario if group is None else groups[group], path)
     name = place + ".".join(path)
     if (number := _as_number(value)) is None or path[-1] in ("name", "time_unit"):
@@ -83,6 +87,6 @@ def numeric_keys(scenario: Scenario) -> list[Key]:
     """Every number that can change alone, so not the susceptible share, which is the remainder."""
     keys = scenario.to_dict()
     groups = keys.pop("groups", [])
-    names = [*_names(keys | {"discount_rate": 0.0, "budget_noise": 0.0}, "")]
+    names = [*_names(keys | {"discount_rate": 0.0, "budget_noise": 0.0, "people": plain(scenario.people)}, "")]
     names += [name for group in groups for name in _names(group, f"groups.{group['name']}.")]
     return [numeric_key(scenario, name, groups or [{}]) for name in names if not name.endswith("initial.susceptible")]

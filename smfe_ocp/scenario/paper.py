@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .schema import GUIDELINES, LEVER_COLUMNS
+from .levers import PAPER_LEVERS, Lever
 
 # The key under `initial` of each state that always exists.
 BASIC_STATES = {"S": "susceptible", "I": "infected", "R": "recovered"}
@@ -15,17 +15,16 @@ STATES: dict[str, dict[str, Any]] = {
 
 TRANSITIONS = {"S": {"I": "infection", "R": "vaccination"}, "I": {"R": "gamma"}, "R": {"S": "eta"}}
 
-PARTS: dict[str, dict[str, str]] = {
-    "costs": {
-        "prevalence": "weights.prevalence * total(severity * prevalence)^2",
-        **{
-            lever: f"weights.{lever} * ({symbol} - recommended.{lever})^2 / 2"
-            for lever, symbol in LEVER_COLUMNS.items()
+
+def default_parts(levers: tuple[Lever, ...]) -> dict[str, dict[str, str]]:
+    return {
+        "costs": {
+            "prevalence": "weights.prevalence * total(severity * prevalence)^2",
+            **{lever.name: lever.default_cost for lever in levers},
         },
-    },
-    "spending": {
-        **{lever: f"prices.{lever} * (1 - {LEVER_COLUMNS[lever]}) * following.{lever}" for lever in GUIDELINES},
-        "vaccination": "prices.vaccination * doses",
-    },
-    "final_costs": {"deficit": "weights.deficit * min(0, B)^2"},
-}
+        "spending": {lever.name: lever.default_spending for lever in levers},
+        "final_costs": {"deficit": "weights.deficit * min(0, B)^2"},
+    }
+
+
+PARTS = default_parts(PAPER_LEVERS)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,15 +18,14 @@ from .events import events
 from .names import Kind
 from .numeric import Sample
 from .policy_rows import ROUNDING, Schedule, ScheduleReader
-from .policy_table import find_columns, rows_by_group
+from .policy_table import TIER, find_columns, rows_by_group
 from .scenario import Scenario, members, most_intervals, statement_of
-from .schema import LEVER_COLUMNS
+from .statement import Blueprint
 from .times import sample_times
 
 BENCHMARKS = ("light", "noreg")
-# NaN stands for the recommended level.
-NAMED = {"light": (np.nan,) * 4, "noreg": (0.95, 0.95, 0.95, 0.0), "none": (1.0, 1.0, 1.0, 0.0)}
-_COLUMNS = tuple(LEVER_COLUMNS.values())
+# Each one's guidelines, and its other levers. NaN stands for the recommended level.
+NAMED = {"light": (np.nan, np.nan), "noreg": (0.95, 0.0), "none": (1.0, 0.0)}
 # How closely polynomials follow a policy that is not one, against each lever's size.
 _ACCURACY = 1e-8
 # A straight line between two rows on a curved bound may cross it by this share of the lever's size.
@@ -44,12 +43,24 @@ class Policy:
     schedules: tuple[Schedule, ...] = field(default=(), repr=False)
 
 
+def named_levels(blueprint: Blueprint, name: str) -> list[float]:
+    guideline, other = NAMED[name]
+    idle = blueprint.idle_levers
+    return [np.nan if lever in idle else guideline if lever.is_guideline else other for lever in blueprint.levers]
+
+
+def _columns(scenario: Scenario) -> list[str]:
+    return list(statement_of(scenario).blueprint.columns.values())
+
+
 def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "linear") -> Policy:
+    blueprint = statement_of(scenario).blueprint
     if interpolate not in ("linear", "hold"):
         raise InputError(f"interpolate: must be linear or hold, not {interpolate!r}")
     if isinstance(source, str) and source.lower() in NAMED:
-        levels = np.repeat(NAMED[source.lower()], len(members(scenario)))[None, None]
-        levers, notes = _completed(Piecewise(np.array([0.0, scenario.horizon]), levels), scenario, _COLUMNS)
+        levels = np.repeat(named_levels(blueprint, source.lower()), blueprint.groups)[None, None]
+        shown = tuple(lever.column for lever in blueprint.shown_levers)
+        levers, notes = _completed(Piecewise(np.array([0.0, scenario.horizon]), levels), scenario, shown)
         return Policy(source.lower(), levers, notes)
     if isinstance(source, str | os.PathLike) and not Path(source).suffix and not os.path.exists(source):
         raise InputError(f"{source}: no such file; a policy is none, light, noreg or a CSV file")
@@ -62,11 +73,28 @@ def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "lin
 
 
 def exact_policy(name: str, levers_at: Callable[[Array], Array], breaks: Array, scenario: Scenario) -> Policy:
-    """A policy that is smooth between `breaks` but for a few corners."""
-    levers = _approximated(levers_at, breaks)
+    """A policy that is smooth between `breaks` but for a few corners. A lever that it leaves out is NaN."""
+    statement, missing = statement_of(scenario), np.isnan(levers_at(breaks[:1])[0])
+
+    def completed(times: Array) -> Array:
+        if not missing.any():
+            return levers_at(times)
+        sample = Sample(statement, times)
+        return np.where(missing, np.clip(sample.levers("recommended.{}"), *sample.bounds()), levers_at(times))
+
+    levers = _approximated(completed, merged(events(statement).nodes, breaks) if missing.any() else breaks)
     # Beside a corner on a bound, the polynomials may cross it by a trace where the policy does not.
-    _check_between_rows(name, levers_at, levers.nodes, scenario, ROUNDING)
-    return Policy(name, levers)
+    _check_between_rows(name, completed, levers.nodes, scenario, ROUNDING)
+    given = [
+        column for column, flag in zip(_columns(scenario), missing[:: len(statement.share)], strict=True) if not flag
+    ]
+    return Policy(name, levers, _left_out(statement.blueprint, given)[1])
+
+
+def _left_out(blueprint: Blueprint, given: Collection[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The columns that matter and are not `given`, and a note if there are any."""
+    missing = tuple(lever.column for lever in blueprint.shown_levers if lever.column not in given)
+    return missing, (f"{', '.join(missing)} not in the policy, so kept at the recommended level",) * bool(missing)
 
 
 def warn_if_beyond(name: str, last: float, horizon: float) -> None:
@@ -93,9 +121,9 @@ def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -
     def allowed(times: Array) -> Array:
         return np.clip(wanted(times), *Sample(statement, times).bounds())
 
-    times = sample_times(statement)
-    outside = (wanted(times) != allowed(times)).any(axis=0).reshape(len(_COLUMNS), -1).any(axis=1)
-    moved = [column for column, flag in zip(_COLUMNS, outside, strict=True) if flag and column in movable]
+    times, columns = sample_times(statement), _columns(scenario)
+    outside = (wanted(times) != allowed(times)).any(axis=0).reshape(len(columns), -1).any(axis=1)
+    moved = [column for column, flag in zip(columns, outside, strict=True) if flag and column in movable]
     notes = (f"{', '.join(moved)} moved to the nearest level within the bounds",) * bool(moved)
     if statement.blueprint.uses(Kind.TIME, "recommended", "bounds"):
         return _approximated(allowed, merged(events(statement).nodes, given.nodes)), notes
@@ -107,9 +135,10 @@ def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -
 def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
     """At a step of a bound, a row may belong to either side."""
     beside = np.clip(schedule.times[:, None] + np.array([-1e-9, 1e-9]) * scenario.horizon, 0, scenario.horizon)
-    bounds = Sample(statement_of(scenario), beside).bounds().reshape(2, *beside.shape, len(_COLUMNS), -1)
+    columns = _columns(scenario)
+    bounds = Sample(statement_of(scenario), beside).bounds().reshape(2, *beside.shape, len(columns), -1)
     for column, values in schedule.values.items():
-        own = bounds[..., _COLUMNS.index(column), group]
+        own = bounds[..., columns.index(column), group]
         lower, upper = own[0].min(axis=1), own[1].max(axis=1)
         excess = np.maximum(lower - values, values - upper) - 1e-9 - ROUNDING * np.abs(values)
         for i in np.flatnonzero(excess > 0)[:1]:
@@ -128,8 +157,8 @@ def _check_between_rows(
     excess = np.maximum(lower - levels, levels - upper) - slack * _sizes(levels)
     for i, entry in np.argwhere(excess > 0)[:1]:
         raise InputError(
-            f"{name}: {_COLUMNS[entry // statement.blueprint.groups]} = {levels[i, entry]:.6g} at t = {times[i]:.6g} "
-            f"is outside its bounds [{lower[i, entry]:g}, {upper[i, entry]:g}] at that time"
+            f"{name}: {_columns(scenario)[entry // statement.blueprint.groups]} = {levels[i, entry]:.6g} at "
+            f"t = {times[i]:.6g} is outside its bounds [{lower[i, entry]:g}, {upper[i, entry]:g}] at that time"
         )
 
 
@@ -142,6 +171,7 @@ def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Po
     if max(map(len, by_group)) > 2 * most + 2:
         raise too_long
     reader = ScheduleReader(name, columns, body, scenario)
+    interpolate = "hold" if TIER in columns else interpolate
     schedules = [reader.schedule(own, others, interpolate) for own in by_group] * (groups // len(by_group))
 
     inner = np.unique(np.concatenate([schedule.times for schedule in schedules]))
@@ -150,16 +180,16 @@ def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Po
     cuts = cuts[np.append(True, np.diff(cuts) > 1e-13 * horizon)]  # the same time, but for rounding
     if len(cuts) > most + 1:
         raise too_long
-    ends = np.full((2, len(cuts) - 1, len(_COLUMNS), groups), np.nan)
+    of_levers = _columns(scenario)
+    ends = np.full((2, len(cuts) - 1, len(of_levers), groups), np.nan)
     for group, schedule in enumerate(schedules):
         _check_rows(schedule, scenario, group)
         for column in schedule.values:
-            ends[:, :, _COLUMNS.index(column), group] = schedule.piece_ends(column, cuts, interpolate)
+            ends[:, :, of_levers.index(column), group] = schedule.piece_ends(column, cuts, interpolate)
     given = Piecewise.linear(cuts, *ends.reshape(2, len(cuts) - 1, -1))
     if statement_of(scenario).blueprint.uses(Kind.TIME, "bounds"):
         _check_between_rows(name, given, given.nodes, scenario, _CHORD_SLACK)
 
-    missing = tuple(column for column in _COLUMNS if column not in columns)
+    missing, kept = _left_out(statement_of(scenario).blueprint, schedules[0].values)
     levers, moved = _completed(given, scenario, missing)
-    kept = (f"{', '.join(missing)} not in the policy, so kept at the recommended level",) * bool(missing)
     return Policy(Path(name).name, levers, (*kept, *moved, *reader.notes), tuple(schedules))

@@ -10,9 +10,10 @@ from ..base.errors import InputError
 from ..tables.dates import are_serial_dates, from_serial, is_date, read_dates
 from ..tables.numbers import NumberReader, is_number
 from ..tables.row import Row
+from ..tables.text import find_name, name_key
 from .calendar import required_calendar
-from .policy_table import Column
-from .scenario import Scenario
+from .policy_table import TIER, Column
+from .scenario import Scenario, statement_of
 from .units import is_percent, lever_factor, time_factor
 
 # What a number can be off by after it was kept in single precision. Within that it is moved onto a bound.
@@ -58,7 +59,9 @@ class Schedule(NamedTuple):
 
 class ScheduleReader:
     def __init__(self, name: str, columns: dict[str, Column], body: list[Row], scenario: Scenario) -> None:
-        self._columns, self._scenario = columns, scenario
+        self._columns, self._scenario = {key: column for key, column in columns.items() if key != TIER}, scenario
+        self._tier, columns = columns.get(TIER), self._columns
+        self._guidelines = {lever.column for lever in statement_of(scenario).blueprint.levers if lever.is_guideline}
         self.notes: list[str] = []
         self._dates = self._read_dates(name, body)
         numeric = {key: column for key, column in columns.items() if key != "t" or not self._dates}
@@ -68,7 +71,7 @@ class ScheduleReader:
             cells = [row.cell(column.position) for row in body]
             if (factor := self._factors[key] * _percent_factors(column, cells).min()) != 1:
                 self.notes.append(f"{key} was converted from the unit {column.unit!r}, by a factor of {factor:.6g}")
-            if key not in ("t", "v"):
+            if key in self._guidelines:
                 self._refuse_shares_under_percent(column, cells)
 
     def _read_dates(self, name: str, body: list[Row]) -> dict[str, float]:
@@ -90,7 +93,7 @@ class ScheduleReader:
         time_unit = self._scenario.time_unit
         if key == "t":
             return time_factor(column.unit, time_unit, column.place)
-        return lever_factor(column.unit, key == "v", time_unit, column.place)
+        return lever_factor(column.unit, key not in self._guidelines, time_unit, column.place)
 
     def _refuse_shares_under_percent(self, column: Column, cells: list[str]) -> None:
         """A spreadsheet's 70% becomes 0.7 when it is exported, and the header keeps its %."""
@@ -111,11 +114,27 @@ class ScheduleReader:
         values = [self._number(cell, f"{row.place}, column {key}") for cell, row in zip(cells, rows, strict=True)]
         return np.array(values) * self._factors[key] * _percent_factors(column, cells)
 
+    def _of_tiers(self, column: Column, rows: list[Row], given: dict[str, Array]) -> dict[str, Array]:
+        """The levers that each row's tier sets. Those that are `given` too must agree."""
+        tiers, columns = self._scenario.tiers, statement_of(self._scenario).blueprint.columns
+        names, index = list(tiers), {name_key(name): i for i, name in enumerate(tiers)}
+        values = {columns[lever]: np.empty(len(rows)) for lever in tiers[names[0]]}
+        for i, row in enumerate(rows):
+            if (found := find_name(cell := row.cell(column.position), index)) is None:
+                raise InputError(f"{row.place}: {cell!r} is not the name of a tier; the tiers are {', '.join(names)}")
+            for lever, level in tiers[names[found]].items():
+                key = columns[lever]
+                values[key][i] = level
+                if key in given and abs(given[key][i] - level) > ROUNDING * abs(level):
+                    raise InputError(f"{row.place}: {key} is {given[key][i]:g}, but {level:g} in the tier {cell}")
+        return values
+
     def schedule(self, rows: list[Row], others: dict[str, Column], interpolate: str) -> Schedule:
         times = self._read("t", rows)
         if self._dates and (np.diff(times) < 0).all():
             rows, times = rows[::-1], times[::-1]
         values = {key: self._read(key, rows) for key in self._columns if key != "t"}
+        values |= self._of_tiers(self._tier, rows, values) if self._tier else {}
         return Schedule(rows, _checked_times(times, rows, self._scenario.horizon, interpolate), values, others)
 
 

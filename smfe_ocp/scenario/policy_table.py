@@ -1,6 +1,7 @@
 """The layout of a policy table: its header, its columns and each group's rows."""
 
 import re
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ..base.errors import InputError, warn
@@ -8,16 +9,10 @@ from ..tables.dates import is_date
 from ..tables.numbers import is_number
 from ..tables.row import BrokenCell, Row
 from ..tables.text import find_name, name_key
-from .scenario import Scenario, members
-from .schema import LEVER_COLUMNS
+from .scenario import Scenario, members, statement_of
 
-_MEANINGS = {
-    "t": "t",
-    "time": "t",
-    "group": "group",
-    **{column.lower(): column for column in LEVER_COLUMNS.values()},
-    **LEVER_COLUMNS,
-}
+TIER = "tier"
+_MEANINGS = {"t": "t", "time": "t", "group": "group"}
 # Names for the time that give way to `t`, with the unit that each implies.
 _OTHER_TIMES = {"date": "", "day": "day", "days": "days", "week": "week", "weeks": "weeks"}
 _INDEX_COLUMN = re.compile(r"|index|unnamed:_\d+|date")
@@ -34,29 +29,38 @@ class Column(NamedTuple):
     place: str
 
 
-def _heading(cell: str) -> tuple[str, str]:
-    """A column's name without letter case or spacing, and its unit."""
+def _heading(cell: str, whole_names: Collection[str]) -> tuple[str, str]:
+    """A column's name without letter case or spacing, and its unit. One of the `whole_names` may end like a unit."""
     text = cell.translate(_WIDE_SIGNS).lstrip("#").strip().lower()
+    if (whole := re.sub(r"[\s-]+", "_", text)) in whole_names:
+        return whole, ""
     found = _UNIT.fullmatch(text[:200])
     name, unit = (found[1], "".join(filter(None, found.groups()[1:]))) if found else (text, "")
     return re.sub(r"[\s-]+", "_", name), unit.replace("_", " ").strip()
 
 
-def _find_header(name: str, rows: list[Row]) -> tuple[int, list[str | None]]:
+def _lever_headings(scenario: Scenario) -> dict[str, str]:
+    """The column that each heading stands for."""
+    levers = statement_of(scenario).blueprint.levers
+    headings = {spelling.lower(): lever.column for lever in levers for spelling in (lever.column, lever.name)}
+    return headings | ({TIER: TIER} if scenario.tiers else {})
+
+
+def _find_header(name: str, rows: list[Row], levers: Mapping[str, str]) -> tuple[int, list[str | None]]:
     """Its position, and what each of its cells means."""
-    without_levers = None
+    without_levers, known = None, {**_MEANINGS, **levers}
     for times in ({}, *({other: "t"} for other in _OTHER_TIMES)):
         for position, header in enumerate(rows[:_MOST_TITLE_ROWS]):
-            headings = [_heading(cell)[0] for cell in header.cells]
-            meanings = [(_MEANINGS | times).get(heading) for heading in headings]
-            if "t" in meanings and set(meanings) & set(LEVER_COLUMNS.values()):
+            headings = [_heading(cell, levers)[0] for cell in header.cells]
+            meanings = [(known | times).get(heading) for heading in headings]
+            if "t" in meanings and set(meanings) & set(levers.values()):
                 return position, meanings
             if "t" in meanings and not times:
                 without_levers = without_levers or (position, meanings)
     if without_levers:
         return without_levers
     if rows and rows[0].cells[0] == "" and is_date(rows[-1].cells[0]):  # a DataFrame's unnamed index of dates
-        return 0, ["t", *(_MEANINGS.get(_heading(cell)[0]) for cell in rows[0].cells[1:])]
+        return 0, ["t", *(known.get(_heading(cell, levers)[0]) for cell in rows[0].cells[1:])]
     raise InputError(f"{name}: no header row with a column named t or date was found")
 
 
@@ -70,11 +74,12 @@ def find_columns(
     name: str, rows: list[Row], scenario: Scenario
 ) -> tuple[dict[str, Column], dict[str, Column], list[Row]]:
     """The columns of the policy, those of the rest of a solution, and the rows of data."""
-    position, meanings = _find_header(name, rows)
+    levers = _lever_headings(scenario)
+    position, meanings = _find_header(name, rows, levers)
     header, columns, others, ignored = rows[position], {}, {}, []
     of_solution = _solution_columns(scenario)
     for index, (cell, meaning) in enumerate(zip(header.cells, meanings, strict=True)):
-        heading, unit = _heading(cell)
+        heading, unit = _heading(cell, levers)
         if meaning in columns:
             raise InputError(f"{header.place}: duplicate column {meaning}")
         if meaning:
@@ -83,8 +88,9 @@ def find_columns(
             others[spelled] = Column(index, unit, f"{header.place}, column {cell}")
         elif not _INDEX_COLUMN.fullmatch(heading):
             ignored.append(cell)
-    if not columns.keys() & set(LEVER_COLUMNS.values()):
-        raise InputError(f"{header.place}: has none of the lever columns {', '.join(LEVER_COLUMNS.values())}")
+    if not columns.keys() & set(levers.values()):
+        listed = ", ".join(dict.fromkeys(levers.values()))
+        raise InputError(f"{header.place}: has none of the lever columns {listed}")
     if ignored:
         warn(f"{name}: ignored the columns {', '.join(ignored)}")
     return columns, others, _body(name, header, rows[position + 1 :], comments=meanings[0] != "group")

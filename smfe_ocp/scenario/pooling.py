@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from .scenario import Scenario, members, quietly_made, statement_of
+from .scenario import Scenario, fields_of, members, quietly_made, statement_of
 from .schema import plain
+from .stating import people_in
 
 
 def _mean(values: list[Any], share: Array) -> Any:
@@ -24,9 +25,12 @@ def _mean(values: list[Any], share: Array) -> Any:
 
 def pooled(scenario: Scenario) -> Scenario:
     """The scenario with a single group of average people. Raises InputError if its keys do not fit together."""
-    groups = [plain(group) for group in members(scenario)]
+    groups = [plain(group) | {"people": plain(group.people)} for group in members(scenario)]
     for group in groups:
         group["states"] = {name: {"initial": state["initial"]} for name, state in group.get("states", {}).items()}
-    keys = scenario.to_dict() | {"groups": [_mean(groups, statement_of(scenario).share)]}
-    keys.pop("mixing", None)
-    return quietly_made(keys)
+    share, keys = statement_of(scenario).share, scenario.to_dict()
+    layers = keys.pop("mixing", {}).get("layers", {})
+    for layer in layers.values():
+        layer["contacts"] = [[share @ np.sum(layer["contacts"], axis=1)]]
+    population = {"population": people} if (people := people_in(fields_of(scenario))) else {}
+    return quietly_made(keys | population | {"groups": [_mean(groups, share)], "mixing": {"layers": layers}})

@@ -27,6 +27,7 @@ from .schema import (
     Initial,
     Limits,
     Mixing,
+    People,
     Prices,
     Recommended,
     State,
@@ -34,11 +35,12 @@ from .schema import (
     plain,
 )
 from .soundness import check_values
-from .statement import Statement, state_model
+from .statement import Statement
+from .stating import state_model
 from .structure import check_structure
 from .validation import validated
 
-_MODEL_TABLES = ("states", "transitions", *PART_TABLES)
+_MODEL_TABLES = ("levers", "states", "transitions", *PART_TABLES)
 
 
 class Scenario:
@@ -55,7 +57,9 @@ class Scenario:
     budget_noise: float
     start_date: datetime.date | None
     population: float | None
+    levers: tuple[str, ...]
     disease: Disease
+    people: People
     initial: Initial
     recommended: Recommended
     weights: Weights
@@ -63,6 +67,7 @@ class Scenario:
     bounds: Bounds
     limits: Limits
     mixing: Mixing
+    tiers: Mapping[str, Mapping[str, float]]
     constants: Mapping[str, float | str]
     states: Mapping[str, State]
     transitions: Mapping[str, Mapping[str, float | str]]
@@ -102,11 +107,10 @@ class Scenario:
         """
         result: Document = {name: getattr(self, name) for name in SCALARS}
         result |= {name: plain(value) for name in OPTIONAL_SCALARS if (value := getattr(self, name))}
-        result |= {
-            name: plain(table) for name in (*GROUP_TABLES, "limits", "mixing") if plain(table := getattr(self, name))
-        }
-        if self.constants:
-            result["constants"] = plain(self.constants)
+        tables = (name for name in (*GROUP_TABLES, "limits", "mixing", "tiers", "constants") if name != "people")
+        result |= {name: keys for name in tables if (keys := plain(getattr(self, name)))}
+        if self.people != People():
+            result["people"] = plain(self.people)
         result |= self._model_changes()
         if self.groups:
             result["groups"] = [
@@ -130,7 +134,7 @@ class Scenario:
             if own or name not in paper.BASIC_STATES:
                 states[name] = own
         changes: Document = {"states": states}
-        for table, usual_parts in paper.PARTS.items():
+        for table, usual_parts in paper.default_parts(self._statement.blueprint.levers).items():
             changes[table] = {
                 name: part for name, part in getattr(self, table).items() if part != usual_parts.get(name)
             }
@@ -163,16 +167,18 @@ class Scenario:
             del kept["initial"]["susceptible"]
         if "infected" not in document.get("initial", {}):
             del kept["initial"]["infected"]
+        for lever in (
+            set(self.levers) - document.get("recommended", {}).keys()
+        ):  # it follows whether that is a guideline
+            del kept["recommended"][lever]
         check_structure(fields, statement)
-        has_formulas = any(statement.blueprint.trees(*GROUP_TABLES, "constants"))
+        has_formulas = any(statement.blueprint.trees(*GROUP_TABLES, "constants", "limits", "mixing"))
         if not is_accepted:
             check_values(fields, statement, is_papers=not has_formulas and not kept.keys() & set(_MODEL_TABLES))
 
     def _doubts(self) -> list[str]:
-        contacts, populations = self.mixing.contacts, [group.population for group in members(self)]
-        return model_doubts(self._fields, self._statement, self._document) + (
-            contact_doubts(contacts, populations) if contacts else []
-        )
+        populations = [group.population for group in members(self)]
+        return model_doubts(self._fields, self._statement, self._document) + contact_doubts(self.mixing, populations)
 
     def _warned(self, known: list[str] | None = None) -> Scenario:
         for doubt in self._doubts():
@@ -204,8 +210,9 @@ class Scenario:
         for name in (*GROUP_TABLES, "limits"):
             table = getattr(self, name)
             usual = type(table)()
-            parts += [f"{name}.{key}={value!s:.24}" for key, value in table if value != getattr(usual, key)]
+            parts += [f"{name}.{key}={value!s:.24}" for key, value in table if value != getattr(usual, key, value)]
         parts = parts[:5] + ["..."] * (len(parts) > 5) + [f"{len(self.groups)} groups"] * bool(self.groups)
+        parts += [f"{len(self.tiers)} tiers"] * bool(self.tiers)
         parts += [f"{len(self.states)} states"] * (len(self.states) > len(paper.STATES))
         return f"Scenario({', '.join(parts)})"
 
@@ -256,6 +263,11 @@ def fields_of(scenario: Scenario) -> Fields:
 
 def statement_of(scenario: Scenario) -> Statement:
     return scenario._statement
+
+
+def preferences(scenario: Scenario) -> list[str]:
+    """The keys under `people` that some group has at another value than the paper's."""
+    return [key for key, usual in People() if any(getattr(group.people, key) != usual for group in members(scenario))]
 
 
 def most_intervals(scenario: Scenario) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Callable, Generator, Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
@@ -14,11 +14,6 @@ from ..base import ceilings
 from .formula import parse
 
 T = TypeVar("T")
-
-Lever = Literal["susceptible", "infected", "recovered", "vaccination"]
-LEVERS: tuple[Lever, ...] = get_args(Lever)
-GUIDELINES = LEVERS[:3]
-LEVER_COLUMNS: dict[str, str] = dict(zip(LEVERS, ("lambda_S", "lambda_I", "lambda_R", "v"), strict=True))
 
 
 class Range(NamedTuple):
@@ -85,18 +80,9 @@ def _ordered(pair: tuple[float | str, float | str]) -> tuple[float | str, float 
     return pair
 
 
-def _lever_names(value: Any) -> Any:
-    names = value.split(",") if isinstance(value, str) else value
-    if not isinstance(names, list | tuple):
-        raise ValueError("must be a list of lever names")
-    return tuple(dict.fromkeys(str(name).strip().lower() for name in names))
-
-
-def _guideline(value: Any) -> str | None:
-    name = str(value).strip().lower()
-    if name not in (*GUIDELINES, "none"):
-        raise ValueError(f"must be {', '.join(GUIDELINES)} or none")
-    return None if name == "none" else name
+def lever_bounds(value: Any, allowed: Range) -> tuple[float | str, float | str]:
+    lower, upper = map(allowed.number_or_formula, _pair(value))
+    return _ordered((lower, upper))
 
 
 def label(value: Any) -> str:
@@ -123,6 +109,7 @@ Share = Annotated[float, PlainValidator(SHARE.number)]
 Varying = Annotated[float | str, PlainValidator(ANY.number_or_formula)]
 VaryingAmount = Annotated[float | str, PlainValidator(AMOUNT.number_or_formula)]
 VaryingLevel = Annotated[float | str, PlainValidator(LEVEL.number_or_formula)]
+VaryingPositive = Annotated[float | str, PlainValidator(POSITIVE.number_or_formula)]
 LevelBounds = Annotated[tuple[VaryingLevel, VaryingLevel], BeforeValidator(_pair), AfterValidator(_ordered)]
 RateBounds = Annotated[tuple[VaryingAmount, VaryingAmount], BeforeValidator(_pair), AfterValidator(_ordered)]
 
@@ -161,7 +148,18 @@ class Table(BaseModel):
     extensions: ClassVar[tuple[str, ...]] = ()
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        return ((key, value) for key, value in super().__iter__() if value or key not in self.extensions)
+        return ((key, value) for key, value in super().__iter__() if key not in self.extensions or self._is_set(key))
+
+    def _is_set(self, key: str) -> bool:
+        # pydantic 2.10 insists on the data, though no factory reads them.
+        default = type(self).model_fields[key].get_default(call_default_factory=True, validated_data={})
+        return bool(getattr(self, key) != default)
+
+
+class LeverTable(Table):
+    """A scenario's own levers are further keys, which are validated before they get here."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 class Disease(Table):
@@ -174,20 +172,25 @@ class Disease(Table):
     vaccine_hesitancy: VaryingAmount = 0.0
 
 
+class People(Table):
+    deviation_cost: VaryingPositive = 1.0
+    discount_rate: VaryingAmount = 0.0
+
+
 class Initial(Table):
     infected: Share = 0.05
     recovered: Share = 0.0
     susceptible: Share = 0.95
 
 
-class Recommended(Table):
+class Recommended(LeverTable):
     susceptible: VaryingLevel = 0.8
     infected: VaryingLevel = 0.6
     recovered: VaryingLevel = 0.95
     vaccination: VaryingAmount = 0.02
 
 
-class LeverWeights(Table):
+class LeverWeights(LeverTable):
     susceptible: VaryingAmount = 0.1
     infected: VaryingAmount = 0.1
     recovered: VaryingAmount = 0.1
@@ -199,14 +202,14 @@ class Weights(LeverWeights):
     deficit: VaryingAmount = 1.0
 
 
-class Prices(Table):
+class Prices(LeverTable):
     susceptible: VaryingAmount = 0.1
     infected: VaryingAmount = 0.2
     recovered: VaryingAmount = 0.1
     vaccination: VaryingAmount = 0.5
 
 
-class Bounds(Table):
+class Bounds(LeverTable):
     susceptible: LevelBounds = (0.0, 1.0)
     infected: LevelBounds = (0.0, 1.0)
     recovered: LevelBounds = (0.0, 1.0)
@@ -214,32 +217,48 @@ class Bounds(Table):
 
 
 class Limits(Table):
-    extensions = ("doses", "states")
+    extensions = ("doses", "states", "last_revision")
 
     deficit: Amount | None = None
-    prevalence: Annotated[float, PlainValidator(CAP.number)] | None = None
+    prevalence: Annotated[float | str, PlainValidator(CAP.number_or_formula)] | None = None
     revision_interval: Positive | None = None
-    uniform: Annotated[tuple[Lever, ...], BeforeValidator(_lever_names)] = ()
-    doses: Positive | None = None
+    uniform: tuple[str, ...] = ()
+    doses: VaryingPositive | None = None
     states: NamedTable
+    last_revision: Amount | None = None
+
+
+Matrix = tuple[tuple[Amount, ...], ...]
+
+
+class Layer(Table):
+    contacts: Matrix
+    open: VaryingAmount = 1.0
 
 
 class Mixing(Table):
-    contacts: tuple[tuple[Amount, ...], ...] | None = None
+    extensions = ("layers",)
+
+    contacts: Matrix | None = None
+    layers: NamedTable
 
 
 class State(Table):
-    guideline: Annotated[str | None, PlainValidator(_guideline)] = None
+    extensions = ("contact_cost", "final_cost")
+
+    guideline: str | None = None
     infectiousness: VaryingAmount = 0.0
     cost: Varying = 0.0
     entry_cost: Varying = 0.0
     initial: Share = 0.0
+    contact_cost: Varying = 0.0
+    final_cost: Varying = 0.0
 
 
 class Group(Table):
     """A group, with its own value of every key that it may override. `states` has those beyond S, I and R."""
 
-    extensions = ("constants", "states")
+    extensions = ("constants", "states", "people")
 
     name: Annotated[str, BeforeValidator(label)]
     population: Positive
@@ -252,6 +271,7 @@ class Group(Table):
     bounds: Bounds
     constants: NamedTable
     states: NamedTable
+    people: People = Field(default_factory=People)
 
 
 class Fields(Table):
@@ -262,14 +282,17 @@ class Fields(Table):
     budget_noise: Amount = 0.0
     start_date: Annotated[datetime.date, PlainValidator(_date)] | None = None
     population: Positive | None = None
+    levers: tuple[str, ...] = ()
     disease: Disease = Field(default_factory=Disease)
+    people: People = Field(default_factory=People)
     initial: Initial = Field(default_factory=Initial)
     recommended: Recommended = Field(default_factory=Recommended)
     weights: Weights = Field(default_factory=Weights)
     prices: Prices = Field(default_factory=Prices)
     bounds: Bounds = Field(default_factory=Bounds)
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
-    mixing: Mixing = Field(default_factory=Mixing)
+    mixing: Mixing = Field(default_factory=lambda: Mixing.model_validate({}))
+    tiers: NamedTable
     constants: NamedTable
     states: NamedTable
     transitions: NamedTable
@@ -280,7 +303,7 @@ class Fields(Table):
 
 
 SCALARS = ("horizon", "budget", "time_unit")
-OPTIONAL_SCALARS = ("discount_rate", "budget_noise", "start_date", "population")
+OPTIONAL_SCALARS = ("discount_rate", "budget_noise", "start_date", "population", "levers")
 GROUP_TABLES: dict[str, type[Table]] = {
     "disease": Disease,
     "initial": Initial,
@@ -288,8 +311,10 @@ GROUP_TABLES: dict[str, type[Table]] = {
     "weights": LeverWeights,
     "prices": Prices,
     "bounds": Bounds,
+    "people": People,
 }
 TABLES: dict[str, type[Table]] = {**GROUP_TABLES, "weights": Weights, "limits": Limits, "mixing": Mixing}
+LEVER_TABLES = ("recommended", "weights", "prices", "bounds")
 PART_TABLES = ("costs", "spending", "final_costs")
 
 

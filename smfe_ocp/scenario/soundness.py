@@ -1,7 +1,7 @@
 """Whether a stated model's values make sense at all times."""
 
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+from collections.abc import Mapping, Sequence
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
@@ -11,15 +11,16 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from .bounds import LeverBounds
 from .events import events
+from .extremes import OverTime, Values, lowest_corner, sample_with
+from .lever_keys import level_range
+from .levers import Lever
 from .names import Kind, allowed_in
-from .numeric import Sample, compliance
-from .schema import AMOUNT, ANY, GUIDELINES, LEVEL, LEVERS, PART_TABLES, Fields, Range
+from .numeric import Sample
+from .schema import AMOUNT, ANY, CAP, PART_TABLES, POSITIVE, Fields, Range
 from .singularities import EMPTY, singular_shares
-from .statement import SIDES, Flow, Statement, shown_key
-from .times import sample_times
+from .statement import SIDES, Blueprint, Flow, Statement, shown_key
+from .times import revisions, sample_times
 
-# Each zoom narrows the search for an extreme tenfold, so a pole between two samples is found.
-_ZOOMS, _ZOOM_SAMPLES = 7, 21
 _ROUNDING = 1e-12
 # A formula has a limit at a share of 0 if from the second of these shares to the third it changes by so little.
 _FILLED = 1e-3
@@ -31,15 +32,14 @@ _RATE_KEYS = (
     "disease.transmission_rate",
     "disease.recovery_rate",
     "disease.waning_rate",
+    "people.discount_rate",
     "recommended.vaccination",
     "bounds.vaccination.lower",
 )
 
 
-def _with_shares(statement: Statement, times: Array, shares: Mapping[str, Array]) -> Sample:
-    """The levers are in the middle of their bounds."""
-    middle = np.split(Sample(statement, times).bounds().mean(axis=0), len(LEVERS), axis=-1)
-    return Sample(statement, times, compliance(statement, shares, dict(zip(LEVERS, middle, strict=True))))
+def _halfway(blueprint: Blueprint) -> dict[Lever, float]:
+    return dict.fromkeys(blueprint.levers, 0.5)
 
 
 def _has_limit(statement: Statement, key: str, states: list[str]) -> bool:
@@ -49,7 +49,9 @@ def _has_limit(statement: Statement, key: str, states: list[str]) -> bool:
         shares = {
             state: np.where(share > 0, share, levels.get(state, _FILLED)) for state, share in statement.initial.items()
         }
-        return _with_shares(statement, sample_times(statement), shares).key_with(key, _FLOWS)
+        return sample_with(statement, sample_times(statement), shares, _halfway(statement.blueprint)).key_with(
+            key, _FLOWS
+        )
 
     filled, sparse, empty = (value_at(dict.fromkeys(states, level)) for level in _EMPTYING)
     uneven = value_at({state: EMPTY / 2**i for i, state in enumerate(states)})
@@ -76,57 +78,33 @@ def _check_limits_at_empty_states(statement: Statement) -> None:
                     )
 
 
-class _OverTime:
-    """Searches the horizon for the extremes of anything that can be computed from a Sample."""
-
-    def __init__(self, statement: Statement, groups: tuple[str, ...]) -> None:
-        self._statement, self._groups = statement, groups
-        self._times = sample_times(statement)
-        self._whole = cache(partial(self._sample, self._times))
-
-    def _sample(self, times: Array, plain: bool) -> Sample:
-        """Unless `plain`, with the initial shares, and the levers inside their bounds."""
-        if plain:
-            return Sample(self._statement, times)
-        return _with_shares(self._statement, times, self._statement.positive_initial)
-
-    def lowest(self, values_of: Callable[[Sample], Array], plain: bool = False) -> tuple[float, str]:
-        """The lowest value, with NaN lower than any, and where it is. A `plain` quantity needs no shares."""
-        times = self._times
-        for _ in range(_ZOOMS if len(times) > 1 else 1):
-            values = values_of(self._whole(plain) if times is self._times else self._sample(times, plain))
-            i, k = divmod(int(values.argmin()), values.shape[1])
-            value, time = float(values[i, k]), times[i]
-            is_level = (values[i : i + 3, k] == value).sum() == 3
-            if is_level or not np.isfinite(value):
-                break
-            around = times[max(i - 1, 0)], times[min(i + 1, len(times) - 1)]
-            times = np.union1d(np.linspace(*around, _ZOOM_SAMPLES), [time])
-        place = f" at t = {time:.6g}" * (len(self._times) > 1)
-        return value, place + f" in the group {self._groups[k]}" * (len(self._groups) > 1)
-
-    def check(self, name: str, values_of: Callable[[Sample], Array], allowed: Range, plain: bool = False) -> None:
-        """Raise if a value leaves its range."""
-        for sign in (1, -1):
-            signed, place = self.lowest(lambda sample, sign=sign: sign * values_of(sample), plain)  # type: ignore[misc]
-            value = sign * signed
-            if fault := allowed.fault(round(value, 12)):
-                raise InputError(f"{name}: {fault}, but is {value:.6g}{place}")
-
-    def check_pace(self, name: str, rate_of: Callable[[Sample], Array]) -> None:
-        negated, place = self.lowest(lambda sample: -rate_of(sample))
-        if -negated * self._statement.horizon > ceilings.TIME_SCALES:
-            raise InputError(
-                f"{name}: is {-negated:g}{place}, and that times the horizon is above the limit of "
-                f"{ceilings.TIME_SCALES}; check that it is finite and uses the horizon's unit of time"
-            )
+def _check(over_time: OverTime, name: str, values_of: Values, allowed: Range, levers: Sequence[Lever] = ()) -> None:
+    """Raise if a value leaves its range."""
+    for sign in (1, -1):
+        signed, place = over_time.lowest(lambda sample, sign=sign: sign * values_of(sample), levers)  # type: ignore[misc]
+        value = sign * signed + 0.0
+        if fault := allowed.fault(value if allowed.without_lowest else round(value, 12)):
+            raise InputError(f"{name}: {fault}, but is {value:.6g}{place}")
 
 
-def key_range(key: str) -> Range:
+def _check_pace(over_time: OverTime, name: str, rate_of: Values, horizon: float) -> None:
+    negated, place = over_time.lowest(lambda sample: -rate_of(sample))
+    if -negated * horizon > ceilings.TIME_SCALES:
+        raise InputError(
+            f"{name}: is {-negated:g}{place}, and that times the horizon is above the limit of "
+            f"{ceilings.TIME_SCALES}; check that it is finite and uses the horizon's unit of time"
+        )
+
+
+def key_range(key: str, blueprint: Blueprint) -> Range:
+    """A cap that is a formula may rise above 1, and the doses may stop."""
     table, name, *rest = (*key.split("."), "")
-    if table in ("recommended", "bounds") and name in GUIDELINES:
-        return LEVEL
-    return ANY if table == "constants" or table in PART_TABLES or rest[:1] in (["cost"], ["entry_cost"]) else AMOUNT
+    if table in ("recommended", "bounds"):
+        return next(level_range(lever) for lever in blueprint.levers if lever.name == name)
+    if key == "people.deviation_cost" or (table == "limits" and name != "doses"):
+        return POSITIVE
+    is_own_cost = table == "states" and rest[0].endswith("cost")
+    return ANY if table == "constants" or table in PART_TABLES or is_own_cost else AMOUNT
 
 
 def _rate_term(sample: Sample, flow: Flow, term: int) -> Array:
@@ -138,28 +116,70 @@ def _fastest(sample: Sample, flow: Flow) -> Array:
     return np.maximum(base, by_infection * sample["disease.transmission_rate"])
 
 
-def _check_formulas(statement: Statement, groups: tuple[str, ...]) -> None:
-    """Every formula at all times."""
-    blueprint, over_time = statement.blueprint, _OverTime(statement, groups)
+def _least_term(sample: Sample, flow: Flow) -> Array:
+    return np.asarray(np.min(sample.rate_terms(flow), axis=0))
+
+
+def _check_functions_of_time(statement: Statement, groups: tuple[str, ...]) -> None:
+    blueprint, over_time = statement.blueprint, OverTime(statement, groups)
     for key, texts in blueprint.definitions:
-        if Kind.SHARE not in allowed_in(key) and any(texts):
-            over_time.check(shown_key(key), itemgetter(key), key_range(key), True)
+        if any(texts) and not allowed_in(key) & {Kind.SHARE, Kind.LEVER}:
+            _check(over_time, shown_key(key), itemgetter(key), key_range(key, blueprint))
             if key in _RATE_KEYS:
-                over_time.check_pace(shown_key(key), itemgetter(key))
-    for lever in LEVERS:
-        lower, upper = (f"bounds.{lever}.{side}" for side in SIDES)
-        room, place = over_time.lowest(lambda sample: sample[upper] - sample[lower], plain=True)  # noqa: B023
+                _check_pace(over_time, shown_key(key), itemgetter(key), statement.horizon)
+    for lever in blueprint.levers:
+        lower, upper = (f"bounds.{lever.name}.{side}" for side in SIDES)
+        room, place = over_time.lowest(lambda sample: sample[upper] - sample[lower])  # noqa: B023
         if room < -_ROUNDING:
-            raise InputError(f"bounds.{lever}: the bounds are crossed{place}: the lower one is above the upper one")
-    _check_limits_at_empty_states(statement)
+            raise InputError(
+                f"bounds.{lever.name}: the bounds are crossed{place}: the lower one is above the upper one"
+            )
+    for key in (f"limits.{name}" for name in blueprint.caps):
+        levels = Sample(statement, sample_times(statement))[key]
+        if key == "limits.doses" and not levels.any():
+            raise InputError(f"{key}: is 0 throughout; set bounds.vaccination to [0, 0] instead")
+        if key != "limits.doses" and (fault := CAP.fault(levels.min())):
+            raise InputError(f"{key}: {fault}, but is never below {levels.min():.6g}; divide a count by population")
+
+
+def _check_shared_by_groups(statement: Statement) -> None:
+    blueprint = statement.blueprint
+    for key in (key for key in blueprint.formulas if key.startswith(("limits.", "mixing."))):
+        for used in sorted(blueprint.keys_behind(blueprint.trees(key))):
+            values = Sample(statement, sample_times(statement))[used]
+            if (values != values[:, :1]).any():
+                raise InputError(f"{key}: is one for all groups, but uses {used}, which differs between them")
+
+
+def _check_functions_of_levers(statement: Statement, groups: tuple[str, ...]) -> None:
+    """Rates and factors must be valid anywhere within the bounds. A cost may be infinite on one."""
+    blueprint, halfway = statement.blueprint, OverTime(statement, groups, _halfway(statement.blueprint))
+    as_recommended = OverTime(statement, groups, {})
+
+    def where_lowest(key: str, values_of: Values) -> tuple[OverTime, list[Lever]]:
+        levers = blueprint.levers_in(key)
+        return OverTime(statement, groups, lowest_corner(statement, levers, values_of)) if levers else halfway, levers
+
     for flow in blueprint.flows:
+        over_time, levers = where_lowest(flow.key, partial(_least_term, flow=flow))
         names = flow.key, f"{flow.key}, its factor of infection", f"{flow.key}, its factor of vaccination"
         for term, name in enumerate(names):
-            over_time.check(name, partial(_rate_term, flow=flow, term=term), AMOUNT)
-        over_time.check_pace(flow.key, partial(_fastest, flow=flow))
-    for table in ("costs", "spending"):
-        for part in blueprint.parts(table):
-            over_time.check(f"{table}.{part}", itemgetter(f"{table}.{part}"), ANY)
+            _check(over_time, name, partial(_rate_term, flow=flow, term=term), AMOUNT, levers)
+        _check_pace(as_recommended, flow.key, partial(_fastest, flow=flow), statement.horizon)
+    for key, texts in blueprint.definitions:
+        if any(texts) and Kind.LEVER in allowed_in(key) and not key.startswith("transitions."):
+            allowed = key_range(key, blueprint)
+            over_time, levers = (halfway, []) if allowed is ANY else where_lowest(key, itemgetter(key))
+            _check(over_time, key, itemgetter(key), allowed, levers)
+
+
+def _check_formulas(statement: Statement, groups: tuple[str, ...]) -> None:
+    """Every formula at all times."""
+    blueprint = statement.blueprint
+    _check_functions_of_time(statement, groups)
+    _check_shared_by_groups(statement)
+    _check_limits_at_empty_states(statement)
+    _check_functions_of_levers(statement, groups)
     mixed = {f"p_{state}": 1 / len(blueprint.states) for state in blueprint.states}
     at_end = Sample(statement, np.array([statement.horizon]), mixed | {"B": 1.0})
     for part in blueprint.parts("final_costs"):
@@ -168,17 +188,32 @@ def _check_formulas(statement: Statement, groups: tuple[str, ...]) -> None:
 
 
 def _check_common_bounds(fields: Fields, statement: Statement) -> None:
-    limits, times = fields.limits, sample_times(statement)
-    varying = limits.revision_interval if statement.blueprint.uses(Kind.TIME, "bounds") else None
-    for key, interval in (("uniform", None), ("revision_interval", varying)):
-        if limits.uniform or interval:
-            lower, upper = LeverBounds(statement, limits.uniform, interval)(times)
+    limits, blueprint, times = fields.limits, statement.blueprint, sample_times(statement)
+    periods = revisions(fields.horizon, limits) if blueprint.uses(Kind.TIME, "bounds") else None
+    for held in (None, periods):
+        if statement.uniform or held:
+            lower, upper = LeverBounds(statement, statement.uniform, held)(times)
             for i, entry in np.argwhere(lower > upper + _ROUNDING)[:1]:
-                lever = LEVERS[entry // statement.blueprint.groups]
+                lever = blueprint.levers[entry // blueprint.groups].name
+                key = "limits.uniform" if lever in limits.uniform else "mixing.layers"
                 whose = f"the groups' bounds on {lever}"
-                if interval:
+                if held:
+                    key = "limits.revision_interval" if limits.revision_interval else "limits.last_revision"
                     whose = f"the bounds on {lever} in the period around t = {times[i]:.4g}"
-                raise InputError(f"limits.{key}: {whose} have no value in common")
+                raise InputError(f"{key}: {whose} have no value in common")
+
+
+def _check_tiers(fields: Fields, statement: Statement) -> None:
+    over_time = OverTime(statement, tuple(group.name for group in fields.groups))
+    for lever in next(iter(fields.tiers.values()), ()):
+        levels = {name: tier[lever] for name, tier in fields.tiers.items()}
+        for side, outward in zip(SIDES, (-1, 1), strict=True):
+            signed, place = over_time.lowest(lambda sample: outward * sample[f"bounds.{lever}.{side}"])  # noqa: B023
+            for name in (name for name, level in levels.items() if outward * level > signed + _ROUNDING):
+                raise InputError(
+                    f"tiers.{name}.{lever}: {levels[name]:g} is outside bounds.{lever}, whose {side} one is "
+                    f"{outward * signed + 0.0:g}{place}"
+                )
 
 
 def check_values(fields: Fields, statement: Statement, is_papers: bool) -> None:
@@ -189,6 +224,7 @@ def check_values(fields: Fields, statement: Statement, is_papers: bool) -> None:
         raise InputError(fault)
     fastest = max((statement.numbers[key].max() for key in _RATE_KEYS if key in statement.numbers), default=0.0)
     _check_common_bounds(fields, statement)
+    _check_tiers(fields, statement)
     if fields.horizon * max(fastest, fields.discount_rate) > ceilings.TIME_SCALES:
         raise InputError(
             f"horizon: {fields.horizon:g} times the fastest rate, {max(fastest, fields.discount_rate):g}, is above the "

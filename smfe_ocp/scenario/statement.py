@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
-from . import paper
 from .formula import KINKS, Node, parse
-from .formula_dates import is_date_name
-from .names import KEY_TABLES, Kind, Vocabulary, vocabulary
-from .schema import GROUP_TABLES, LEVERS, PART_TABLES, TABLES, Fields, Group
+from .levers import VACCINATION, Lever
+from .names import Kind, Vocabulary, vocabulary
 from .singularities import EMPTY
-from .units import days_in
 
-STATE_KEYS = ("infectiousness", "cost", "entry_cost")
 SIDES = ("lower", "upper")
 
 
@@ -54,11 +48,19 @@ class Blueprint:
     states: tuple[str, ...]
     guidelines: tuple[str | None, ...]
     infectious: tuple[str, ...]
+    with_contact_cost: tuple[str, ...]
     flows: tuple[Flow, ...]
+    levers: tuple[Lever, ...]
+    layers: tuple[str, ...]
     constants: tuple[str, ...]
     definitions: tuple[tuple[str, tuple[str | None, ...]], ...]
     hesitant: bool
     noisy: bool
+    # Where each period may average the tiers: the levers that are their weights, and those that the tiers set.
+    tier_weights: tuple[str, ...] = ()
+    averaged: tuple[str, ...] = ()
+    # In the planner's problem: the responses that are levers. What is minimised is then what people pay.
+    planned: tuple[str, ...] = ()
 
     @cached_property
     def formulas(self) -> dict[str, tuple[str | None, ...]]:
@@ -66,7 +68,53 @@ class Blueprint:
 
     @property
     def vocabulary(self) -> Vocabulary:
-        return vocabulary(self.states, self.constants)
+        return vocabulary(self.states, self.constants, self.levers)
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """Of the levers, by their names."""
+        return {lever.name: lever.column for lever in self.levers}
+
+    @cached_property
+    def told(self) -> dict[str, str | None]:
+        """For each state, the column of its guideline."""
+        return {state: name and self.columns[name] for state, name in zip(self.states, self.guidelines, strict=True)}
+
+    @cached_property
+    def caps(self) -> list[str]:
+        """The limits that hold at all times: `prevalence`, `doses`, or `states.` and a name."""
+        return self.parts("limits")
+
+    def levers_in(self, *prefixes: str) -> list[Lever]:
+        """Those that the formulas of these tables or keys name."""
+        names = {self.vocabulary.find(node.leaf) for tree in self.trees(*prefixes) for node in tree.names()}
+        return [lever for lever in self.levers if lever.column in names]
+
+    def acts(self, lever: Lever) -> bool:
+        """Whether it enters anything but the cost of its own name and its default spending."""
+        own = {f"costs.{lever.name}"}
+        if self.formulas.get(f"spending.{lever.name}", ())[:1] == (lever.default_spending,):
+            own.add(f"spending.{lever.name}")
+        is_used = lever.name in self.guidelines or (lever == VACCINATION and bool(self.flows_by("vaccination")))
+        return is_used or lever in self.levers_in(*(self.formulas.keys() - own))
+
+    @cached_property
+    def idle_levers(self) -> list[Lever]:
+        """Beside levers of its own, those of the paper's that enter only their default terms. They are not shown."""
+        papers = [lever for lever in self.levers if not lever.is_own and self.levers[-1].is_own]
+        as_default = (
+            each for each in papers if self.formulas.get(f"costs.{each.name}", ())[:1] == (each.default_cost,)
+        )
+        return [lever for lever in as_default if not self.acts(lever)]
+
+    @cached_property
+    def shown_levers(self) -> list[Lever]:
+        return [lever for lever in self.levers if lever not in self.idle_levers]
+
+    @cached_property
+    def choosing_contacts(self) -> list[str]:
+        """The states whose people have a reason to depart from their guideline."""
+        return [state for state in self.states if state in (*self.left_by("infection"), *self.with_contact_cost)]
 
     def parts(self, table: str) -> list[str]:
         return [key.removeprefix(f"{table}.") for key in self.formulas if key.startswith(f"{table}.")]
@@ -157,6 +205,7 @@ class Statement:
     numbers: Mapping[str, Array]
     share: Array
     initial: Mapping[str, Array]
+    uniform: tuple[str, ...]  # the levers that are the same for all groups
 
     @cached_property
     def positive_initial(self) -> dict[str, Array]:
@@ -166,92 +215,3 @@ class Statement:
     def total(self, values: Array) -> Array:
         """The mean over the whole population."""
         return np.asarray(np.sum(values * self.share, axis=-1, keepdims=True))
-
-
-def _definitions(fields: Fields, members: Sequence[Group]) -> dict[str, Sequence[float | str]]:
-    def shared(value: float | str) -> list[float | str]:
-        return [value] * len(members)
-
-    found: dict[str, Sequence[float | str]] = {"severity": [group.severity for group in members]}
-    for name in members[0].constants:
-        found[f"constants.{name}"] = [group.constants[name] for group in members]
-    for table in KEY_TABLES:
-        for key in TABLES[table].model_fields:
-            owners = members if key in GROUP_TABLES[table].model_fields else [fields] * len(members)
-            found[f"{table}.{key}"] = [getattr(getattr(owner, table), key) for owner in owners]
-    for lever in LEVERS:
-        for i, side in enumerate(SIDES):
-            found[f"bounds.{lever}.{side}"] = [getattr(group.bounds, lever)[i] for group in members]
-    for name, state in fields.states.items():
-        for key in STATE_KEYS:
-            value = getattr(state, key)
-            # A default is written into the symbols, which keeps the paper's equations as short as they are.
-            is_default = value == paper.STATES.get(name, {}).get(key, 0.0)
-            found[f"states.{name}.{key}"] = shared(str(value) if is_default else value)
-    for source, rates in fields.transitions.items():
-        found |= {Flow(source, target).key: shared(rate) for target, rate in rates.items()}
-    for table in PART_TABLES:
-        found |= {f"{table}.{name}": shared(part) for name, part in getattr(fields, table).items()}
-    return found | {key: shared(time) for key, time in _date_times(fields, found).items()}
-
-
-def _date_times(fields: Fields, definitions: Mapping[str, Sequence[float | str]]) -> dict[str, float]:
-    """The time of each date in the formulas, as a key of its own."""
-    times, start, days = {}, fields.start_date, days_in(fields.time_unit)
-    for key, values in definitions.items():
-        texts = (value for value in dict.fromkeys(values) if isinstance(value, str))
-        for date in (date for text in texts for date in _dates_in(text)):
-            if start is None:
-                raise InputError(
-                    f"{shown_key(key)}: has the date {date}, but the scenario has no start_date, the date of t = 0; "
-                    "set that key"
-                )
-            if days is None:
-                raise InputError(
-                    f"{shown_key(key)}: has the date {date}, which needs a time_unit of days, weeks or years (it is "
-                    f"{fields.time_unit!r})"
-                )
-            times[f"dates.{date}"] = (datetime.date.fromisoformat(date) - start).days / days
-    return times
-
-
-@lru_cache(maxsize=1024)
-def _dates_in(text: str) -> list[str]:
-    return [node.leaf for node in parse(text).names() if is_date_name(node.leaf)]
-
-
-@lru_cache(maxsize=64)
-def _the_same(blueprint: Blueprint) -> Blueprint:
-    """An equal blueprint that was made before, with all that it has worked out since."""
-    return blueprint
-
-
-def state_model(fields: Fields) -> Statement:
-    """From validated fields, in which the whole population counts as a group if there are no others."""
-    members = fields.groups
-    definitions = _definitions(fields, members)
-    blueprint = Blueprint(
-        groups=len(members),
-        states=tuple(fields.states),
-        guidelines=tuple(state.guideline for state in fields.states.values()),
-        infectious=tuple(name for name, state in fields.states.items() if state.infectiousness),
-        flows=tuple(Flow(source, target) for source, rates in fields.transitions.items() for target in rates),
-        constants=tuple(members[0].constants),
-        definitions=tuple(
-            (key, tuple([value if isinstance(value, str) else None for value in values]))
-            for key, values in definitions.items()
-        ),
-        hesitant=any(group.disease.vaccine_hesitancy for group in members),
-        noisy=fields.budget_noise > 0,
-    )
-    blueprint = _the_same(blueprint)
-    numbers = {
-        key: np.array([0.0 if isinstance(value, str) else value for value in definitions[key]])
-        for key, texts in blueprint.definitions
-        if None in texts
-    }
-    population = np.array([group.population for group in members])
-    initial = [[getattr(group.initial, key) for group in members] for key in paper.BASIC_STATES.values()]
-    initial += [[group.states[name].initial for group in members] for name in members[0].states]
-    shares = dict(zip(blueprint.states, np.array(initial) / np.sum(initial, axis=0), strict=True))
-    return Statement(blueprint, fields.horizon, numbers, population / population.sum(), shares)

@@ -9,6 +9,11 @@ from .names import Kind, allowed_in
 from .schema import Fields
 from .statement import Blueprint, Statement, shown_key
 
+_PLACES_OF_LEVERS = (
+    "Levers go in transitions, costs and spending, in a state's cost, contact_cost, infectiousness and guideline, and "
+    "in a layer's open"
+)
+
 
 def _naming_fault(key: str, tree: Node, blueprint: Blueprint) -> tuple[str, Node] | None:
     words, allowed = blueprint.vocabulary, allowed_in(key)
@@ -16,10 +21,17 @@ def _naming_fault(key: str, tree: Node, blueprint: Blueprint) -> tuple[str, Node
         if (kind := words.kind(node.leaf)) is None:
             nearest = words.nearest(node.leaf, allowed)
             hint = f"did you mean {nearest}?" if nearest else "a number of your own goes under [constants]"
+            hint += ", and a lever of your own in `levers`" * (Kind.LEVER in allowed and not nearest)
             unknown = "an unknown name" + ", and no attribute is allowed" * ("." in node.leaf and not nearest)
             return f"{node.leaf} is {unknown}; {hint}", node
         if kind not in allowed:
-            return f"{node.leaf} is not allowed here: a formula under {key.split('.')[0]} cannot use {kind.value}", node
+            place = (
+                f"a state's {key.rpartition('.')[2]}"
+                if key.startswith("states.")
+                else f"a formula under {key.split('.')[0]}"
+            )
+            hint = f". {_PLACES_OF_LEVERS}" * (kind is Kind.LEVER)
+            return f"{node.leaf} is not allowed here: {place} cannot use {kind.value}{hint}", node
     for node in tree.walk():
         if node.operator == "total" and Kind.SHARE not in allowed:
             return "a call of total is not allowed here", node
@@ -41,9 +53,10 @@ def _constancy_fault(key: str, tree: Node, blueprint: Blueprint) -> tuple[str, N
     for node in (node for time in tree.step_times() for node in time.walk()):
         if node.operator == "total" or (node.operator == "name" and not blueprint.kinds_in(node) <= constant):
             return "only t may be compared, and only with a constant time", node
-    for node in tree.names() if key.startswith("constants.") else ():
+    for node in tree.names() if Kind.TIME not in allowed_in(key) else ():
         if Kind.TIME in blueprint.kinds_in(node):
-            return f"{node.leaf} changes with t, and a constant cannot", node
+            subject = "a constant" if key.startswith("constants.") else "this key"
+            return f"{node.leaf} changes with t, and {subject} cannot", node
     return None
 
 

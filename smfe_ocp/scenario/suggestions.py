@@ -11,6 +11,7 @@ _SYMBOLS = {
     "discount_rate": "r rho",
     "budget_noise": "sigma σ",
     "population": "n",
+    "people.deviation_cost": "kappa κ",
     "disease.vaccine_hesitancy": "h hesitancy",
     "disease.transmission_rate": "beta β",
     "disease.recovery_rate": "gamma γ",
@@ -56,7 +57,7 @@ def suggestion(key: str, known: Sequence[str], misplaced: bool) -> str:
         return "a group cannot override it. In a file, put it above the first [[groups]]"
     table, _, last = key.rpartition(".")
     symbol = re.sub(r"[\W_]", "", last)
-    pattern = re.sub(r"^states\.[^.]+", "states.NAME", table)
+    pattern = re.sub(r"^(states|tiers|mixing\.layers)\.[^.]+", r"\1.NAME", table)
     siblings = [name for name in known if name.rpartition(".")[0] == pattern]
     for spelled, advice in _DERIVED.items():
         if re.fullmatch(spelled, symbol):
@@ -75,9 +76,13 @@ def suggestion(key: str, known: Sequence[str], misplaced: bool) -> str:
         or similar(siblings)
         or similar(known)
     )
+    is_by_lever = f"{pattern}.susceptible" in siblings and table != "initial"
+    undeclared = " A lever of your own must be listed in `levers`" * (is_by_lever and not similar(siblings))
     if nearest:
-        return f"did you mean {' or '.join(name.replace(pattern, table, 1) for name in nearest)}?"
+        return f"did you mean {' or '.join(name.replace(pattern, table, 1) for name in nearest)}?{undeclared}"
     if table and siblings:
-        return f"the keys of {table} are {', '.join(name.rpartition('.')[2] for name in siblings)}"
+        return f"the keys of {table} are {', '.join(name.rpartition('.')[2] for name in siblings)}.{undeclared}".rstrip(
+            "."
+        )
     tables = difflib.get_close_matches(key.split(".")[0], [name.split(".")[0] for name in known], n=1, cutoff=_SIMILAR)
     return f"did you mean the table {tables[0]}?" if tables else "`smfe-ocp scenarios paper` prints the basic keys"

@@ -1,11 +1,14 @@
 """The times at which a scenario's formulas are sampled, and those at which its policy is revised."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..collocation.mesh import merged, times_in
 from .events import events
 from .numeric import step_times
+from .schema import Limits
 from .statement import Statement
 
 # Unevenly spaced, so that no periodic formula can hide between the samples.
@@ -27,7 +30,28 @@ def even_times(statement: Statement) -> Array:
     return _around(statement, step_times(statement)) if statement.blueprint.varies_in_time else np.zeros(1)
 
 
-def revision_times(statement: Statement, interval: float | None) -> Array:
-    """The times between which the policy is constant, or just 0 and T if it may change at any time."""
-    ends = np.array([0.0, statement.horizon])
-    return ends if interval is None else merged(ends, np.arange(0.0, statement.horizon, interval))
+class Revisions(NamedTuple):
+    """From `held_from` on, the policy is constant between the `times`, which include 0 and T."""
+
+    times: Array
+    held_from: float
+
+    @property
+    def hold_throughout(self) -> bool:
+        return self.held_from == 0
+
+    @property
+    def hold_at_all(self) -> bool:
+        return bool(self.held_from < self.times[-1])
+
+    def period_at(self, times: Array) -> Indices:
+        """The time before `held_from` counts as one."""
+        return np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.times) - 2)
+
+
+def revisions(horizon: float, limits: Limits) -> Revisions:
+    ends, last = np.array([0.0, horizon]), horizon if limits.last_revision is None else limits.last_revision
+    if interval := limits.revision_interval:
+        return Revisions(merged(ends, np.arange(0.0, min(horizon, last + interval / 2), interval)), 0.0)
+    times = merged(ends, np.array([min(last, horizon)]))
+    return Revisions(times, float(times[np.abs(times - last).argmin()]))

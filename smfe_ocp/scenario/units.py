@@ -52,5 +52,5 @@ def lever_factor(unit: str, is_rate: bool, time_unit: str, place: str) -> float:
         return 1.0
     if is_rate and (per := _PER_TIME.fullmatch(rest)):
         return 1 / time_factor(per[1] or per[2] or per[3], time_unit, place)
-    expected = "a rate per susceptible, such as `per day` or `% per week`" if is_rate else "a share, or %"
+    expected = "none, or a rate such as `per day` or `% per week`" if is_rate else "a share, or %"
     raise InputError(f"{place}: the unit {unit!r} is not known; expected {expected}")

@@ -61,8 +61,10 @@ def explained(model: Model, last: Trajectory, reason: str, remedy: str = "") -> 
 def growth_notes(model: Model, optimum: Trajectory) -> list[str]:
     if not (rate := final_growth_rate(model, optimum)):
         return []
+    example = (
+        "states.I.final_cost = 10" if model.statement.blueprint.planned else 'final_costs.left = "10 * prevalence"'
+    )
     return [
         f"the epidemic is still growing at T, by {100 * rate:.3g}% per {model.scenario.time_unit}, so this plan leans "
-        "on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as "
-        'final_costs.left = "10 * prevalence"'
+        "on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as " + example
     ]

@@ -20,7 +20,6 @@ from ..collocation.trajectory import Box, Trajectory
 from ..model import Model
 from ..model.equations import Equations
 from ..model.game import Game
-from ..model.layout import POLICY
 from ..model.nonsmooth import Unclipped
 from .outcome import Effort
 
@@ -141,7 +140,7 @@ class Algorithm1:
     def _iterate(self, tolerance: float) -> str | None:
         recent: deque[Array] = deque(maxlen=_LONGEST_CYCLE)
         least, least_at = np.inf, 0
-        watched = slice(self.model.states.size * 2 + len(POLICY))
+        watched = slice(self.model.states.size * 2 + self.model.levers.size)
         for iteration in range(1, _MOST_ITERATIONS + 1):
             before = self._table.copy()
             self._forward_backward()
@@ -176,7 +175,9 @@ class Algorithm1:
         bounds = np.hstack([self.model.bounds, [[0.0], [1.0]]])
         return "; ".join(
             f"{name} reaches {extreme:.4g}, outside [{lower:g}, {upper:g}]"
-            for name, column, (lower, upper) in zip((*POLICY, "alpha_S"), values.T, bounds.T, strict=True)
+            for name, column, (lower, upper) in zip(
+                (*self.model.levers.blocks, "alpha_S"), values.T, bounds.T, strict=True
+            )
             for extreme in (column.min(), column.max())
             if not lower - 1e-9 <= extreme <= upper + 1e-9
         )

@@ -16,6 +16,7 @@ from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..scenario import Scenario
 from ..scenario.scenario import quietly_made
+from ..scenario.schema import plain
 from .local import Solver
 from .outcome import Effort, Stalled
 from .rough import rough_equilibrium
@@ -48,7 +49,11 @@ def _halfway(one: Any, other: Any) -> Any:
 
 def _keys(scenario: Scenario) -> dict[str, Any]:
     """Without the susceptible share, which is the remainder, and with the numbers that are listed only when set."""
-    keys: dict[str, Any] = {"discount_rate": 0.0, "budget_noise": 0.0} | scenario.to_dict()
+    keys: dict[str, Any] = {
+        "discount_rate": 0.0,
+        "budget_noise": 0.0,
+        "people": plain(scenario.people),
+    } | scenario.to_dict()
     for table in (keys, *keys.get("groups", ())):
         table.get("initial", {}).pop("susceptible", None)
     return keys

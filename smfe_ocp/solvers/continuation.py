@@ -5,7 +5,6 @@ from ..collocation.evaluation import Evaluation
 from ..collocation.newton.states import solved_states
 from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import POINTS
-from ..model import Model
 from ..model.discrete import DiscreteProblem
 from .outcome import Stalled
 from .rough import rough_equilibrium
@@ -23,7 +22,7 @@ def solve_equilibrium(discrete: DiscreteProblem, clock: Clock) -> Evaluation:
     if found := solved_states(Evaluation(task, discrete.unknowns), clock):
         return found
     policy = Piecewise.through(task.nodes, POINTS, discrete.policy(discrete.unknowns))
-    reaction, indifferent = model.equations.parameters["reaction"], Model(model.scenario)
+    reaction, indifferent = model.equations.parameters["reaction"], model.like(model.scenario)
     indifferent.parameters[reaction] = 0.0
     start = task.unknowns(rough_equilibrium(indifferent, policy))
     start[task.structure.controls] = discrete.unknowns[task.structure.controls]

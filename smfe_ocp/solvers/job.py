@@ -19,7 +19,7 @@ from ..collocation.mesh import merged
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
 from ..model import Model
-from ..model.model import lever_box
+from ..model.instance import lever_box
 from ..scenario import Scenario
 from ..scenario.scenario import statement_of
 from . import algorithm1
@@ -44,6 +44,9 @@ log = logging.getLogger(__name__)
 # Deriving a model's equations takes about as long as a step on a mesh of this size.
 _INTERVALS_OF_SET_UP = 25
 _MORE_INTERVALS = "Use more intervals, or the default refinement"
+
+# A policy, and what the log calls it.
+Start = tuple[str, Piecewise]
 
 
 @dataclass(frozen=True)
@@ -88,46 +91,48 @@ def nothing_found(scenario: Scenario, options: Options, message: str, status: st
 
 
 class Job:
-    """One solve or evaluation. The listener gets each Progress, and an Outcome whenever that changes."""
+    """One solve or evaluation. The listener gets each Progress, and an Outcome whenever that changes.
 
-    def __init__(self, scenario: Scenario, options: Options, clock: Clock, listener: Listener) -> None:
+    A `model` takes the place of the scenario's own.
+    """
+
+    def __init__(
+        self, scenario: Scenario, options: Options, clock: Clock, listener: Listener, model: Model | None = None
+    ) -> None:
         blueprint = statement_of(scenario).blueprint
         clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
-        self.model, self.options, self.clock, self._listener = Model(scenario), options, clock, listener
+        self.model, self.options, self.clock, self._listener = model or Model(scenario), options, clock, listener
         self.tolerance, self.effort = tolerance_of(options), Effort(clock)
         self._reported_unfinished_cost: float | None = None
         self._solver_name: str | None = None
         self._before_fallback: Outcome | None = None
 
-    def optimise(self, guess: Optimum | None = None, shared_mesh: Array | None = None) -> Outcome:
-        """`shared_mesh` is another method's. It is kept as far as it serves."""
+    def optimise(
+        self, guess: Optimum | None = None, shared_mesh: Array | None = None, given: Sequence[Start] = ()
+    ) -> Outcome:
+        """`shared_mesh` is another method's. It is kept as far as it serves. The `given` starts come first."""
         if self.options.method == "algorithm1":
             return self._algorithm1()
         nodes = self._uniform_mesh(self.model.breaks)
         mesh = Mesh(nodes, True) if nodes is not None else None if shared_mesh is None else Mesh(shared_mesh, False)
         log.info("solving by the %s method", self.options.method)
         if self.options.method == "direct":
-            return self._searched(DIRECT, SETTINGS, guess, mesh)
+            return self._searched(DIRECT, SETTINGS, guess, mesh, given)
 
-        self.effort.deadline = SETTINGS.fixed_point_time * self.clock.limit
-        first = self._searched(INDIRECT, SETTINGS.before_a_fallback(), guess, mesh)
+        self.effort.deadline = self.clock.elapsed + SETTINGS.fixed_point_time * (self.clock.limit - self.clock.elapsed)
+        first = self._searched(INDIRECT, SETTINGS.before_a_fallback(), guess, mesh, given)
         if not (reason := why_fall_back(first)):
             return first
         log.info("falling back on the interior-point method: %s", reason)
         self._before_fallback, self.effort.deadline = first, math.inf
         self.effort.notes[:] = [fallback_note(reason)]
-        best_so_far = self._search.landscape.optima[:1]
-        return self._or_before_fallback(self._searched(INTERIOR_POINT, SETTINGS, guess, mesh, best_so_far))
+        # The fallback may have no time to find it again.
+        best = [("the fixed point's best", warm_start(self.model, each)) for each in self._search.landscape.optima[:1]]
+        return self._or_before_fallback(self._searched(INTERIOR_POINT, SETTINGS, guess, mesh, [*given, *best]))
 
     def _searched(
-        self,
-        method: Method,
-        settings: Settings,
-        guess: Optimum | None,
-        mesh: Mesh | None,
-        candidates: Sequence[Trajectory] = (),
+        self, method: Method, settings: Settings, guess: Optimum | None, mesh: Mesh | None, others: Sequence[Start]
     ) -> Outcome:
-        """The `candidates` are an earlier search's, which this one may have no time to find again."""
         model, starts, self._solver_name = self.model, self.options.starts, method.name
         solver = Solver(model, method, self.tolerance, settings, self.effort)
         self._search, verdict = Search(solver, mesh, self._report), Verdict()
@@ -136,8 +141,12 @@ class Job:
             check_initial_shares(model)
             # Only an NLP can minimise the violation of the limits, so the fixed point leaves that to its fallback.
             verdict = simple_start(solver)[0] if method is INDIRECT else feasible_start(solver)
-            given = [("the guess", warm_start(model, guess.trajectory))] if guess else []
-            given += [("the fixed point's best", warm_start(model, candidate)) for candidate in candidates]
+            given = (
+                [("the guess", warm_start(model, guess.trajectory, statement_of(guess.scenario).blueprint))]
+                if guess
+                else []
+            )
+            given += others
             given += [("feasible", verdict.start)] if verdict.start and not (guess and starts == 1) else []
             self._search.run(given, 0 if guess and starts == 1 else starts)
         except Infeasible as failure:

@@ -35,7 +35,8 @@ def _schedule(
     solver: Solver, first: float, last: float, softness: float, feasibility: float, iterations: int
 ) -> Schedule:
     model = solver.model
-    floor, usual = (model.cost_floor, model.usual_cost) if solver.objective == "cost" else (0.01, 1.0)
+    # A violation is a share already. Near zero, errors relative to itself would never be small enough.
+    floor, usual = (model.cost_floor, model.usual_cost) if solver.objective == "cost" else (1.0, 1.0)
     return Schedule(first, last, last, floor, usual, softness, feasibility, iterations)
 
 
@@ -97,7 +98,7 @@ class _NlpMinimum(Minimum):
             return True
         if "doses" not in model.caps or not form.lifted or form.is_elastic or trajectory.mixture:
             return False
-        return model.peak_at_points(trajectory, "doses") / model.caps["doses"] - 1 > max(allowed, solver.tolerance)
+        return model.use_at_points(trajectory, "doses") - 1 > max(allowed, solver.tolerance)
 
 
 class InteriorPoint(Method):

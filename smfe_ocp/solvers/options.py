@@ -11,8 +11,8 @@ from ..base import ceilings
 from ..base.errors import InputError
 from ..scenario import Scenario
 from ..scenario.numeric import Sample
-from ..scenario.scenario import most_intervals, statement_of
-from ..scenario.schema import LEVERS, PART_TABLES
+from ..scenario.scenario import most_intervals, preferences, statement_of
+from ..scenario.schema import PART_TABLES
 
 METHODS = ("direct", "indirect", "algorithm1")
 TOLERANCE = 1e-6
@@ -56,17 +56,19 @@ def _check_for_algorithm1(scenario: Scenario) -> None:
     remedy = "use the method direct or indirect"
     if len(scenario.groups) > 1:
         raise InputError(f"groups: Algorithm 1 is the paper's, and takes one population; {remedy}")
-    for name in ("deficit", "prevalence", "revision_interval", "doses", "states"):
+    for name in ("deficit", "prevalence", "revision_interval", "last_revision", "doses", "states"):
         if getattr(scenario.limits, name) not in (None, {}):
             raise InputError(f"limits.{name}: Algorithm 1 is the paper's, and knows no hard limits; {remedy}")
     keys, statement = scenario.to_dict(), statement_of(scenario)
     extensions = [
-        key for key in ("states", "transitions", *PART_TABLES, "discount_rate", "budget_noise") if key in keys
+        key for key in ("levers", "states", "transitions", *PART_TABLES, "discount_rate", "budget_noise") if key in keys
     ]
+    extensions += [f"people.{key}" for key in preferences(scenario)]
+    extensions += ["mixing.layers"] * bool(statement.blueprint.layers)
     extensions += ["disease.vaccine_hesitancy"] * statement.blueprint.hesitant
     extensions += ["a formula in t"] * statement.blueprint.varies_in_time
     if extensions:
         raise InputError(f"{extensions[0]}: Algorithm 1 is the paper's, and solves only the paper's model; {remedy}")
-    for lever in LEVERS:
+    for lever in statement.blueprint.columns:
         if not Sample(statement, np.zeros(1))[f"weights.{lever}"].all():
             raise InputError(f"weights.{lever}: Algorithm 1 divides by this weight, which is 0; {remedy}")

@@ -58,15 +58,14 @@ def _grid(model: Model, steps: int) -> Array:
 
 def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) -> Trajectory:
     """Sweep until the agents' values change by less than `agreement`, damping more whenever they swing."""
-    vaccination = policy.within(np.array([0.0, 1.0]))[..., model.levers["v"]].max()
-    rate = model.fastest_rate * min(model.groups, 2) + vaccination
+    rate = model.fastest_rate * min(model.groups, 2) + model.rate_added_by(policy)
     steps = min(_MOST_STEPS, 2 ** math.ceil(math.log2(max(32, model.horizon * rate))))
     times = _grid(model, steps)
     starts, middles, ends = times_in(times, np.array([0.0, 0.5, 1.0])).T
     levers, h, steps = model.own_box.clip(policy(middles), middles), ends - starts, len(middles)
     forward, backward = (_sweep(model.equations, direction, steps) for direction in (True, False))
 
-    states = np.tile(np.nan_to_num(model.initial), (steps + 1, 1))
+    states = np.tile(np.where(np.isnan(model.initial), model.final, model.initial), (steps + 1, 1))
     damping, previous = 1.0, np.inf
     for sweep in range(_MOST_SWEEPS):
         (ahead,) = forward(states[0], states[1:], starts, h, levers, model.parameters)

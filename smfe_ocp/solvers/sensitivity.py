@@ -27,11 +27,11 @@ from ..model import Model, features
 from ..model.discrete import DiscreteProblem
 from ..scenario.numeric_keys import Key, numeric_keys
 from ..scenario.scenario import quietly_changed
-from ..scenario.schema import LEVER_COLUMNS
 from .influence import Influences
 
 # Each number is nudged by this share. The conditions are smooth in it, so the quotient is good to about as much.
 _NUDGE = 1e-6
+_ON_THE_CAP = 1e-4
 
 
 class Derivatives(NamedTuple):
@@ -99,6 +99,9 @@ class Sensitivities:
 
     def _step_size(self, key: Key) -> float:
         is_rate = key.path[0] == "transitions" or key.path[-1].endswith("_rate") or "vaccination" in key.path
+        model, (table, *rest) = self._model, key.path
+        if table in ("recommended", "bounds", "tiers") and (lever := rest[table == "tiers"]) in model.scenario.levers:
+            return _NUDGE * float(abs(key.value) or model.lever_scale[model.levers[lever]][0])
         usual = (
             1 / self._model.horizon if is_rate else self._model.money if key.path[-1] in ("budget", "deficit") else 1.0
         )
@@ -121,7 +124,7 @@ class Sensitivities:
         for name, change in ((name, change) for name in (key.name, *pair) for change in (size, -size)):
             with suppress(InputError):
                 value = key.value + change
-                model = Model(quietly_changed(old.scenario, {name: value if name == key.name else [value, value]}))
+                model = old.like(quietly_changed(old.scenario, {name: value if name == key.name else [value, value]}))
                 if self._has_the_same_pattern(model):
                     nodes = np.interp(self._optimum.nodes, old.corners, model.corners)
                     return _Nudged(
@@ -163,8 +166,8 @@ class Sensitivities:
     def _derivatives(self, key: Key) -> Derivatives:
         model, variation = self._model, self.variation
         if key.path[0] == "bounds":
-            levers = variation.levers[..., model.levers[LEVER_COLUMNS[key.path[1]]]]
-            if not self._pressed_on(key.path[-1])[levers].any():
+            block = model.levers[model.statement.blueprint.columns[key.path[1]]]
+            if model.is_pinned[block].all() or not self._pressed_on(key.path[-1])[variation.levers[..., block]].any():
                 return _ZERO
         if key.name == "weights.deficit" and variation.discrete.form.has_statics and not model.deficit_weight:
             return self._of_a_weightless_deficit()
@@ -178,9 +181,18 @@ class Sensitivities:
         answers = np.array([each.by_slope @ slope + each.by_rows @ rows for each in self._influences])
         peak, budget = (self._outputs_of(nudged.model, after.unknowns) - self._outputs + answers) / nudged.change
         # What a limit holds follows that limit alone.
-        peak = float(key.name == "limits.prevalence") if self._prices.get("prevalence") else peak
+        if self._prices.get("prevalence") and model.use(self._optimum, "prevalence", self._peak_time) > 1 - _ON_THE_CAP:
+            peak = self._cap_change(key, nudged)
         budget = 0.0 - (key.name == "limits.deficit") if self._prices.get("deficit") else budget
         return Derivatives(float(cost / nudged.change), float(peak), float(budget))
+
+    def _cap_change(self, key: Key, nudged: _Nudged) -> float:
+        """At the time of the peak."""
+        if key.name == "limits.prevalence":
+            return 1.0
+        time = np.interp(self._peak_time, self._model.corners, nudged.model.corners)
+        before, after = self._model.cap("prevalence", self._peak_time), nudged.model.cap("prevalence", time)
+        return float((after - before).item() / nudged.change)
 
     def _of_a_weightless_deficit(self) -> Derivatives:
         """Without a weight, the problem is posed as if the whole allowed deficit were used."""

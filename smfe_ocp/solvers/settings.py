@@ -194,6 +194,16 @@ class Settings:
     # How far the levers step off a saddle.
     off_the_saddle: float = 0.05
 
+    # --- Tiers
+    # At the low order, a sequence is out if it costs this share more than the best, or breaks a limit by this share.
+    tier_margin: float = 0.01
+    tier_violation: float = 0.02
+    # Beyond its first local optimum, the search tries so many sequences, and so many neighbourhoods' worth more.
+    tier_trials: int = 80
+    tier_neighbourhoods: int = 3
+    # So many of the best are compared precisely, whether they are neighbours or not.
+    tier_contenders: int = 10
+
     def before_a_fallback(self) -> "Settings":
         """For the fixed point."""
         exploring_time = self.fixed_point_time * self.exploring_time

@@ -25,16 +25,19 @@ def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike | Mapping) or hasattr(source, "columns")
 
 
-def read_table(source: TableSource, name: str) -> tuple[str, list[Row]]:
-    """What messages call the table, which is `name` unless it is a file, and its rows that are not blank."""
+def read_table(source: TableSource, name: str, sheet: str | None = None) -> tuple[str, list[Row]]:
+    """What messages call the table, which is `name` unless it is a file, and its rows that are not blank.
+
+    Of a workbook, the `sheet` of about this name is read if there is one.
+    """
     if isinstance(source, str | os.PathLike):
-        return str(source), _file_rows(Path(source))
+        return str(source), _file_rows(Path(source), sheet)
     return name, frame_rows(as_frame(source, name) if isinstance(source, Mapping) else source, name)
 
 
-def _file_rows(path: Path) -> list[Row]:
+def _file_rows(path: Path, sheet: str | None) -> list[Row]:
     data = read_bytes(path, ceilings.TABLE_BYTES)
-    rows = workbook_rows(data, path) if is_workbook(data) else delimited_rows(as_text(data, path)[0], path)
+    rows = workbook_rows(data, path, sheet) if is_workbook(data) else delimited_rows(as_text(data, path)[0], path)
     if not rows:
         raise InputError(f"{path}: the file is empty")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)

@@ -1,7 +1,9 @@
 """Text files, in whichever encoding an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 
 from ..base.errors import InputError
@@ -63,6 +65,14 @@ def as_text(data: bytes, path: Path) -> tuple[str, bool]:
 def name_key(name: str) -> str:
     """What two spellings of one name have in common."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def label_for(name: str, labels: Collection[str]) -> str | None:
+    """The label that is this name, or else the only one with it as a word: `others` or `other_locations` for other."""
+    exact = [label for label in labels if name_key(label) == name_key(name)]
+    word = re.compile(rf"(?<![^\W_]){re.escape(name_key(name).removesuffix('s'))}s?(?![^\W_])")
+    found = exact or [label for label in labels if word.search(name_key(label))]
+    return found[0] if len(found) == 1 else None
 
 
 def as_cell(text: str) -> str:

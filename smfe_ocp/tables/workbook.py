@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..base import ceilings
 from ..base.errors import InputError, warn
 from .row import BrokenCell, MergedCell, Row, trimmed
+from .text import label_for
 from .typed import cell_text, unambiguous
 from .xlsx import NOT_COMPUTED, Marks, Place, Xlsx, cell_name, column_name
 
@@ -116,14 +117,15 @@ def _too_large(where: str, place: Place) -> InputError:
     )
 
 
-def _visible_sheets(data: bytes, path: Path) -> Iterator[tuple[str, CalamineSheet | None, Marks]]:
-    """A sheet that is too large is not loaded."""
+def _visible_sheets(data: bytes, path: Path, wanted: str | None) -> Iterator[tuple[str, CalamineSheet | None, Marks]]:
+    """A sheet that is too large is not loaded. If one has about the name that is `wanted`, it is the only one."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     xlsx, workbook = _xlsx(data, path), CalamineWorkbook.from_filelike(io.BytesIO(data))
     if xlsx is None:
         warn(f"{path}: percent formats, errors and formulas are checked only in .xlsx workbooks; save it as one")
-    for about in workbook.sheets_metadata:
+    only = wanted and label_for(wanted, workbook.sheet_names)
+    for about in (each for each in workbook.sheets_metadata if each.name == only or not only):
         if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
             marks = xlsx.marks(about.name) if xlsx else Marks()
             sheet = None if marks.beyond else workbook.get_sheet_by_name(about.name)
@@ -132,9 +134,9 @@ def _visible_sheets(data: bytes, path: Path) -> Iterator[tuple[str, CalamineShee
             yield about.name, sheet, marks
 
 
-def _first_table(data: bytes, path: Path) -> list[Row]:
+def _first_table(data: bytes, path: Path, wanted: str | None) -> list[Row]:
     first_of_text, first_of_numbers, others = None, None, []
-    for name, sheet, marks in _visible_sheets(data, path):
+    for name, sheet, marks in _visible_sheets(data, path, wanted):
         if marks.beyond and not first_of_numbers:
             raise _too_large(f"{path}, sheet {name}", marks.beyond)
         grid = _grid(sheet) if sheet else {}
@@ -152,12 +154,12 @@ def _first_table(data: bytes, path: Path) -> list[Row]:
     return _rows(*chosen[1:], f"{path}, sheet {chosen[0]}")
 
 
-def workbook_rows(data: bytes, path: Path) -> list[Row]:
-    """The rows of the first visible sheet that has numbers."""
+def workbook_rows(data: bytes, path: Path, sheet: str | None = None) -> list[Row]:
+    """The rows of this `sheet`, or else of the first visible one that has numbers."""
     from python_calamine import CalamineError
 
     try:
-        return _first_table(data, path)
+        return _first_table(data, path, sheet)
     except InputError:
         raise
     except (

@@ -53,6 +53,7 @@ def test_a_slip_in_each_equation_of_the_paper_is_named(slip, condition):
     assert len(found.equations) == 19
 
 
+@pytest.mark.slow
 def test_the_text_leads_with_the_equation(cli):
     lines = cli(
         "compare", "--policy", FAULTS / "slipped-costate.csv", "--starts", 1, "--out", "run"
@@ -142,6 +143,7 @@ def test_people_who_do_as_told_have_a_response_to_check():
     assert smfe.compare(scenario, table, starts=1).audit.worst_equation is None
 
 
+@pytest.mark.slow
 def test_it_says_where_and_in_which_group():
     table = solved("three-ages").trajectory
     old = table.group == "senior"

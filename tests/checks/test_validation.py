@@ -25,6 +25,7 @@ def test_strict_minima(name):
     assert solved(name).summary()["curvature"]["verdict"] == solved(name).curvature.verdict == "strict_minimum"
 
 
+@pytest.mark.slow
 def test_the_pass_between_the_two_strategies_is_a_saddle():
     found = saddle().audit
     assert found["objective"] == pytest.approx(0.1805248, rel=1e-5)

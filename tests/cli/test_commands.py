@@ -17,6 +17,7 @@ def test_the_summary_answers_the_first_questions(cli):
         assert expected in result.stdout
 
 
+@pytest.mark.slow
 def test_json_is_all_that_a_process_prints_and_what_it_saves(tmp_path):
     output, errors = start("solve", "--set", "Budget=0.05", "--json", "--out", tmp_path).communicate()
     assert errors == ""

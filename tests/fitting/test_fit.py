@@ -93,6 +93,7 @@ def test_from_counts_to_a_plan_in_two_commands(cli):
     assert Path("fit/fit.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_column_of_the_wrong_kind_and_corrections_get_warnings():
     counts = daily_cases().iloc[:25].copy()
     with pytest.warns(smfe.InputWarning, match="cumulative"):

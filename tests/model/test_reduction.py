@@ -29,7 +29,7 @@ def test_a_state_is_left_out_unless_something_needs_it(changes, expected):
 @pytest.mark.parametrize("name", ["paper", "three-ages"])
 def test_the_omitted_states_and_costates_are_those_of_the_whole_problem(name, monkeypatch):
     times, reduced = np.linspace(0, 70, 29), solved(name)
-    monkeypatch.setattr("smfe_ocp.model.model.reduction", lambda equations, *_: no_reduction(equations))
+    monkeypatch.setattr("smfe_ocp.model.instance.reduction", lambda equations, *_: no_reduction(equations))
     assert not omitted(smfe.Scenario.load(name))
     one, other = (each.at(times).select_dtypes("number") for each in (reduced, smfe.solve(name)))
     np.testing.assert_allclose(one, other, atol=2e-4)

@@ -13,7 +13,7 @@ import smfe_ocp as smfe
 from smfe_ocp.api.replaying import course_of, replayed
 from smfe_ocp.api.solution import reading_of
 from smfe_ocp.base.runtime import Clock, OutOfTime
-from smfe_ocp.model import agents, game, model, symbols
+from smfe_ocp.model import agents, game, instance, symbols
 from smfe_ocp.replay.game import Game
 from smfe_ocp.replay.replaying import Claim, replay
 from smfe_ocp.report.storage import load_comparison
@@ -28,8 +28,8 @@ QUICK = ["paper", "three-ages", "hesitant", "noisy-budget", "no-deficit", "weekl
 
 
 def transposed_contacts(patch):
-    right = model.contact_matrix
-    patch.setattr(model, "contact_matrix", lambda scenario: right(scenario).T.copy())
+    right = instance.contact_layers
+    patch.setattr(instance, "contact_layers", lambda scenario: right(scenario).swapaxes(1, 2).copy())
 
 
 def halved_cost_of_deviating(patch):
@@ -110,6 +110,7 @@ def test_a_fault_in_the_model_passes_both_methods_and_not_the_replay(patch, plan
     assert symptom in comparison.message
 
 
+@pytest.mark.slow
 def test_a_disagreement_fails_the_command_and_is_kept_in_its_folder(patch, cli, tmp_path):
     halved_cost_of_deviating(patch)
     result = cli("compare", "--starts", 1, "--out", "run")
@@ -170,8 +171,8 @@ def test_it_notices_a_coarse_mesh():
 @pytest.mark.parametrize("moment", ["41.3", "41.3 + p_I"])
 def test_it_notices_a_brief_cost_that_the_mesh_has_missed(moment, monkeypatch):
     solution = smfe.evaluate("paper", "light")
-    none = model.events(statement_of(solution.scenario))
-    monkeypatch.setattr(model, "events", lambda statement: none)
+    none = instance.events(statement_of(solution.scenario))
+    monkeypatch.setattr(instance, "events", lambda statement: none)
     scenario = paper_with(costs__pulse=f"exp(-((t - ({moment})) / 0.001)^2)")
     found = replayed(Reading(replace(reading_of(solution).record, scenario=scenario)), Clock())
     assert found.objective - solution.objective == pytest.approx(0.001 * np.sqrt(np.pi), rel=0.01)

@@ -23,6 +23,7 @@ def heedless(**keys):
 
 
 @pytest.mark.parametrize("outcome", ["objective", "peak_prevalence"])
+@pytest.mark.slow
 def test_the_mean_tends_to_the_mean_field_and_the_spread_falls_as_one_over_the_root(outcome):
     sizes, limit = [10**3, 10**5, 10**7, 10**9], getattr(solved(), outcome)
     found = [getattr(simulated(people), outcome) for people in sizes]
@@ -62,6 +63,7 @@ def test_the_steps_follow_brief_events_and_fast_rates(keys):
     assert smfe.simulate(solution, 10**11, runs=4).objective.mean == pytest.approx(solution.objective, rel=3e-5)
 
 
+@pytest.mark.slow
 def test_few_people_follow_the_master_equation():
     people, beta, gamma = 12, 0.5, 0.2
     states = [(s, i) for s in range(people + 1) for i in range(people + 1 - s)]
@@ -96,6 +98,7 @@ def test_the_exposed_keep_an_epidemic_alive():
     assert smfe.simulate(solution, 100, runs=50).extinction_probability == 0
 
 
+@pytest.mark.slow
 def test_a_limit_that_binds_is_broken_in_about_half_of_the_runs_and_a_slack_one_never():
     assert 0.4 < simulated(10**6, "no-deficit").limit_breaks["deficit"] < 0.6
     assert 0.4 < simulated(10**6, "hospital-cap").limit_breaks["prevalence"] < 0.8
@@ -153,6 +156,7 @@ def test_a_time_limit_ends_it():
         smfe.simulate(solved(), people=100, time_limit=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_saves_beside_the_solution_and_the_folder_opens(cli):
     solved("short-horizon").save("run")
     result = cli("simulate", "run", "--people", "1e3", "--runs", 20, "--seed", 3, "--out", "run", "--json")
@@ -164,6 +168,7 @@ def test_the_command_saves_beside_the_solution_and_the_folder_opens(cli):
     assert "--policy run" in cli("simulate", "run", "--people", 100, "--set", "budget=2").stderr
 
 
+@pytest.mark.slow
 def test_a_saved_simulation_is_loaded_whole_and_a_damaged_one_is_refused(cli):
     result = cli(
         "simulate", "school", "--runs", 5, "--policy", "none", "--set", "limits.prevalence=0.9", "--out", "sim"

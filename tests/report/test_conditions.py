@@ -25,6 +25,18 @@ STATED = {
     "costs.beds": "Z * max(0, total(p_H) - 0.001)^2 + 0.001 * (1 - alpha_S)^2 + 0.001 * abs(doses + 1)",
     "final_costs.left": "5 * total(p_I)^2 + 0.01 * exp(-B)",
 }
+LEVERED = {
+    "levers": ["masks", "tax"],
+    "groups": GROUPS,
+    "mixing.layers": {
+        "home": {"contacts": [[2, 1], [3, 1]]},
+        "work": {"contacts": [[4, 0], [0, 3]], "open": "1 - 0.5 * masks"},
+    },
+    "people": {"deviation_cost": 2, "discount_rate": 0.02},
+    "states.S": {"contact_cost": "tax", "cost": "0.3 * total(p_I)"},
+    "states.I": {"infectiousness": "1 - 0.4 * masks", "final_cost": 3},
+    "weights": {"masks": 0.01, "tax": 0.01},
+}
 ODD = STATED | {
     "start_date": "2020-03-01",
     "budget_noise": 0.01,
@@ -41,7 +53,7 @@ ODD = STATED | {
 def in_python(text):
     text = re.sub(r"d(\w+)/d(\w+)", r"d\1_d\2", text).replace("^", "**")
     text = re.sub(r"\[0 < (\w+) < 1\]", r"inside(\1)", text).replace("[", "(1.0 * (").replace("]", "))")
-    return re.sub(r"\bC_(kl|lk)\*", r"C_\1 @ ", text).replace(")_l", ")")
+    return re.sub(r"\b(C\d?_(kl|lk))\*", r"\1 @ ", text).replace(")_l", ")")
 
 
 def printed_values(scenario, solution, time):
@@ -51,11 +63,15 @@ def printed_values(scenario, solution, time):
     contacts = contacts / max(abs(np.linalg.eigvals(contacts)))
     names = {name: table[name].to_numpy() for name in table.drop(columns=["t", "group"], errors="ignore")}
     names |= {
-        name: getattr(scenario, name) for name in ("disease", "weights", "prices", "recommended", "discount_rate")
+        name: getattr(scenario, name)
+        for name in ("disease", "people", "weights", "prices", "recommended", "discount_rate")
     }
     names |= {"beta": 0.5, "gamma": 0.08, "eta": scenario.disease.waning_rate, "constants": SimpleNamespace(Z=0.3)}
     names |= {"t": time, "horizon": 70, "n": sizes / sizes.sum(), "severity": np.array([g.severity for g in groups])}
     names |= {"C_kl": contacts, "C_lk": contacts.T, "sum_k": np.sum, "sum_l": np.asarray, "min": np.minimum}
+    layers = [np.array(layer["contacts"]) for layer in LEVERED["mixing.layers"].values()]
+    for number, layer in enumerate(layers / max(abs(np.linalg.eigvals(sum(layers)))), 1):
+        names |= {f"C{number}_kl": layer, f"C{number}_lk": layer.T}
     names |= {
         "max": np.maximum,
         "inside": lambda x: (x > 0) & (x < 1),
@@ -71,7 +87,7 @@ def printed_values(scenario, solution, time):
     return found
 
 
-@pytest.mark.parametrize("keys", [{"disease.waning_rate": 0.01}, STATED])
+@pytest.mark.parametrize("keys", [{"disease.waning_rate": 0.01}, STATED, LEVERED])
 def test_the_printed_conditions_hold_at_the_optimum(keys):
     scenario = smfe.Scenario().replace(keys)
     solution = smfe.solve(scenario, starts=1, tolerance=1e-8)
@@ -85,9 +101,11 @@ def test_the_printed_conditions_hold_at_the_optimum(keys):
             np.testing.assert_allclose(printed[f"{name}'"], slopes[name], atol=1e-5 * sizes[name], err_msg=name)
         for name in solution.at(time).filter(regex="alpha|nu"):
             np.testing.assert_allclose(printed[name], solution.at(time)[name], atol=1e-9)
-        for lever in ("lambda_S", "lambda_I", "lambda_R", "v"):
+        for lever in ("lambda_S", "lambda_I", "lambda_R", "v", *scenario.levers):
             is_inside = solution.at(time)[lever].between(1e-6, 1 - 1e-6)
-            assert np.abs(printed[f"dH/d{lever}"] * is_inside).max() < 1e-6
+            slope = printed[f"dH/d{lever}"] * is_inside
+            # Masks open a layer, and so have one level for all groups.
+            assert np.abs(slope.sum() if lever == "masks" else slope).max() < 1e-6
     printed = printed_values(scenario, solution, 70.0)
     for name in (name for name in costates if not name.startswith("psi")):
         np.testing.assert_allclose(printed[f"{name}(T)"], solution.at(70)[name], atol=1e-6 * sizes[name])

@@ -85,6 +85,7 @@ def test_an_exception_of_the_callers_signal_handler_arrives_as_it_is(delay):
         signal.signal(signal.SIGALRM, before)
 
 
+@pytest.mark.slow
 def test_heavy_work_moves_to_a_process_that_can_be_stopped(monkeypatch):
     expected = solved("scarce-vaccine")
     monkeypatch.setattr(runtime, "_HEAVY_WORK", 0)

@@ -3,7 +3,7 @@ import pickle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXPECTED, EXPECTED_MODELS, paper_with
+from support import EXPECTED, EXPECTED_LEVERS, EXPECTED_MODELS, paper_with
 
 import smfe_ocp as smfe
 from smfe_ocp.scenario.files import builtin_files
@@ -20,7 +20,7 @@ def test_the_defaults_are_the_papers_file():
 
 
 def test_every_reference_case_is_built_in():
-    assert set(builtin_files()) == {*EXPECTED.index, *EXPECTED_MODELS.index, "school"}
+    assert set(builtin_files()) == {*EXPECTED.index, *EXPECTED_MODELS.index, *EXPECTED_LEVERS.index, "school"}
 
 
 @pytest.mark.parametrize("name", builtin_files())

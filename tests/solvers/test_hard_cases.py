@@ -101,6 +101,7 @@ def test_features_work_together_by_both_methods(changes):
     assert replayed.objective == pytest.approx(direct.objective, rel=2e-6)
 
 
+@pytest.mark.slow
 def test_a_cap_that_the_first_cases_alone_would_break_is_reported_as_infeasible():
     hospital = {"states.H.cost": 3, "transitions.I.H": 0.01, "transitions.H.R": 0.1, "limits.states.H": 0.0012}
     with pytest.raises(smfe.SolveError, match="lowest peak found is") as caught:

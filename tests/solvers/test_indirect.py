@@ -7,7 +7,7 @@ import pytest
 from random_scenarios import draw
 from regression import FOLDER as REGRESSION
 from scipy import optimize
-from support import BUILT_IN, EXPECTED, paper_with, solved
+from support import BUILT_IN, EXPECTED, EXPECTED_LEVERS, paper_with, solved
 
 import smfe_ocp as smfe
 from smfe_ocp.collocation import interior_point, ipopt
@@ -18,7 +18,7 @@ from smfe_ocp.solvers.search import search
 from smfe_ocp.solvers.settings import SETTINGS
 
 PAPER = EXPECTED.objective["paper"]
-SLOW = ("hospital", "scarce-doses", "waning-year", "first-cases", "late-vaccine")
+SLOW = ("hospital", "scarce-doses", "waning-year", "first-cases", "late-vaccine", *EXPECTED_LEVERS.index)
 
 
 def steer(monkeypatch, **numbers):
@@ -38,7 +38,8 @@ def without_nlp(monkeypatch):
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in BUILT_IN])
 def test_it_certifies_every_built_in_and_agrees_with_the_direct_method(name, without_nlp):
     direct = solved(name)
-    without_nlp()
+    if not direct.tiers:  # both methods try their sequences on the NLP
+        without_nlp()
     indirect = smfe.solve(name, method="indirect")
     assert (indirect.solver, indirect.certificate.passed) == ("fixed_point", True)
     assert indirect.objective == pytest.approx(direct.objective, rel=1e-6)
@@ -48,7 +49,9 @@ def test_it_certifies_every_built_in_and_agrees_with_the_direct_method(name, wit
     one, other = direct.at(times), indirect.at(times)
     for columns in ("^lambda|^v$", "^phi", "^psi", "^chi"):
         expected, found = (table.filter(regex=columns).to_numpy() for table in (one, other))
-        assert np.abs(found - expected).mean() <= 1e-3 * np.abs(expected).mean() + 1e-9, columns
+        # Where money is ample χ is zero, but for what the barrier leaves, which is in units of J.
+        zero = 1e-9 * (max(1.0, direct.objective) if columns == "^chi" else 1.0)
+        assert np.abs(found - expected).mean() <= 1e-3 * np.abs(expected).mean() + zero, columns
 
 
 def test_a_fault_in_the_assembly_of_the_nlp_makes_the_methods_disagree(monkeypatch):
@@ -173,6 +176,7 @@ def test_the_fallback_gets_its_share_of_a_time_limit(monkeypatch):
     assert "share of the time limit" in solution.notes[0]
 
 
+@pytest.mark.slow
 def test_the_fallback_shows_that_limits_cannot_be_met():
     scenario = paper_with(limits__prevalence=0.06, bounds__susceptible=[0.8, 1], bounds__infected=[0.8, 1])
     with pytest.raises(smfe.SolveError, match="lowest peak found") as caught:

@@ -39,6 +39,7 @@ def test_the_policy_is_constant_between_revisions():
     ("limit", "values"),
     [("prevalence", [0.2, 0.09, 0.06]), ("deficit", [1, 0.01, 0]), ("revision_interval", [5, 10, 70])],
 )
+@pytest.mark.slow
 def test_a_tighter_limit_never_lowers_the_cost(limit, values):
     costs = [solved().objective] + [smfe.solve(smfe.Scenario(limits={limit: value})).objective for value in values]
     assert (np.diff(costs) > -1e-9).all()
@@ -90,6 +91,7 @@ def test_the_overshoot_of_doses_between_the_points_of_a_mesh_is_no_violation():
 
 
 @pytest.mark.parametrize("cap", [0.05, 0.08752])
+@pytest.mark.slow
 def test_the_least_peak_of_the_classical_model_is_advised_and_can_be_had(cap):
     """Under a constant guideline of 0.8 the peak is 1 − ρ (1 + log(0.99 / ρ)) with ρ = γ / 0.8β."""
     levels = {"susceptible": [1, 1], "infected": [0.8, 1], "recovered": [1, 1], "vaccination": [0, 0]}

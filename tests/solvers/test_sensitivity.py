@@ -23,6 +23,7 @@ KEYS = {
 
 
 @pytest.mark.parametrize("name", KEYS)
+@pytest.mark.slow
 def test_sensitivities_are_central_differences_of_full_solves(name):
     base = solved(name)
     table = smfe.sensitivity(base)
@@ -92,6 +93,7 @@ def test_the_command_ranks_saves_and_says_when_they_hold_only_nearby(cli):
     assert set(found["budget"]) == {"value", *OUTPUTS}
 
 
+@pytest.mark.slow
 def test_a_touch_of_a_cap_is_one_optimum_from_two_starts_and_meets_a_tight_tolerance():
     scenario = smfe.Scenario().replace(MOVING_INSTANTS["a cap is touched"])
     assert len(smfe.solve(scenario, starts=1).local_optima) == 1

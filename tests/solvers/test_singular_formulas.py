@@ -55,6 +55,7 @@ def test_a_root_of_a_lever_is_named_after_little_work():
 
 
 @pytest.mark.parametrize("cost", ["0.001 * sqrt(abs(v - 0.02))", "0.01 * sqrt(abs(lambda_S - 0.7))"])
+@pytest.mark.slow
 def test_so_is_a_root_of_a_kink(cost):
     with pytest.raises(smfe.SolveError, match=r"costs\.x = .* has an infinite slope") as caught:
         smfe.solve(paper_with(costs__x=cost))

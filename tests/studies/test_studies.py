@@ -63,7 +63,16 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_commands_in_the_readme_run(cli):
     commands = re.findall(r"^smfe-ocp (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
-    assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 8
+    assert [cli(*shlex.split(command)).exit_code for command in commands] == [0] * 10
+
+
+def test_the_examples_of_levers_load(tmp_path):
+    for name in ("home.csv", "school.csv"):
+        (tmp_path / name).write_text("1,2\n0.5,3\n")
+    groups = 'groups = [{ name = "young", population = 1 }, { name = "old", population = 4 }]\n'
+    for example in re.findall(r"```toml\n(.*?)```", (ROOT / "docs/levers.md").read_text("utf-8"), re.DOTALL):
+        (tmp_path / "example.toml").write_text(groups + example)
+        assert smfe.evaluate(tmp_path / "example.toml", "light").objective > 0
 
 
 def test_the_example_of_a_stated_model_loads(tmp_path):

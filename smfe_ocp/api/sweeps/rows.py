@@ -32,7 +32,8 @@ _GAPS = ("indirect_objective", "objective_gap", "policy_gap", "state_gap", "cost
 def failed_row(message: str, compared: bool, status: str = "not_converged") -> Row:
     row = dict.fromkeys(_NUMBERS) | {"active_bounds": "", "local_optima": 0, "certificate": False, "status": status}
     row |= dict.fromkeys(_GAPS) | {"agree": False, "independent": False} if compared else {}
-    return row | {"ok": False, "message": message, "search_complete": False, "curvature": "", "notes": ""}
+    row |= {"ok": False, "message": message, "search_complete": False}
+    return row | {"curvature": "", "notes": "", "people_cost": None}
 
 
 def is_row(row: Any, keys: list[str]) -> bool:
@@ -55,9 +56,14 @@ def _row(solution: Solution, compared: bool) -> Row:
     row = failed_row(solution.message, compared, solution.status)
     if solution.status != "converged":
         return row
-    row |= {name: getattr(solution, name) for name in ("objective", *_SCALARS)}
+    row |= {name: getattr(solution, name) for name in ("objective", *_SCALARS, "people_cost")}
     row |= {f"cost_{part}": cost for part, cost in solution.costs.items()}
     row |= {f"{limit}_price": price for limit, price in solution.limit_prices.items()}
+    if solution.tiers:
+        row |= {
+            "tiers": ", ".join(map(str, solution.tiers)),
+            "relaxed_objective": solution.relaxed and solution.relaxed.objective,
+        }
     bounds = dict.fromkeys(f"{arc['lever']}:{arc['bound']}" for arc in solution.active_bounds)
     return row | {
         "active_bounds": " ".join(bounds),
@@ -98,6 +104,8 @@ def as_table(rows: Mapping[int, Row], cases: int | None) -> pd.DataFrame:
     in_order = (rows[case] for case in sorted(rows))
     filled = (row | {"search_complete": row["ok"], "curvature": "", "notes": ""} | row for row in in_order)
     table = pd.DataFrame(list(filled)).drop(columns="time_limit", errors="ignore")
-    table = table.astype({name: float for name in (*_NUMBERS, *_GAPS, "replay_gap") if name in table})
+    table = table.astype(
+        {name: float for name in (*_NUMBERS, *_GAPS, "replay_gap", "people_cost", "relaxed_objective") if name in table}
+    )
     table.attrs["cases"] = cases
     return table

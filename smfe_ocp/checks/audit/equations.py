@@ -112,8 +112,8 @@ class _Check:
             (self._responding(each.columns(table.times) | {"t": table.columns["t"]}), each) for each in references
         ]
         # How far below a limit the table can be, and yet have reached it at or between its rows.
-        unsure = variation(self._conditions.loads, self._columns, table.errors, 1.0) if self._game.caps else {}
-        self._margins = {limit: unsure[limit] + _REACHED * cap for limit, cap in self._game.caps.items()}
+        unsure = variation(self._conditions.uses, self._columns, table.errors, 1.0) if self._game.caps else {}
+        self._margins = {limit: unsure[limit] + _REACHED for limit in self._game.caps}
         self._free = self._with_multipliers()
 
     def _responding(self, columns: Columns) -> Columns:
@@ -124,8 +124,8 @@ class _Check:
         """The rows at which a costate's equation has a limit's multiplier, which no table shows."""
         conditions, table = self._conditions, self._table
         free = {name: np.zeros(values.shape, dtype=bool) for name, values in table.columns.items()}
-        for limit, cap in self._game.caps.items():
-            is_reached = conditions.loads(self._columns)[limit] + self._margins[limit] >= cap
+        for limit in self._game.caps:
+            is_reached = conditions.uses(self._columns)[limit] + self._margins[limit] >= 1
             for name, is_moved in conditions.moved_by(limit, self._columns).items():
                 free[name] |= is_reached & is_moved
         return free

@@ -9,7 +9,7 @@ from ...base.arrays import Array, Indices, Mask
 from ...base.runtime import Clock
 from ...replay.game import Columns, Game, Instant
 from ...replay.hamiltonian import costates_of, gradient, hamiltonian
-from ...scenario.schema import LEVER_COLUMNS
+from ...scenario.levers import Lever
 
 # From columns, with `t` among them, to a number for each row and group of some columns.
 Function = Callable[[Columns], Mapping[str, Array]]
@@ -76,11 +76,11 @@ class Conditions:
         final = {name: columns[name] for name in (*self.game.shares, "B")}
         slopes = gradient(self.game.final_cost, final, final)
         residuals = {self.costates[name]: columns[self.costates[name]] - slope for name, slope in slopes.items()}
-        return residuals | {name: columns[name] for name in self.game.values}
+        return residuals | {name: columns[name] - value for name, value in self.game.final_values.items()}
 
-    def loads(self, columns: Columns) -> dict[str, Array]:
+    def uses(self, columns: Columns) -> dict[str, Array]:
         now = self.instant(columns)
-        return {name: now.load(name) for name in self.game.caps}
+        return {name: now.use(name) for name in self.game.caps}
 
     def moved_by(self, limit: str, columns: Columns) -> dict[str, Mask]:
         """The costates whose equations the limit's multiplier enters."""
@@ -95,20 +95,21 @@ class Minimisers:
     """
 
     def __init__(self, conditions: Conditions, columns: Columns, margins: Mapping[str, Array]) -> None:
-        self._conditions, self._limits = conditions, conditions.game.fields.limits
-        times, horizon = columns["t"], conditions.game.horizon
-        self._periods: Indices = np.arange(len(times))
-        if interval := self._limits.revision_interval:
-            periods = np.minimum(times[:, 0] + 1e-13 * horizon, horizon * (1 - 1e-9)) // interval
-            self._periods = np.unique(periods, return_inverse=True)[1]
+        self._conditions, game, times = conditions, conditions.game, columns["t"]
+        periods = game.periods(np.minimum(times[:, 0] + 1e-13 * game.horizon, game.horizon * (1 - 1e-9)))
+        each_free_row = np.arange(len(times)) - len(times)
+        self._periods: Indices = np.unique(np.where(periods < 0, each_free_row, periods), return_inverse=True)[1]
         self._first_rows = np.flatnonzero(np.diff(self._periods, prepend=-1))
         weights = row_weights(times) + 1e-300
         self._weights = weights / self._by_period(np.add, weights)
         self._most_doses = None
-        if self._limits.doses is not None:
-            surely_allowed = self._limits.doses - self._by_period(np.maximum, margins["doses"])
+        if "doses" in game.caps:
+            surely_allowed = 1 - self._by_period(np.maximum, margins["doses"])
             self._most_doses = np.maximum(self._doses(columns), surely_allowed)
-        self._best = {column: self._minimisers(lever, columns) for lever, column in LEVER_COLUMNS.items()}
+        chosen = (
+            lever for lever in game.blueprint.levers if lever.name not in next(iter(game.fields.tiers.values()), ())
+        )
+        self._best = {lever.column: self._minimisers(lever, columns) for lever in chosen}
 
     def _by_period(self, combine: np.ufunc, values: Array) -> Array:
         return np.asarray(combine.reduceat(values, self._first_rows)[self._periods])
@@ -117,17 +118,17 @@ class Minimisers:
         return self._by_period(np.add, self._weights * self._conditions.hamiltonian(columns))
 
     def _doses(self, columns: Columns) -> Array:
-        return self._by_period(np.maximum, self._conditions.loads(columns)["doses"])
+        return self._by_period(np.maximum, self._conditions.uses(columns)["doses"])
 
-    def _minimisers(self, lever: str, columns: Columns) -> list[tuple[Mask, Array]]:
+    def _minimisers(self, lever: Lever, columns: Columns) -> list[tuple[Mask, Array]]:
         """For each choice that the government has of this lever: the groups that it is for, and its best level."""
-        lower, upper = self._conditions.instant(columns).bounds(lever)
+        lower, upper = self._conditions.instant(columns).bounds(lever.name)
         lower, upper = self._by_period(np.maximum, lower), self._by_period(np.minimum, upper)
         choices = np.eye(lower.shape[1], dtype=bool)
-        if lever in self._limits.uniform:
+        if lever.name in self._conditions.game.statement.uniform:
             lower, upper = lower.max(axis=1, keepdims=True), upper.min(axis=1, keepdims=True)
             choices = np.ones_like(choices[:1])
-        minimiser = partial(self._minimiser, LEVER_COLUMNS[lever], columns, lower, upper)
+        minimiser = partial(self._minimiser, lever.column, columns, lower, upper)
         return [(groups, minimiser(groups)) for groups in choices]
 
     def _minimiser(self, name: str, columns: Columns, lower: Array, upper: Array, groups: Mask) -> Array:

@@ -10,7 +10,6 @@ from ...collocation.scheme import POINTS, WEIGHTS
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.minimum import minimise_along
-from ...scenario.schema import LEVERS
 
 
 class Violations(NamedTuple):
@@ -20,12 +19,12 @@ class Violations(NamedTuple):
 
 
 def find_violations(model: Model, given: Trajectory, best_cost: float, threshold: float) -> Violations:
-    nodes = given.nodes
+    nodes, levers = given.nodes, model.statement.blueprint.levers
     best = minimise_along(model, given, POINTS, WEIGHTS)
     gaps = best.gain * model.horizon / model.cost_scale(best_cost)
     off = np.abs(best.policy - given.controls_within(POINTS))
     price = (model.weights + model.cost_floor / model.lever_scale**2) * model.lever_share
-    blame = (integrals(nodes, WEIGHTS, off**2) * price).reshape(len(off), len(LEVERS), -1).sum(axis=-1)
+    blame = (integrals(nodes, WEIGHTS, off**2) * price).reshape(len(off), len(levers), -1).sum(axis=-1)
     arcs = []
     for first, last in runs(gaps @ WEIGHTS > threshold):
         lever = int(blame[first:last].sum(axis=0).argmax())
@@ -34,8 +33,8 @@ def find_violations(model: Model, given: Trajectory, best_cost: float, threshold
                 "start": float(nodes[first]),
                 "end": float(nodes[last]),
                 "largest_gap": float(gaps[first:last].max()),
-                "lever": LEVERS[lever],
-                "lever_gap": float(off[first:last].reshape(-1, len(LEVERS), model.groups)[:, lever].max()),
+                "lever": levers[lever].name,
+                "lever_gap": float(off[first:last].reshape(-1, len(levers), model.groups)[:, lever].max()),
                 "share_of_objective": float(integrals(nodes, WEIGHTS, gaps)[first:last].sum() / model.horizon),
             }
         )

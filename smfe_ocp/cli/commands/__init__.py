@@ -6,7 +6,7 @@ import typer
 
 from ...base.version import VERSION
 from ..console import say
-from . import compare, describe, evaluate, fit, plot, scenarios, sensitivity, simulate, solve, sweep
+from . import compare, describe, evaluate, fit, planner, plot, scenarios, sensitivity, simulate, solve, sweep
 
 
 def _examples(*lines: str) -> str:
@@ -42,5 +42,5 @@ def _root(
     """Optimal epidemic policy when people react to it."""
 
 
-for _module in (solve, evaluate, compare, simulate, sensitivity, sweep, fit, describe, plot, scenarios):
+for _module in (solve, evaluate, planner, compare, simulate, sensitivity, sweep, fit, describe, plot, scenarios):
     app.command(_module.__name__.rpartition(".")[2], epilog=_examples(*_module.EXAMPLES))(_module.command)

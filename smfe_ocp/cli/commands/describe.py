@@ -49,7 +49,11 @@ def _summary(scenario: Scenario) -> dict[str, Any]:
 
     with engine():
         numbers = reproduction_numbers(Model(scenario))
-    tables = {name: plain(getattr(scenario, name)) for name in ("states", "transitions", *PART_TABLES, "limits")}
+    tables = {
+        name: plain(getattr(scenario, name))
+        for name in ("states", "transitions", *PART_TABLES, "limits", "levers", "people", "tiers")
+    }
+    tables["layers"] = plain(scenario.mixing.layers)
     values = {name: number.value for name, number in numbers.items()}
     return tables | values | {f"{name}_note": number.words for name, number in numbers.items()}
 

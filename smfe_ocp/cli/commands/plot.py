@@ -30,7 +30,7 @@ def command(
 def _figures(folder: Path, figure_format: str) -> dict[str, bytes]:
     from ...api.plot_sweep import plot_sweep
     from ...api.sweeps.journal import JOURNAL
-    from ...report import fit_folder, sensitivity_folder, simulation_folder, storage
+    from ...report import fit_folder, planner_folder, sensitivity_folder, simulation_folder, storage
     from ...report.figures.style import figure_bytes
 
     files: dict[str, bytes] = {}
@@ -42,6 +42,8 @@ def _figures(folder: Path, figure_format: str) -> dict[str, bytes]:
         files |= simulation_folder.simulation_figures(*simulation_folder.load_simulation(folder), figure_format)
     if os.path.exists(folder / fit_folder.FIT):
         files |= fit_folder.fit_figures(fit_folder.load_fit(folder), figure_format)
+    if os.path.exists(folder / planner_folder.PLANNER):
+        files |= planner_folder.planner_figures(*planner_folder.load_planner(folder), figure_format)
     if os.path.exists(folder / storage.COMPARISON):
         files |= storage.comparison_figures(storage.load_comparison(folder), figure_format)
     elif not files or os.path.exists(folder / storage.SOLUTION):

@@ -14,7 +14,7 @@ from .hamiltonian import hamiltonian, terminal_cost
 class Grid:
     """The sites of an interval are its Gauss points, and those of its ends at which a limit is imposed.
 
-    A policy has a row of the free controls for each Gauss point, or for each period if they are constant over periods.
+    A policy has a row of the free controls for each Gauss point, or for each period in which they are constant.
     An end sees the row of the nearest point. States and controls are divided by their scales.
     """
 
@@ -43,7 +43,9 @@ class Grid:
         self.state_rows = (degree + 1) * np.arange(intervals)[:, None] + self.sites
         self.policy_rows = degree * np.arange(intervals)[:, None] + np.clip(self.sites - 1, 0, degree - 1)
         if sharing.periods:
-            self.policy_rows[:] = np.unique(sharing.periods, return_inverse=True)[1][:, None]
+            periods = np.array(sharing.periods)
+            free, held = np.count_nonzero(periods < 0), np.unique(periods[periods >= 0], return_inverse=True)[1]
+            self.policy_rows[free:] = degree * free + held[:, None]
         self._first_sites = np.flatnonzero(np.diff(self.policy_rows[:, self.controlled].ravel(), prepend=-1))
         self.durations = self.integrated(self.weights[:, self.controlled])
         self.spans = self.durations[:, None] / nodes[-1]

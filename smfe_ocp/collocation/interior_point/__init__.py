@@ -1,6 +1,6 @@
 """A primal-dual interior-point method that uses the band structure of collocation."""
 
-from .method import Iterate, Schedule, minimise
+from .method import LIMITS_NOT_KEPT, Iterate, Schedule, minimise
 from .settings import InteriorPointSettings
 
-__all__ = ["InteriorPointSettings", "Iterate", "Schedule", "minimise"]
+__all__ = ["LIMITS_NOT_KEPT", "InteriorPointSettings", "Iterate", "Schedule", "minimise"]

@@ -18,6 +18,7 @@ from .settings import InteriorPointSettings
 from .step import Linearisation, Step
 
 _ROUNDING = 1e-14
+LIMITS_NOT_KEPT = "no policy near this start keeps the hard limits"
 
 
 class Schedule(NamedTuple):
@@ -188,7 +189,7 @@ class _InteriorPoint:
             residual = np.abs(self.point.residual)
             return bool(max(residual.max(), np.abs(self._costates) @ residual / self._cost) <= feasibility)
         if excess > 0.9 * self._violation and limits.penalty(self.point.limits) > 10 * self._cost:
-            raise _Failed("no policy near this start keeps the hard limits")
+            raise _Failed(LIMITS_NOT_KEPT)
         self._violation = excess
         limits.softness = max(limits.softness * self._settings.barrier_factor, 1e-12 / self._unit)
         self._set_barrier(self._barrier)

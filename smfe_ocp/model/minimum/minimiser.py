@@ -11,7 +11,6 @@ import numpy as np
 
 from ...base.arrays import Array, Indices, Mask
 from ...collocation.trajectory import Trajectory
-from ...scenario.schema import LEVER_COLUMNS
 from ..model import Model
 from .blocks import Expansion, Family, expansion
 from .quadratic import Quadratic, Regime, exact_minimum, is_tractable, reachable_regimes
@@ -45,12 +44,14 @@ class Periods(NamedTuple):
 
 
 def _expansion(model: Model) -> Expansion:
-    return expansion(model.equations, tuple(LEVER_COLUMNS[lever] for lever in model.limits.uniform))
+    columns, is_fixed = model.statement.blueprint.columns, model.is_pinned | (model.bounds[0] == model.bounds[1])
+    fixed = tuple(name for name, block in model.levers.blocks.items() if is_fixed[block].all())
+    return expansion(model.equations, tuple(columns[lever] for lever in model.statement.uniform), fixed)
 
 
 def minimiser_kind(model: Model) -> str:
     """How far the minimum can be trusted to be the lowest in the box."""
-    if model.limits.revision_interval is not None:
+    if model.revisions.hold_throughout:
         return "stationary over each period"
     usual = (Regime.FREE, Regime.BELOW, Regime.ON_LOWER_KINK)
     for family in _expansion(model).families:
@@ -85,7 +86,7 @@ class _Descent:
         if self._periods is None:
             return values
         number, weights = self._periods.number, self._periods.weights
-        starts = np.flatnonzero(np.diff(number, prepend=-1))
+        starts, number = np.flatnonzero(np.diff(number, prepend=-1)), number - number[0]
         return np.add.reduceat(values * weights.reshape(-1, *(1,) * (values.ndim - 1)), starts)[number]
 
     def _hamiltonian(self, policy: Array) -> tuple[Array, Array]:
@@ -101,24 +102,25 @@ class _Descent:
     def _room(self, family: Family) -> Array:
         return self._bounds[..., family.entries] - self.policy[:, family.entries]
 
-    def _price_doses(self, limit: float, quadratics: list[Quadratic]) -> None:
+    def _price_doses(self, quadratics: list[Quadratic]) -> None:
         """Find the price at which the best rates of vaccination just keep the limit, and add it to H.
 
         The gain against H with any price, plus the price of the unused doses, bounds the gain within the limit.
         """
-        load, _, by_lever = self._model.equations.load("doses")(
+        load, _, by_lever = self._model.equations.use("doses")(
             self._times, self._states, self.policy, self._model.parameters
         )
-        family, quadratic = next(
-            pair for pair in zip(self._expansion.families, quadratics, strict=True) if "v" in pair[0].levers
-        )
+        pairs = zip(self._expansion.families, quadratics, strict=True)
+        if not (found := next((pair for pair in pairs if "v" in pair[0].levers), None)):
+            return
+        family, quadratic = found
         v = family.levers.index("v")
         slope, curvature, use = (
             quadratic.gradient[..., v],
             quadratic.hessian[..., v, v],
             by_lever @ family.moves[:, v].T,
         )
-        (lower, upper), unused = self._room(family)[..., v], limit - load[:, 0]
+        (lower, upper), unused = self._room(family)[..., v], 1 - load[:, 0]
         cheapest = np.zeros(len(unused))
         dearest = np.maximum(
             0.0, (-slope - np.maximum(curvature, 0) * lower) / np.where(use > 1e-100, use, np.inf)
@@ -186,7 +188,7 @@ class _Descent:
 
     def _search_lattice(self, family: Family) -> None:
         side = np.linspace(0, 1, _LATTICE[len(family.levers) - 1])
-        axes = [side**3 if lever == "v" else side for lever in family.levers]  # its upper bound is often far away
+        axes = [side**3 if self._model.is_rate[self._model.levers[lever]].any() else side for lever in family.levers]
         lower, upper = self._bounds
         for moves in family.moves:
             moved = moves.any(axis=0)
@@ -211,8 +213,8 @@ class _Descent:
 
     def run(self) -> None:
         quadratics = self._quadratics()
-        if self._model.limits.doses is not None and self._periods is None:
-            self._price_doses(self._model.limits.doses, quadratics)
+        if "doses" in self._model.caps and self._periods is None:
+            self._price_doses(quadratics)
         if not (self._periods and self._periods.stationary_only):
             for family, quadratic in zip(self._expansion.families, quadratics, strict=True):
                 regimes = reachable_regimes(quadratic, *self._room(family)) if family.responses.shape[1] > 2 else ()
@@ -234,19 +236,21 @@ def minimise(
     rows = (values.reshape(times.size, -1) for values in (states, policy, costates))
     descent = _Descent(model, times.ravel(), next(rows), next(rows), next(rows), periods)
     with np.errstate(all="ignore"):  # a formula need not be defined in all of the box
-        descent.run()
+        if _expansion(model).families:
+            descent.run()
     shape = times.shape
     return Minimum(descent.policy.reshape(*shape, -1), descent.gain.reshape(shape), descent.dose_price.reshape(shape))
 
 
 def _dose_pressure(model: Model, trajectory: Trajectory) -> Array:
     """What the multiplier of the limit on doses adds to the slope of each period's mean H."""
-    pressure = np.zeros((len(model.revisions) - 1, model.levers.size))
+    lengths = np.diff(model.revisions.times)
+    pressure = np.zeros((len(lengths), model.levers.size))
     for name, (times, masses) in trajectory.measures.items():
         if name.startswith("doses"):
-            by_lever = model.equations.load("doses")(*model.point(trajectory, times), model.parameters)[2]
-            np.add.at(pressure, np.searchsorted(model.revisions, times) - 1, by_lever * masses / model.caps["doses"])
-    return pressure / np.diff(model.revisions)[:, None]
+            by_lever = model.equations.use("doses")(*model.point(trajectory, times), model.parameters)[2]
+            np.add.at(pressure, model.revisions.period_at(times), by_lever * masses)
+    return pressure / lengths[:, None]
 
 
 def minimise_along(
@@ -258,8 +262,15 @@ def minimise_along(
     that integral, since no change can be confined to an instant. Distant minima count only if `far` is set.
     """
     assert trajectory.costates is not None
-    nodes, periods = trajectory.nodes, None
+    nodes, points = (
+        trajectory.nodes,
+        (*model.point_within(trajectory, fractions), trajectory.costates.within(fractions)),
+    )
+    free, held = zip(*(np.split(each, [np.count_nonzero(~model.is_held(nodes))]) for each in points), strict=True)
+    parts = [minimise(model, *free)] if len(free[0]) else []
     if (index := model.periods(nodes)) is not None:
-        share, number = np.diff(nodes) / np.diff(model.revisions)[index], np.repeat(index, len(fractions))
+        share = (np.diff(nodes) / np.diff(model.revisions.times)[index])[index >= 0]
+        number = np.repeat(index[index >= 0], len(fractions))
         periods = Periods(number, np.outer(share, weights).ravel(), _dose_pressure(model, trajectory)[number], not far)
-    return minimise(model, *model.point_within(trajectory, fractions), trajectory.costates.within(fractions), periods)
+        parts.append(minimise(model, held[0], held[1], held[2], held[3], periods))
+    return Minimum(*map(np.concatenate, zip(*parts, strict=True)))

@@ -10,7 +10,6 @@ import sympy as sp
 
 from ...scenario import Scenario
 from ...scenario.scenario import statement_of
-from ...scenario.schema import GUIDELINES
 from .names import Names
 from .notation import GroupSum, Name, name
 
@@ -43,7 +42,7 @@ class Formulas:
         self.definitions: list[Definition] = []
         self.next_total = first_total
         self.known: dict[str, Any] = {"prevalence": self._share_in(self._blueprint.infectious)}
-        for guideline in GUIDELINES:
+        for guideline in self._blueprint.columns:
             told = (state for state, keys in scenario.states.items() if keys.guideline == guideline)
             self.known[f"following.{guideline}"] = self._share_in(told)
 

@@ -1,13 +1,13 @@
 """The model, its Hamiltonian and Pontryagin's conditions as SymPy expressions."""
 
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from ...scenario import Scenario
 from ...scenario.names import Kind
-from ...scenario.scenario import statement_of
-from ...scenario.schema import LEVER_COLUMNS
+from ...scenario.scenario import preferences, statement_of
 from ...scenario.statement import Flow
 from .chain_rule import ChainRule, Definition, Equation, Formulas, partial_of
 from .names import Names
@@ -52,11 +52,15 @@ class Derivation:
         return sp.exp(-self.names.key("discount_rate") * self.names[time]) if self._scenario.discount_rate else sp.S.One
 
     def _sum_of(self, table: str, formula: Formulas) -> Any:
-        return sp.Add(*(formula(part) for part in getattr(self._scenario, table).values()))
+        idle = {text for each in self._blueprint.idle_levers for text in (each.default_cost, each.default_spending)}
+        return sp.Add(*(formula(part) for part in getattr(self._scenario, table).values() if part not in idle))
 
     def _guideline(self, state: str) -> Any:
-        guideline = self._scenario.states[state].guideline
-        return self.names[LEVER_COLUMNS[guideline]] if guideline else sp.S.One
+        column = self._blueprint.told[state]
+        return self.names.lever(column) if column else sp.S.One
+
+    def _preference(self, key: str, usual: int) -> Any:
+        return self.names.key(f"people.{key}") if key in preferences(self._scenario) else usual
 
     def _loss(self, flow: Flow) -> Any:
         entry = self._formula(self._scenario.states[flow.target].entry_cost)
@@ -73,23 +77,43 @@ class Derivation:
         symbol = self.names[text]
         return self._formula.define(Definition(symbol, wish, Clip, lambda slope: Inside(symbol) * slope))
 
+    def _define_contact(self, state: str, risk: Any) -> None:
+        contact = self._guideline(state)
+        if state in self._blueprint.choosing_contacts:
+            price = self._formula(self._scenario.states[state].contact_cost)
+            contact = self._response(
+                f"alpha_{state}", contact - (price + risk) / 2 / self._preference("deviation_cost", 1)
+            )
+        self._formula.known[f"alpha_{state}"] = contact
+
+    def _exposure(self, shed: Any, layer: str | None) -> Any:
+        formula, contacts = self._formula, self.names.of_layer("C", layer)
+        mixing = (partial(Mixed, contacts), partial(MixedBack, contacts)) if formula.has_groups else ()
+        met = formula.define(
+            Definition(self.names.of_layer("Z", layer), shed * (contacts if layer and not mixing else 1), *mixing)
+        )
+        return formula(self._scenario.mixing.layers[layer].open) * met if layer else met
+
     def _define_responses(self) -> None:
         names, formula, blueprint, states = self.names, self._formula, self._blueprint, self._scenario.states
-        shed = (formula(states[s].infectiousness) * self._guideline(s) * names[f"p_{s}"] for s in blueprint.infectious)
-        mixing = (Mixed, MixedBack) if formula.has_groups else ()
-        self._force = names.key("disease.transmission_rate") * formula.define(
-            Definition(names["Z"], sp.Add(*shed), *mixing)
+        for state in blueprint.infectious:
+            self._define_contact(state, 0)
+        shed = sp.Add(
+            *(
+                formula(states[s].infectiousness) * formula.known[f"alpha_{s}"] * names[f"p_{s}"]
+                for s in blueprint.infectious
+            )
         )
+        exposures = (self._exposure(shed, layer) for layer in blueprint.layers or [None])
+        self._force = names.key("disease.transmission_rate") * sp.Add(*exposures)
         for state in states:
-            contact, acceptance = self._guideline(state), sp.S.One
-            if state in blueprint.left_by("infection"):
-                contact = self._response(
-                    f"alpha_{state}", contact - self._force * self._loss_by("infection", state) / 2
-                )
+            acceptance = sp.S.One
+            if state not in blueprint.infectious:
+                self._define_contact(state, self._force * self._loss_by("infection", state))
             if self._hesitates(state):
                 hesitancy = names.key("disease.vaccine_hesitancy")
                 acceptance = self._response(f"nu_{state}", -self._loss_by("vaccination", state) / hesitancy)
-            formula.known |= {f"alpha_{state}": contact, f"nu_{state}": acceptance}
+            formula.known[f"nu_{state}"] = acceptance
         takers = (formula.known[f"nu_{state}"] * names[f"p_{state}"] for state in blueprint.left_by("vaccination"))
         formula.known["doses"] = names["v"] * sp.Add(*takers)
 
@@ -101,18 +125,22 @@ class Derivation:
         rate = self._scenario.transitions[flow.source][flow.target]
         return self._formula(rate, infection=self._force * contact, vaccination=self.names["v"] * acceptance)
 
-    def _capped(self) -> list[tuple[Name, Any, float]]:
+    def _capped(self) -> list[tuple[Name, Any, Any]]:
         """Each limit's multiplier, one group's part of what it holds down, and its level."""
         limits, names, formula = self._scenario.limits, self.names, self._formula
         caps = {"prevalence": limits.prevalence, "doses": limits.doses}
         caps |= {f"p_{state}": cap for state, cap in limits.states.items()}
         loads = formula.known | {f"p_{state}": names[f"p_{state}"] for state in limits.states}
-        return [(names[f"mu_{limit}"], formula.share * loads[limit], cap) for limit, cap in caps.items() if cap]
+        return [
+            (names[f"mu_{limit}"], formula.share * loads[limit], formula(cap)) for limit, cap in caps.items() if cap
+        ]
 
     def _own_cost(self, state: str) -> Any:
         """−du/dt."""
         known, cost = self._formula.known, self._formula(self._scenario.states[state].cost)
-        cost += (self._guideline(state) - known[f"alpha_{state}"]) ** 2
+        cost += self._preference("deviation_cost", 1) * (self._guideline(state) - known[f"alpha_{state}"]) ** 2
+        cost += self._formula(self._scenario.states[state].contact_cost) * known[f"alpha_{state}"]
+        cost -= self._preference("discount_rate", 0) * self.names[f"u_{state}"]
         if self._hesitates(state):
             cost += self.names["v"] * self.names.key("disease.vaccine_hesitancy") * known[f"nu_{state}"] ** 2 / 2
         return cost + sp.Add(*(rate * self._loss(flow) for flow, rate in self._rates.items() if flow.source == state))
@@ -130,10 +158,15 @@ class Derivation:
         def net_inflow(state: str) -> Any:
             return sp.Add(*(((flow.target == state) - (flow.source == state)) * self._moving(flow) for flow in flows))
 
+        states = self._scenario.states
+        # Before the definitions are listed, since these may add totals to them.
+        hjb = [Equation(_rate_of(names[f"u_{s}"]), -self._own_cost(s)) for s in states]
+        ends = [Equation(_at(names[f"u_{s}"], "T"), formula(states[s].final_cost)) for s in states]
         return {
             "Responses": formula.equations(),
             "KFP, forward": [Equation(_rate_of(names[f"p_{s}"]), net_inflow(s)) for s in self._scenario.states],
-            "HJB, backward": [Equation(_rate_of(names[f"u_{s}"]), -self._own_cost(s)) for s in self._scenario.states],
+            "HJB, backward": hjb,
+            **({"Final values": ends} if any(state.final_cost for state in states.values()) else {}),
             "Budget": [Equation(_rate_of(names["B"]), -formula.summed(formula.share * self._spending))],
             "Running cost": [
                 Equation(self._running_cost, self._discount("t") * formula.summed(formula.share * self._cost))
@@ -171,7 +204,7 @@ class Derivation:
         own = [costate * _rate_of(state) for state, costate in pairs] + [mu * load for mu, load, _ in self._limits]
         hamiltonian = self._running_cost + self._formula.summed(sp.Add(*own)) + names["chi"] * _rate_of(names["B"])
         costates = [Equation(_rate_of(costate), slopes.by(state, sign=-1)) for state, costate in pairs]
-        levers = [names[column] for column in LEVER_COLUMNS.values()]
+        levers = [names.lever(lever.column) for lever in self._blueprint.shown_levers]
         return {
             "Hamiltonian": [Equation(names["H"], hamiltonian)],
             "Chain rule": slopes.equations,

@@ -8,8 +8,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ...scenario import Scenario
-from ...scenario.scenario import fields_of, members, statement_of
-from ...scenario.schema import LEVER_COLUMNS
+from ...scenario.scenario import members, statement_of
 from ...scenario.statement import SIDES
 from .chain_rule import Equation
 from .derivation import Derivation
@@ -34,8 +33,8 @@ _TEMPLATES = {
     "Clip": r"\operatorname{{clip}}({}, 0, 1)",
     "Inside": "[0 < {} < 1]",
     "GroupSum": r"\sum_k ({})",
-    "Mixed": r"\sum_l C_{{kl}} ({})_l",
-    "MixedBack": r"\sum_l C_{{lk}} ({})_l",
+    "Mixed": r"\sum_l {}_{{kl}} ({})_l",
+    "MixedBack": r"\sum_l {}_{{lk}} ({})_l",
     "Expectation": r"\operatorname{{E}}({})",
 }
 _IN_REMARKS = {"chi": r"\chi", "mu": r"\mu", "nu": r"\nu", "E": r"\operatorname{E}", "budget_noise": r"\sigma_B"}
@@ -111,21 +110,25 @@ class _Document:
 
     def _constraints(self) -> Iterator[str]:
         limits, names = self._scenario.limits, self._names
-        for lever, column in LEVER_COLUMNS.items():
+        for lever, column, _ in self._statement.blueprint.shown_levers:
             lower, upper = (self._values(f"bounds.{lever}.{side}") for side in SIDES)
             yield self._by_group(
-                [rf"${low} \le {names[column].latex} \le {up}$" for low, up in zip(lower, upper, strict=True)]
+                [rf"${low} \le {names.lever(column).latex} \le {up}$" for low, up in zip(lower, upper, strict=True)]
             )
         for load, cap in self._derivation.caps:
-            yield rf"${_math(load)} \le {_math(sp.Float(cap))}$ at all times"
+            yield rf"${_math(load)} \le {_math(tidy(cap))}$ at all times"
         if limits.deficit is not None:
             yield rf"$B(T) \ge {_math(sp.Float(-limits.deficit))}$"
         if limits.revision_interval:
             yield f"The policy changes only at multiples of ${_math(sp.Float(limits.revision_interval))}$"
-        if limits.uniform:
-            yield "The same for all groups: " + ", ".join(
-                f"${names[LEVER_COLUMNS[each]].latex}$" for each in limits.uniform
-            )
+        if limits.last_revision is not None:
+            yield f"The policy is constant from $t = {_math(sp.Float(limits.last_revision))}$ on"
+        symbols = {lever: names.lever(column).latex for lever, column in self._statement.blueprint.columns.items()}
+        for name, levels in self._scenario.tiers.items():
+            setting = ", ".join(f"${symbols[lever]} = {_math(sp.Float(level))}$" for lever, level in levels.items())
+            yield f"The tier {as_latex(name)}: {setting}"
+        if self._statement.uniform:
+            yield "The same for all groups: " + ", ".join(f"${symbols[each]}$" for each in self._statement.uniform)
 
     def _numbers(self) -> Iterator[tuple[str, str, str]]:
         def listed(numbers: Iterable[float]) -> str:
@@ -144,14 +147,19 @@ class _Document:
                 yield f"${keys[key].latex}$", as_latex(key), self._by_group([f"${each}$" for each in self._values(key)])
         if len(scenario.groups) > 1:
             yield "$n$", "population share", listed(self._statement.share)
-        for group, row in zip(scenario.groups, fields_of(scenario).mixing.contacts or (), strict=False):
-            yield "", f"contacts of {as_latex(group.name)}", ", ".join(f"{number:g}" for number in row)
+        matrices: dict[str | None, Any] = {name: layer.contacts for name, layer in scenario.mixing.layers.items()}
+        for layer, matrix in (matrices or {None: scenario.mixing.contacts if scenario.groups else None}).items():
+            for group, row in zip(members(scenario), matrix or (), strict=False):
+                where = f" in {as_latex(layer)}" if layer else ""
+                symbol = f"${self._names.of_layer('C', layer).latex}$" if layer else ""
+                yield symbol, f"contacts of {as_latex(group.name)}{where}", ", ".join(f"{number:g}" for number in row)
 
     def body(self) -> Iterator[str]:
         final = r"\operatorname{E}(F)" if self._scenario.budget_noise else "F"
         yield r"\section*{The model}"
         yield rf"The government minimises $J = \int_0^T \ell \, dt + {final}$, where $F$ is taken at $T$."
-        yield "The shares $p$ and the budget $B$ start from their values below, and each $u$ ends at $u(T) = 0$."
+        end = "its final value" if "Final values" in self._derivation.model else "$u(T) = 0$"
+        yield f"The shares $p$ and the budget $B$ start from their values below, and each $u$ ends at {end}."
         for heading, equations in self._derivation.model.items():
             yield from (rf"\subsubsection*{{{heading}}}", *_aligned(equations))
         yield r"\subsubsection*{Bounds and limits}"
@@ -163,7 +171,7 @@ class _Document:
             if equations:
                 yield from (rf"\subsubsection*{{{heading}}}", *_aligned(equations))
         yield r"\subsubsection*{Notation}"
-        for remark in remarks(self._scenario):
+        for remark in remarks(self._scenario, as_latex):
             yield re.sub(r"\{(\w+)\}", lambda found: f"${_IN_REMARKS.get(found[1], found[1])}$", remark)
 
 

@@ -5,16 +5,18 @@ from typing import Any
 
 from ...scenario import Scenario
 from ...scenario.formula import parse
+from ...scenario.levers import PAPER_LEVERS
 from ...scenario.names import ALIASES
 from ...scenario.scenario import statement_of
-from ...scenario.schema import LEVER_COLUMNS
 from .escaping import GREEK, as_latex
 from .notation import SYMBOLIC, Name, name, number
 
 # What the conditions call by a name of their own. A constant of such a name is written as constants.NAME.
-_TAKEN = re.compile(r"[CEFHJMTZkln]|M\d+|chi|clip|cost|sum_[kl]|budget|budget_noise|discount_rate|(u|phi|psi|mu)_.+")
+_TAKEN = re.compile(
+    r"[CEFHJMTZkln]|[CMZ]\d+|chi|clip|cost|sum_[kl]|budget|budget_noise|discount_rate|(u|phi|psi|mu)_.+"
+)
 # The paper's symbols.
-_OF_LEVERS = dict(zip(LEVER_COLUMNS, ("S", "I", "R", "v"), strict=True))
+_OF_LEVERS = dict(zip((lever.name for lever in PAPER_LEVERS), ("S", "I", "R", "v"), strict=True))
 _LATEX = {
     **{key: f"\\{alias}" for alias, key in ALIASES.items()},
     **{
@@ -23,10 +25,12 @@ _LATEX = {
     },
     **{f"prices.{lever}": f"m^{{{index}}}" for lever, index in _OF_LEVERS.items()},
     **{f"recommended.{lever}": rf"\bar\lambda^{{{index}}}" for lever, index in _OF_LEVERS.items()},
-    **{column: rf"\lambda^{{{_OF_LEVERS[lever]}}}" for lever, column in LEVER_COLUMNS.items()},
+    **{column: rf"\lambda^{{{_OF_LEVERS[lever]}}}" for lever, column, _ in PAPER_LEVERS},
     "recommended.vaccination": r"\bar v",
     "disease.infection_cost": "c_I",
     "disease.vaccine_hesitancy": "h",
+    "people.deviation_cost": r"\kappa",
+    "people.discount_rate": r"\rho",
     "severity": "s",
     "horizon": "T",
     "budget": "b_0",
@@ -46,8 +50,13 @@ class Names:
     """`keys` has the symbols that stand for a key, of those that have been asked for."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._words = statement_of(scenario).blueprint.vocabulary
+        self._words, self._layers = statement_of(scenario).blueprint.vocabulary, list(scenario.mixing.layers)
         self._symbols: dict[str, Name] = {}
+        # Apart from the symbols above, whose names a lever may have.
+        self._levers = {
+            lever: name(f"levers.{lever}" if _TAKEN.fullmatch(lever) else lever, rf"\text{{{as_latex(lever)}}}", 1)
+            for lever in scenario.levers
+        }
         self.keys: dict[str, Name] = {}
 
     def __getitem__(self, text: str) -> Name:
@@ -58,6 +67,16 @@ class Names:
             rank = 4 if kind in ("phi", "psi", "chi", "mu") else 3 if kind in ("p", "u") else 2 if kind == "Z" else 1
             self._symbols[text] = name(text, _LATEX.get(text, latex), rank)
         return self._symbols[text]
+
+    def lever(self, column: str) -> Name:
+        return self._levers[column] if column in self._levers else self[column]
+
+    def of_layer(self, letter: str, layer: str | None) -> Name:
+        """Z or C. A layer goes by its number, since its name may be any text."""
+        if layer is None:
+            return self[letter]
+        text = f"{letter}{self._layers.index(layer) + 1}"
+        return self._symbols.setdefault(text, name(text, f"{letter}^{{({text[1:]})}}", 2))
 
     def key(self, key: str) -> Name:
         if key not in self.keys:
@@ -81,6 +100,6 @@ class Names:
             word = str(self._words.find(spelling))
             if key := self._words.key(spelling):
                 return self.key(key)
-            return known[word] if word in known else self[word]
+            return known[word] if word in known else self.lever(word)
 
         return parse(value).evaluate({**SYMBOLIC, "total": total}, value_of)

@@ -85,7 +85,7 @@ class GroupSum(sp.Function):  # type: ignore[misc]
 
 
 class Mixed(sp.Function):  # type: ignore[misc]
-    """For the group k, the sum over the groups l of C_kl times the argument in l."""
+    """(C, x): for the group k, the sum over the groups l of C_kl times x in l."""
 
 
 class MixedBack(sp.Function):  # type: ignore[misc]

@@ -1,10 +1,12 @@
 """What a reader needs to know beside the equations. `{name}` is a symbol."""
 
+from collections.abc import Callable
+
 from ...scenario import Scenario
 from ...scenario.scenario import statement_of
 
 
-def remarks(scenario: Scenario) -> list[str]:
+def remarks(scenario: Scenario, escape: Callable[[str], str] = str) -> list[str]:
     blueprint, limits = statement_of(scenario).blueprint, scenario.limits
     best = "makes the integral of {H} over each period stationary" if limits.revision_interval else "minimises {H}"
     lines = [
@@ -17,7 +19,18 @@ def remarks(scenario: Scenario) -> list[str]:
             "{chi}, {H}, the multipliers and the totals {M} are common to all. {C} is the contact matrix divided by "
             "its spectral radius, and without one each of its rows is the population shares."
         )
-    if limits.uniform:
+    if layers := ", ".join(
+        f"{i} for {name}".replace("{", "(").replace("}", ")") for i, name in enumerate(blueprint.layers, 1)
+    ):
+        lines.append(
+            "Each layer has its own {Z} and {C}, with its matrix divided by the spectral radius of the sum of all. "
+            f"Their numbers are {escape(layers)}."
+        )
+    if limits.last_revision is not None and not limits.revision_interval:
+        lines.append("After the last revision, it makes the integral of {H} stationary instead.")
+    if scenario.tiers:
+        lines.append("That holds for the levers that no tier sets. The tiers are a discrete choice.")
+    if statement_of(scenario).uniform:
         lines.append("The slope of {H} by a uniform lever is the sum of the groups' slopes.")
     if limits.prevalence is not None or limits.doses is not None or limits.states or limits.deficit is not None:
         lines.append("Each {mu} is a limit's multiplier. It is not negative, and zero where the limit is not reached.")

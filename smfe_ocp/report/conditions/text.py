@@ -17,8 +17,8 @@ _TEMPLATES = {
     "Clip": "clip({}, 0, 1)",
     "Inside": "[0 < {} < 1]",
     "GroupSum": "sum_k({})",
-    "Mixed": "sum_l(C_kl*({})_l)",
-    "MixedBack": "sum_l(C_lk*{}_l)",
+    "Mixed": "sum_l({}_kl*({})_l)",
+    "MixedBack": "sum_l({}_lk*{}_l)",
     "Expectation": "E({})",
 }
 

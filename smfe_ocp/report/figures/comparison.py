@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ...checks.audit import Audit
 from ...checks.audit.equations import HOLDS
-from ...model.layout import POLICY
 from ...results.comparing import Comparing
 from ...results.reading import Reading
-from .series import SYMBOLS, Series
-from .style import COLOURS, REFERENCE, TimeAxis, label, literal, panels
+from ...scenario.levers import VACCINATION, Lever
+from .series import Series, symbol_of, words_for
+from .style import COLOURS, REFERENCE, TimeAxis, columns_for, label, line_style, literal, panels
 
 # Rounding errors are not magnified to fill the panel.
 _LEAST_DIFFERENCE = 1e-4
@@ -28,16 +28,24 @@ def _nothing(axes: Axes, why: str) -> None:
     axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
 
 
-def _policies(guidelines: Axes, vaccination: Axes, comparing: Comparing, axis: TimeAxis, mean: str) -> None:
-    for reading, dashes, width in ((comparing.direct, "-", 1.2), (comparing.indirect, ":", 3.0)):
-        series, name = Series(reading), reading.record.method + " (failed)" * (not reading.converged)
-        for lever, colour in zip(POLICY, COLOURS, strict=False):
-            axes = vaccination if lever == "v" else guidelines
-            axes.plot(
-                series.x, series.means[lever], dashes, color=colour, linewidth=width, label=f"{SYMBOLS[lever]} {name}"
-            )
-    axis.label(guidelines, "Guidelines" + mean, "Contact level", 3)
-    axis.label(vaccination, "Vaccination" + mean, axis.rate, 2)
+def _lever_panels(series: Series) -> list[tuple[str, list[Lever]]]:
+    """Guidelines share one, and each other lever has its own, since their units differ."""
+    others = [("Vaccination" if lever == VACCINATION else words_for(lever), [lever]) for lever in series.other_levers]
+    return [("Guidelines", series.guidelines)] * bool(series.guidelines) + others
+
+
+def _policies(grid: list[Axes], both: list[Series], mean: str) -> None:
+    for axes, (title, levers) in zip(grid, _lever_panels(both[0]), strict=False):
+        for series, dashes, width in zip(both, ("-", ":"), (1.2, 3.0), strict=True):
+            name = series.reading.record.method + " (failed)" * (not series.reading.converged)
+            for lever in levers:
+                style: dict[str, Any] = {
+                    "color": series.colour_of(lever),
+                    "linewidth": width,
+                    "label": f"{symbol_of(lever)} {name}",
+                }
+                axes.plot(series.x, series.means[lever.column], dashes, **style)
+        both[0].axis.label(axes, title + mean, both[0].unit_of(levers[0]), 2 + (len(levers) == 3))
 
 
 def _gaps(axes: Axes, comparing: Comparing, axis: TimeAxis) -> None:
@@ -76,10 +84,9 @@ def _equations(axes: Axes, audit: Audit) -> None:
 def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean: str) -> None:
     difference, principle, *others = grid
     axis, optimum = audited.axis, best.columns(audited.times)
-    for lever in POLICY:
-        difference.plot(
-            audited.x, (audited.columns[lever] - optimum[lever]) @ audited.model.share, label=SYMBOLS[lever]
-        )
+    for i, lever in enumerate(audited.levers):
+        excess = (audited.columns[lever.column] - optimum[lever.column]) @ audited.model.share
+        difference.plot(audited.x, excess, label=symbol_of(lever), **line_style(i))
     low, high = difference.get_ylim()
     difference.set_ylim(min(low, -_LEAST_DIFFERENCE), max(high, _LEAST_DIFFERENCE))
     axis.label(difference, "Audited policy minus the optimum" + mean, "Difference", 4)
@@ -98,8 +105,9 @@ def _audit(grid: list[Axes], audit: Audit, audited: Series, best: Reading, mean:
         name = literal(worst["name"]) + (f" of {literal(worst['group'])}" if "group" in worst else "")
         axis.label(axes, f"The column that is furthest off: {name}", literal(worst["name"]), 2)
     if audit.direction:
-        for lever in POLICY:
-            others[0].plot(axis(np.array(audit.direction["t"])), audit.direction[lever], label=SYMBOLS[lever])
+        x = axis(np.array(audit.direction["t"]))
+        for i, lever in enumerate(audited.levers):
+            others[0].plot(x, audit.direction[lever.column], label=symbol_of(lever), **line_style(i))
         axis.label(others[0], "A saddle: J falls this way and the opposite way", "Change of the lever" + mean, 4)
 
 
@@ -111,9 +119,12 @@ def comparison_figure(comparing: Comparing) -> Figure:
         title += ", but are not independent"
     if comparing.replay and comparing.replay.fault:
         title = "The replay DOES NOT AGREE with the solvers"
-    count = 4 + (2 + bool(audit.equations) + bool(audit.overlay) + bool(audit.direction) if audit else 0)
-    with panels(count, 2, (9, 3.4), title) as (figure, (guidelines, vaccination, gaps, history, *others)):
-        _policies(guidelines, vaccination, comparing, axis, mean)
+    both = [Series(comparing.direct), Series(comparing.indirect)]
+    of_levers = len(_lever_panels(both[0]))
+    count = of_levers + 2 + (2 + bool(audit.equations) + bool(audit.overlay) + bool(audit.direction) if audit else 0)
+    with panels(count, *columns_for(count, (9, 3.4)), title) as (figure, grid):
+        gaps, history, *others = grid[of_levers:]
+        _policies(grid, both, mean)
         _gaps(gaps, comparing, axis)
         _history(history, comparing.indirect)
         if audit and comparing.audited and comparing.best:

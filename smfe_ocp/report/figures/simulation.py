@@ -7,6 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ...results.simulations import SimulationRecord
 from ...scenario import Scenario
+from ...scenario.numeric import Sample
+from ...scenario.scenario import statement_of
 from .style import COLOURS, REFERENCE, TimeAxis, label, literal, panels
 
 _BINS = 30
@@ -21,8 +23,9 @@ def _prevalence(axes: Axes, record: SimulationRecord, scenario: Scenario, factor
         axes.plot(x, factor * np.array(example), color=COLOURS[0], linewidth=0.5, alpha=0.6, label=name)
     axes.plot(x, curves["mean"], color=COLOURS[1], label="Mean of the runs")
     axes.plot(x, curves["mean_field"], "--", color="black", label="Mean field")
-    if cap := scenario.limits.prevalence:
-        axes.axhline(factor * cap, linestyle=":", label="Cap", **REFERENCE)
+    if scenario.limits.prevalence:
+        cap = Sample(statement_of(scenario), np.array(record.curves["t"]))["limits.prevalence"][:, 0]
+        axes.plot(x, factor * cap, linestyle=":", label="Cap", **REFERENCE)
 
 
 def _histogram(axes: Axes, record: SimulationRecord, name: str, title: str) -> None:

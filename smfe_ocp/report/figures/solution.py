@@ -1,21 +1,23 @@
 """Figures of solutions."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...base.arrays import Array
-from ...model.layout import POLICY
 from ...results.reading import Reading
-from ...scenario.numeric import Sample
-from ...scenario.schema import GUIDELINES
-from .series import STATE_WORDS, SYMBOLS, Series, title_of
-from .style import COLOURS, DASHES, REFERENCE, line_style, literal, panels
+from ...scenario.levers import VACCINATION, Lever
+from ..summary import tier_arcs
+from .series import STATE_WORDS, Series, symbol_of, title_of, words_for
+from .style import COLOURS, DASHES, REFERENCE, columns_for, line_style, literal, panels
 
 # The logarithmic panel shows shares down to this much of the smallest state's peak.
 _LOG_DEPTH = 1e-2
+
+Drawing = Callable[[Axes, Series], None]
 
 
 def _state_lines(axes: Axes, series: Series) -> None:
@@ -25,8 +27,8 @@ def _state_lines(axes: Axes, series: Series) -> None:
 
 def _shares(axes: Axes, series: Series) -> None:
     _state_lines(axes, series)
-    if (cap := series.scenario.limits.prevalence) is not None:
-        axes.axhline(cap, linestyle="--", label="Cap", **REFERENCE)
+    if "prevalence" in series.model.caps:
+        axes.plot(series.x, np.minimum(series.key("limits.prevalence"), 1.0), "--", label="Cap", **REFERENCE)
     series.axis.label(axes, "Population", "Share of the population", 4)
 
 
@@ -50,14 +52,11 @@ def _budget(axes: Axes, series: Series) -> None:
     series.axis.label(axes, "Budget", "Budget left (money units)", 3)
 
 
-def _recommended(series: Series, lever: str) -> Array:
-    return Sample(series.model.statement, series.times)[f"recommended.{lever}"][:, 0]
-
-
 def _guidelines(axes: Axes, series: Series) -> None:
-    for i, (lever, column) in enumerate(zip(GUIDELINES, POLICY, strict=False)):
-        axes.plot(series.x, series.means[column], color=COLOURS[i], label=f"{lever.title()} {SYMBOLS[column]}")
-        axes.plot(series.x, _recommended(series, lever), ":", color=COLOURS[i], linewidth=1.0)
+    for lever in series.guidelines:
+        colour = series.colour_of(lever)
+        axes.plot(series.x, series.means[lever.column], color=colour, label=words_for(lever))
+        axes.plot(series.x, series.key(f"recommended.{lever.name}"), ":", color=colour, linewidth=1.0)
     for name, state in series.responses("alpha").items():
         colour = line_style(list(series.scenario.states).index(state))["color"]
         label = r"Response $\alpha^S$" if state == "S" else f"Response of {literal(state)}"
@@ -66,11 +65,38 @@ def _guidelines(axes: Axes, series: Series) -> None:
     series.axis.label(axes, "Guidelines and response", "Contact level (1 = unrestricted)", 3)
 
 
-def _vaccination(axes: Axes, series: Series) -> None:
-    axes.plot(series.x, series.means["v"], color=COLOURS[3], label="Vaccination $v$")
-    axes.plot(series.x, _recommended(series, "vaccination"), ":", color=COLOURS[3], linewidth=1.0, label="Recommended")
+def _lever(lever: Lever, axes: Axes, series: Series) -> None:
+    axes.plot(series.x, series.means[lever.column], color=COLOURS[3], label=words_for(lever))
+    recommended = series.key(f"recommended.{lever.name}")
+    axes.plot(series.x, recommended, ":", color=COLOURS[3], linewidth=1.0, label="Recommended")
     axes.update_datalim([(series.x[0], 0)])
-    series.axis.label(axes, "Vaccination", series.axis.rate, 2)
+    title = "Vaccination" if lever == VACCINATION else words_for(lever)
+    series.axis.label(axes, title + ", for all groups" * (series.model.groups > 1), series.unit_of(lever), 2)
+
+
+def _tier_bands(axes: Axes, series: Series, strength: float) -> None:
+    """Behind whatever else is drawn."""
+    names = list(series.scenario.tiers)
+    for arc in tier_arcs(series.reading):
+        start, end = series.axis(np.array([arc["start"], arc["end"]]))
+        colour = colormaps["YlOrRd"]((0.5 + names.index(arc["tier"])) / len(names))
+        axes.axvspan(start, end, color=colour, alpha=strength, linewidth=0, zorder=0)
+
+
+def _tiers(axes: Axes, series: Series) -> None:
+    names = list(series.scenario.tiers)
+    for arc in tier_arcs(series.reading):
+        axes.plot(
+            series.axis(np.array([arc["start"], arc["end"]])),
+            [names.index(arc["tier"])] * 2,
+            "k",
+            linewidth=3,
+            solid_capstyle="butt",
+        )
+    _tier_bands(axes, series, 0.6)
+    axes.set_yticks(range(len(names)), [literal(name, 20) for name in names])
+    axes.set(xlim=series.x[[0, -1]], ylim=(-0.5, len(names) - 0.5))
+    series.axis.label(axes, "Tiers", "")
 
 
 def _acceptance(axes: Axes, series: Series) -> None:
@@ -82,20 +108,17 @@ def _acceptance(axes: Axes, series: Series) -> None:
 
 
 def _limits(axes: Axes, series: Series) -> None:
-    doses = series.reading.feature(
-        lambda model, path: model.observe(path, series.times, series.intervals).doses @ model.share
-    )
-    loads = {"doses": doses, "prevalence": series.means["prevalence"]}
-    loads |= {f"states.{state}": series.means[f"p_{state}"] for state in series.scenario.states}
-    for i, (name, cap) in enumerate(series.model.caps.items()):
+    for i, name in enumerate(series.model.caps):
         words = name.title() if "." not in name else f"In {literal(name.removeprefix('states.'))}"
-        axes.plot(series.x, 100 * loads[name] / cap, label=f"{words} (limit {cap:g})", **line_style(i))
+        use = series.reading.feature(lambda model, path: model.use(path, name, series.times, series.intervals))  # noqa: B023
+        level = " to ".join(dict.fromkeys(f"{end:.3g}" for end in series.model.cap_ranges[name]))
+        axes.plot(series.x, 100 * use, label=f"{words} (limit {level})", **line_style(i))
     axes.axhline(100, linestyle="--", **REFERENCE)
     axes.update_datalim([(series.x[0], 0)])
     series.axis.label(axes, "Use of the limits", "Percent of the limit", 2)
 
 
-def _heat_map(name: str, title: str, unit: str) -> Callable[[Axes, Series], None]:
+def _heat_map(name: str, title: str, unit: str) -> Drawing:
     def draw(axes: Axes, series: Series) -> None:
         x, values, names = (
             series.x,
@@ -113,59 +136,68 @@ def _heat_map(name: str, title: str, unit: str) -> Callable[[Axes, Series], None
     return draw
 
 
-def _heat_maps(series: Series) -> list[Callable[[Axes, Series], None]]:
-    def told(i: int) -> tuple[str, str, str]:
-        return POLICY[i], f"Guideline for the {GUIDELINES[i]} {SYMBOLS[POLICY[i]]}", "Contact level"
-
+def _by_group(series: Series) -> list[Drawing]:
     def who(state: str) -> str:
         return f"the {STATE_WORDS[state].lower()}" if state in STATE_WORDS else literal(state)
 
-    maps = [("prevalence", "Infected", "Share of the group"), ("v", "Vaccination $v$", series.axis.rate), told(0)]
-    maps += [
-        (name, rf"Response $\alpha$ of {who(state)}", "Contact level")
+    def of_lever(lever: Lever) -> Drawing:
+        if lever.is_own and lever.name in series.model.statement.uniform:
+            return partial(_lever, lever)
+        is_papers_guideline = lever.is_guideline and not lever.is_own
+        title = f"Guideline for the {lever.name} {symbol_of(lever)}" if is_papers_guideline else words_for(lever)
+        return _heat_map(lever.column, title, series.unit_of(lever))
+
+    contacts = (
+        _heat_map(name, rf"Response $\alpha$ of {who(state)}", "Contact level")
         for name, state in series.responses("alpha").items()
-    ]
-    maps += [told(1), told(2)]
-    maps += [
-        (name, f"Acceptance by {who(state)}", "Share of the offers") for name, state in series.responses("nu").items()
-    ]
-    return [_heat_map(*entry) for entry in maps]
+    )
+    acceptances = (
+        _heat_map(name, f"Acceptance by {who(state)}", "Share of the offers")
+        for name, state in series.responses("nu").items()
+    )
+    first, others = series.guidelines[:1], series.guidelines[1:]
+    infected = _heat_map("prevalence", "Infected", "Share of the group")
+    return [infected, *map(of_lever, series.other_levers + first), *contacts, *map(of_lever, others), *acceptances]
 
 
 def overview(reading: Reading) -> Figure:
     series, scenario = Series(reading), reading.scenario
-    drawings: list[Callable[[Axes, Series], None]] = [_shares, _guidelines, _vaccination, _budget]
+    drawings: list[Drawing] = [_shares, _guidelines, *(partial(_lever, each) for each in series.other_levers), _budget]
     size = (9.0, 3.4)
     if len(scenario.groups) > 1:
-        drawings, size = [_shares, _budget, *_heat_maps(series)], (10.0, max(2.6, 0.9 + 0.125 * len(scenario.groups)))
+        drawings, size = [_shares, _budget, *_by_group(series)], (10.0, max(2.6, 0.9 + 0.125 * len(scenario.groups)))
     elif series.responses("nu"):
         drawings.append(_acceptance)
+    drawings[1:1] = [_tiers] * bool(scenario.tiers)
     drawings += [_small_shares] * (len(scenario.states) > len(STATE_WORDS))
-    drawings += [_limits] * bool(series.model.caps.keys() - {"prevalence"})
-    with panels(len(drawings), 2, size, title_of(reading)) as (figure, grid):
+    drawings += [_limits] * bool(set(series.model.caps) - {"prevalence"})
+    with panels(len(drawings), *columns_for(len(drawings), size), title_of(reading)) as (figure, grid):
         for axes, draw in zip(grid, drawings, strict=True):
             draw(axes, series)
+            if scenario.tiers and draw is not _tiers:
+                _tier_bands(axes, series, 0.18)
     return figure
 
 
 def side_by_side(readings: Sequence[Reading]) -> Figure:
     everything = [Series(reading) for reading in readings]
-    axis = everything[0].axis
-    shown = [
-        ("prevalence", "Infected", "Share of the population"),
-        ("v", "Vaccination $v$", axis.rate),
-        ("B", "Budget", "Budget left (money units)"),
-        *(
-            (column, f"{lever.title()} guideline {SYMBOLS[column]}", "Contact level")
-            for lever, column in zip(GUIDELINES, POLICY, strict=False)
-        ),
-    ]
+    first, axis = everything[0], everything[0].axis
+    levers = dict.fromkeys(lever for series in everything for lever in series.other_levers + series.guidelines)
+    titles = {
+        lever: f"{lever.name.title()} guideline {symbol_of(lever)}"
+        if lever.is_guideline and not lever.is_own
+        else words_for(lever)
+        for lever in levers
+    }
+    shown = [("prevalence", "Infected", "Share of the population"), ("B", "Budget", "Budget left (money units)")]
+    shown += [(lever.column, title, first.unit_of(lever)) for lever, title in titles.items()]
     title = "Solutions side by side" + ", as means over the groups" * any(each.scenario.groups for each in readings)
     with panels(len(shown), 3, (10, 3), title) as (figure, grid):
         for axes, (name, heading, unit) in zip(grid, shown, strict=True):
             for i, series in enumerate(everything):
                 label = title_of(series.reading).replace("Optimal policy", "Local optimum")
-                axes.plot(axis(series.times), series.means[name], DASHES[i % len(DASHES)], label=label)
+                values = series.means.get(name, np.nan * series.times)  # its scenario may lack this lever
+                axes.plot(axis(series.times), values, DASHES[i % len(DASHES)], label=label)
             axis.label(axes, heading, unit)
         figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(3, len(readings)))
     return figure

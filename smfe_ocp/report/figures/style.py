@@ -21,6 +21,7 @@ _STYLE = Path(__file__).parents[2] / "figures.mplstyle"
 # By value, since a name such as "C0" is looked up when the figure is saved, in whatever style holds then.
 COLOURS: list[str] = matplotlib.rc_params_from_file(_STYLE)["axes.prop_cycle"].by_key()["color"]
 DASHES = ("-", "--", "-.", ":")
+_MOST_IN_TWO_COLUMNS = 8
 REFERENCE: dict[str, Any] = {"color": "0.35", "linewidth": 1.0}
 
 
@@ -69,6 +70,11 @@ def panels(count: int, columns: int, size: tuple[float, float], title: str) -> I
         figure = _Figure(figsize=(size[0], rows * size[1]))
         figure.suptitle(title)
         yield figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def columns_for(count: int, size: tuple[float, float]) -> tuple[int, tuple[float, float]]:
+    """The arguments of `panels` for as many: two columns of this size, or three once the figure would be too tall."""
+    return (2, size) if count <= _MOST_IN_TWO_COLUMNS else (3, (1.5 * size[0], size[1]))
 
 
 def label(axes: Axes, title: str, x: str, y: str, legend_columns: int = 0) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...checks.audit.equations import HOLDS
-from ...model.layout import POLICY
 from ...results.comparing import Comparing
 from ...results.reading import Reading
 from .layout import fields, number, paragraphs, spans, table
@@ -57,7 +56,7 @@ def _principle(audit: Mapping[str, Any]) -> str:
 def _direction(curvature: Mapping[str, Any], scale: Mapping[str, float]) -> str:
     if not (direction := curvature.get("direction")):
         return ""
-    extremes = {lever: int(np.abs(direction[lever]).argmax()) for lever in POLICY}
+    extremes = {lever: int(np.abs(direction[lever]).argmax()) for lever in scale}
     sizes = {lever: abs(direction[lever][i]) / scale[lever] for lever, i in extremes.items()}
     moves = [
         f"{'raising' if direction[lever][i] > 0 else 'lowering'} {lever} around t = {direction['t'][i]:.3g}"

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from ...model import Model
 from ...scenario.events import events
 from ...scenario.formula import parse
-from ...scenario.names import ALIASES, KEY_TABLES
-from ...scenario.schema import LEVER_COLUMNS, LEVERS, PART_TABLES
+from ...scenario.names import ALIASES
+from ...scenario.scenario import preferences
+from ...scenario.schema import PART_TABLES
 from ...scenario.statement import Flow
 from .layout import fields, paragraphs, table
 from .reproduction import reproduction_numbers
@@ -32,13 +35,23 @@ def _sum(terms: Iterable[str]) -> str:
 class _Equations:
     def __init__(self, model: Model) -> None:
         self._scenario, self._blueprint, self._groups = model.scenario, model.statement.blueprint, model.groups
+        self._preferences = preferences(model.scenario)
 
     def _rate(self, flow: Flow) -> str:
         return _factor(self._scenario.transitions[flow.source][flow.target])
 
     def _guideline(self, state: str) -> str:
-        guideline = self._scenario.states[state].guideline
-        return LEVER_COLUMNS[guideline] if guideline else "1"
+        return self._blueprint.told[state] or "1"
+
+    def _contact(self, state: str) -> str:
+        return f"alpha_{state}" if state in self._blueprint.choosing_contacts else self._guideline(state)
+
+    def _response(self, state: str, risk: str | None) -> str:
+        price = self._scenario.states[state].contact_cost
+        reasons = [*[_factor(price)] * bool(price), *[risk or ""] * bool(risk)]
+        caution = reasons[0] if len(reasons) == 1 else f"({_sum(reasons)})"
+        firmness = "(2 * people.deviation_cost)" if "deviation_cost" in self._preferences else "2"
+        return f"alpha_{state} = clip({self._guideline(state)} - {caution} / {firmness}, 0, 1)"
 
     def _change(self, flow: Flow) -> str:
         entry = self._scenario.states[flow.target].entry_cost
@@ -67,29 +80,37 @@ class _Equations:
         lines = []
         for name, state in self._scenario.states.items():
             terms = [_factor(state.cost)] * bool(state.cost)
-            terms += [f"({self._guideline(name)} - alpha_{name})^2"] * (name in self._blueprint.left_by("infection"))
+            terms += [f"{_factor(state.contact_cost)} * alpha_{name}"] * bool(state.contact_cost)
+            firmness = "people.deviation_cost * " * ("deviation_cost" in self._preferences)
+            terms += [f"{firmness}({self._guideline(name)} - alpha_{name})^2"] * (
+                name in self._blueprint.choosing_contacts
+            )
             hesitates = self._blueprint.hesitant and name in self._blueprint.left_by("vaccination")
             terms += [f"v * disease.vaccine_hesitancy * nu_{name}^2 / 2"] * hesitates
             terms += [
                 f"{self._rate(flow)} * {self._change(flow)}" for flow in self._blueprint.flows if flow.source == name
             ]
-            lines.append(f"-u_{name}' = {_sum(terms)}")
+            terms += [f"-people.discount_rate * u_{name}"] * ("discount_rate" in self._preferences)
+            end = f", with u_{name}(T) = {_shown(state.final_cost)}" * bool(state.final_cost)
+            lines.append(f"-u_{name}' = {_sum(terms)}{end}")
         return lines
 
     def responses(self) -> list[str]:
         shed = _sum(
             " * ".join(
                 f
-                for f in (_factor(self._scenario.states[state].infectiousness), self._guideline(state), f"p_{state}")
+                for f in (_factor(self._scenario.states[state].infectiousness), self._contact(state), f"p_{state}")
                 if f != "1"
             )
             for state in self._blueprint.infectious
         )
         lines = [f"Z = {shed}" + ", summed over the groups that are met" * (self._groups > 1)]
-        for state in self._blueprint.left_by("infection"):
+        lines[0] += ", in each layer as far as it is open" * bool(self._blueprint.layers)
+        at_risk = self._blueprint.left_by("infection")
+        lines += [self._response(state, None) for state in self._blueprint.with_contact_cost if state not in at_risk]
+        for state in at_risk:
             lines.append(f"out of {state}: infection = beta * alpha_{state} * Z")
-            caution = f"beta * Z * {self._slopes(state, 'infection')} / 2"
-            lines.append(f"alpha_{state} = clip({self._guideline(state)} - {caution}, 0, 1)")
+            lines.append(self._response(state, f"beta * Z * {self._slopes(state, 'infection')}"))
         for state in self._blueprint.left_by("vaccination"):
             lines.append(f"out of {state}: vaccination = v" + f" * nu_{state}" * self._blueprint.hesitant)
             if self._blueprint.hesitant:
@@ -100,21 +121,38 @@ class _Equations:
 
 
 def _states(model: Model) -> str:
-    rows = [["State", "Guideline", "Infectiousness", "Cost", "Entry cost", "Initial share"]]
-    for name, state in model.scenario.states.items():
-        numbers = state.infectiousness, state.cost, state.entry_cost, float(model.statement.initial[name] @ model.share)
+    states = model.scenario.states
+    keys = ["infectiousness", "cost", "entry_cost"]
+    keys += [key for key in ("contact_cost", "final_cost") if any(getattr(state, key) for state in states.values())]
+    rows = [["State", "Guideline", *(key.replace("_", " ").capitalize() for key in keys), "Initial share"]]
+    for name, state in states.items():
+        numbers = *(getattr(state, key) for key in keys), float(model.statement.initial[name] @ model.share)
         rows.append([name, state.guideline or "none", *map(_shown, numbers)])
     return table(rows)
 
 
 def _levers(model: Model) -> str:
     scenario, rows = model.scenario, [["Lever", "Symbol", "Recommended", "Weight", "Price", "Bounds"]]
-    for lever in LEVERS:
-        values = (_shown(getattr(getattr(scenario, name), lever)) for name in KEY_TABLES[1:])
-        rows.append(
-            [lever, LEVER_COLUMNS[lever], *values, f"[{', '.join(map(_shown, getattr(scenario.bounds, lever)))}]"]
-        )
+    for name, column, _ in model.statement.blueprint.shown_levers:
+        values = (_shown(getattr(keys, name)) for keys in (scenario.recommended, scenario.weights, scenario.prices))
+        rows.append([name, column, *values, f"[{', '.join(map(_shown, getattr(scenario.bounds, name)))}]"])
     return table(rows)
+
+
+def _tiers(model: Model) -> str:
+    tiers = model.scenario.tiers
+    rows = [[name, *map(_shown, levels.values())] for name, levels in tiers.items()]
+    return table([["Tier", *next(iter(tiers.values()))], *rows]) if tiers else ""
+
+
+def _layers(model: Model) -> str:
+    layers = model.scenario.mixing.layers
+    contacts = np.array([model.share @ np.sum(layer.contacts, axis=1) for layer in layers.values()])
+    rows = [
+        [name, f"{own:.4g}", f"{own / contacts.sum():.1%}", _shown(layer.open)]
+        for (name, layer), own in zip(layers.items(), contacts, strict=True)
+    ]
+    return table([["Layer", "Contacts a person", "Share", "Open"], *rows]) if layers else ""
 
 
 def _groups(model: Model) -> str:
@@ -140,12 +178,13 @@ def _numbers(model: Model) -> list[tuple[str, str]]:
     scenario, symbols = model.scenario, {key.removeprefix("disease."): f"{alias} = " for alias, key in ALIASES.items()}
     disease = (f"{symbols.get(key, '')}disease.{key} = {_shown(value)}" for key, value in scenario.disease)
     weights = (f"weights.{key} = {_shown(getattr(scenario.weights, key))}" for key in ("prevalence", "deficit"))
+    people = (f"people.{key} = {_shown(getattr(scenario.people, key))}" for key in preferences(scenario))
     start = f", from {scenario.start_date}" * bool(scenario.start_date)
     return [
         ("Horizon", f"{scenario.horizon:g}, in the unit {scenario.time_unit}{start}"),
         ("Budget", f"{scenario.budget:g}" + f", with noise {scenario.budget_noise:g}" * bool(scenario.budget_noise)),
         ("Discount rate", _shown(scenario.discount_rate or "")),
-        ("Numbers", "\n".join([*disease, *weights])),
+        ("Numbers", "\n".join([*disease, *people, *weights])),
         ("Constants", ", ".join(f"{name} = {_shown(value)}" for name, value in scenario.constants.items())),
         ("Steps and kinks", _corners(model)),
     ]
@@ -154,10 +193,18 @@ def _numbers(model: Model) -> list[tuple[str, str]]:
 def _limits(model: Model) -> str:
     limits = model.limits
     loads = {"prevalence": "total(prevalence)", "doses": "total(doses)"}
-    lines = [f"{loads.get(name) or f'total(p_{name[7:]})'} <= {cap:g} at all times" for name, cap in model.caps.items()]
+    levels = {"prevalence": limits.prevalence, "doses": limits.doses} | {
+        f"states.{s}": cap for s, cap in limits.states.items()
+    }
+    lines = [
+        f"{loads.get(name) or f'total(p_{name[7:]})'} <= {_shown(levels[name])} at all times" for name in model.caps
+    ]
     lines += [f"B(T) >= {0.0 - (limits.deficit or 0.0):g}"] * (limits.deficit is not None)
     lines += [f"the policy changes only every {_shown(limits.revision_interval)}"] * bool(limits.revision_interval)
-    lines += [f"the same for all groups: {', '.join(limits.uniform)}"] * bool(limits.uniform)
+    if limits.last_revision is not None:
+        lines.append(f"the policy is constant from t = {limits.last_revision:g} on")
+    lines += ["each period has one of the tiers"] * bool(model.scenario.tiers)
+    lines += [f"the same for all groups: {', '.join(model.statement.uniform)}"] * bool(model.statement.uniform)
     return "\n".join(lines) or "none"
 
 
@@ -168,8 +215,12 @@ def describe_model(model: Model) -> str:
         for source, rates in scenario.transitions.items()
         for target, rate in rates.items()
     )
+    idle = {
+        text for each in model.statement.blueprint.idle_levers for text in (each.default_cost, each.default_spending)
+    }
     parts = [
-        "\n".join(f"{name}: {_shown(part)}" for name, part in getattr(scenario, key).items()) for key in PART_TABLES
+        "\n".join(f"{name}: {_shown(part)}" for name, part in getattr(scenario, key).items() if part not in idle)
+        for key in PART_TABLES
     ]
     return paragraphs(
         fields(_numbers(model)),
@@ -183,7 +234,9 @@ def describe_model(model: Model) -> str:
             ]
         ),
         _levers(model),
+        _tiers(model),
         _groups(model),
+        _layers(model),
         fields(
             [*zip(("Running costs", "Spending", "Final costs"), parts, strict=True), ("Hard limits", _limits(model))]
         ),

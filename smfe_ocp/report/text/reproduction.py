@@ -10,7 +10,7 @@ from ...model.reproduction import Undefined, check_open_to_infection, naive_shar
 from ...scenario.names import Kind
 from ...scenario.numeric import Sample
 
-_SET_RATES = ("transitions", "disease.transmission_rate")
+_SET_RATES = ("transitions", "disease.transmission_rate", "mixing")
 
 
 class Reproduction(NamedTuple):
@@ -36,18 +36,30 @@ def _reproduction(model: Model, shares: dict[str, Array], policy: Array, meaning
 def reproduction_numbers(model: Model) -> dict[str, Reproduction]:
     naive, at_start = naive_shares(model.statement), Sample(model.statement, np.zeros(1))
     who = " and ".join(f"{share @ model.share:.1%} in {state}" for state, share in naive.items())
-    recommended = np.clip(at_start.levers("recommended.{}"), *at_start.bounds())[0] * ~model.levers.mask("v")
+    levers, bounds = model.statement.blueprint.levers, at_start.bounds()[:, 0]
+    recommended = np.clip(at_start.levers("recommended.{}")[0], *bounds) * ~model.levers.mask("v")
+    # The model's formulas hold only within the bounds of the levers that they name.
+    named = model.statement.blueprint.levers_in("transitions", "states", "mixing")
+    unused = np.repeat([float(lever.is_guideline) for lever in levers], model.groups)
+    unused = np.where(
+        model.levers.mask(*(each.column for each in named if not each.is_guideline)), np.clip(unused, *bounds), unused
+    )
+    others = "".join(
+        f", {each.column} at {unused[model.levers[each.column]] @ model.share:g}"
+        for each in named
+        if not each.is_guideline
+    )
     return {
         "R0": _reproduction(
             model,
             naive,
-            model.levers.pack({"v": 0.0}, fill=1.0),
-            f"{who if len(naive) > 1 else 'everyone in S'}, with unrestricted contact, at t = 0",
+            unused,
+            f"{who if len(naive) > 1 else 'everyone in S'}, with unrestricted contact{others}, at t = 0",
         ),
         "R_at_start": _reproduction(
             model,
             dict(model.statement.initial),
             recommended,
-            "the initial shares, following the recommended guidelines",
+            "the initial shares, following the recommended guidelines" + " and levers" * bool(others),
         ),
     }

@@ -5,8 +5,10 @@ from typing import Any
 
 from ...checks.examination import Examined
 from ...results.reading import Reading
+from ...scenario.levers import VACCINATION
+from ...scenario.scenario import statement_of
 from ..summary import summarise
-from .layout import arc_lines, fields, paragraphs, table
+from .layout import arc_lines, fields, paragraphs, spans, table
 
 _IRREGULARITIES = {
     "chattering": "the best policy chatters: the lever {lever} jumps back and forth {when}",
@@ -37,8 +39,13 @@ def irregularity_notes(result: Examined) -> list[str]:
     return "\n".join(filter(None, lines)).splitlines() + ([_gap_note(result)] if chatters else [])
 
 
-def _amounts(amounts: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} {amount:.4g}" for name, amount in amounts.items())
+def _amounts(reading: Reading, amounts: Mapping[str, float]) -> str:
+    """An idle lever is named only if a given policy makes it cost something."""
+    idle = {lever.name for lever in statement_of(reading.scenario).blueprint.idle_levers}
+    least = reading.result.tolerance * sum(map(abs, amounts.values()))
+    return ", ".join(
+        f"{name} {amount:.4g}" for name, amount in amounts.items() if name not in idle or abs(amount) > least
+    )
 
 
 def certificate_verdict(reading: Reading) -> str:
@@ -74,12 +81,12 @@ def _benchmarks(summary: Mapping[str, Any]) -> str:
     return table(rows)
 
 
-def _groups(groups: Sequence[Mapping[str, Any]]) -> str:
+def _groups(groups: Sequence[Mapping[str, Any]], vaccinates: bool) -> str:
     rows = [["Group", "Population", "Peak", "Vaccinated", "v at t = 0"]]
     for group in groups:
         shares = (f"{group[key]:.1%}" for key in ("population", "peak_prevalence", "vaccinated"))
         rows.append([group["name"], *shares, f"{group['first_vaccination_rate']:.4g}"])
-    return table(rows)
+    return table(rows if vaccinates else [row[:-2] for row in rows])
 
 
 def _states(states: Sequence[Mapping[str, Any]]) -> str:
@@ -101,7 +108,7 @@ def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str
         if "deficit_probability" in summary
         else ""
     )
-    relaxed = reading.result.relaxed
+    relaxed, averaging = reading.relaxed, ", if each period could average the tiers" * bool(reading.scenario.tiers)
     others = ", ".join(f"{objective:.4g}" for objective in summary["local_optima"][1:])
     prices = (
         f"{price:.6g} off J per unit that the {name} limit is relaxed"
@@ -110,14 +117,18 @@ def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str
     return [
         ("Period", f"{summary['start_date']} to {summary['end_date']}" if "start_date" in summary else ""),
         ("Cost J", f"{reading.objective:.8g}{error}"),
-        ("  made of", _amounts(reading.result.costs)),
+        ("  made of", _amounts(reading, reading.result.costs)),
         (
             "Relaxed J",
-            f"{relaxed.objective:.8g} (estimated relative error {relaxed.estimated_error:.0e})" if relaxed else "",
+            f"{relaxed.objective:.8g} (estimated relative error {relaxed.estimated_error:.0e}){averaging}"
+            if relaxed
+            else "",
         ),
+        ("Tiers", "\n".join(f"{spans([arc])}: {arc['tier']}" for arc in summary.get("tier_arcs", ()))),
+        ("People's cost", f"{summary['people_cost']:.6g} a person"),
         ("Peak prevalence", f"{summary['peak_prevalence']:.6g} at t = {summary['peak_time']:.5g}{peak_date}"),
         ("Final budget", f"{summary['final_budget']:.6g}{chance}"),
-        ("  spent on", _amounts(summary["spending"])),
+        ("  spent on", _amounts(reading, summary["spending"])),
         ("Budget price", f"{summary['budget_price']:.6g} off J per extra unit of budget"),
         ("Limit prices", "\n".join(prices)),
         ("Active bounds", arc_lines(summary["active_bounds"], "{lever} at its {bound} bound {when}") or "none"),
@@ -139,6 +150,8 @@ def describe_solution(reading: Reading) -> str:
         heading,
         fields([*_fields(reading, summary), notes]),
         _states(summary["states"]) if "states" in summary else None,
-        _groups(summary["groups"]) if summary["groups"] else None,
+        _groups(summary["groups"], VACCINATION in statement_of(reading.scenario).blueprint.shown_levers)
+        if summary["groups"]
+        else None,
         _benchmarks(summary) if summary["benchmarks"] else None,
     )

@@ -41,13 +41,13 @@ def _cap_excess(model: Model, trajectory: Trajectory, tolerance: float, settings
     """With the times at which to cut."""
     nodes, widths = trajectory.nodes, np.diff(trajectory.nodes)
     excess, cuts = np.zeros(len(widths)), np.empty(0)
-    for name, cap in model.caps.items():
-        times, peaks = model.peaks(trajectory, name)
+    for name in model.caps:
+        times, peaks = model.peak_uses(trajectory, name)
         allowance = settings.dose_allowance if name == "doses" else settings.cap_allowance
-        overshoot = (peaks / cap - 1) / (allowance * tolerance)
+        overshoot = (peaks - 1) / (allowance * tolerance)
         excess, cuts = np.maximum(excess, overshoot), np.append(cuts, times[overshoot > 1])
         if name != "doses":
-            cuts = np.append(cuts, _around_touches(nodes, times, peaks / cap, overshoot, settings))
+            cuts = np.append(cuts, _around_touches(nodes, times, peaks, overshoot, settings))
     return excess, cuts
 
 
@@ -86,9 +86,8 @@ def estimate_errors(
     gains, cap_peaks = np.zeros(len(widths)), np.empty(0)
     if optimal:
         gains, off = _gains_and_lever_errors(model, trajectory)
-        if model.limits.revision_interval is None:
-            is_wide = widths > settings.lever_resolution * model.horizon
-            excess = np.maximum(excess, is_wide * off / (settings.lever_allowance * tolerance**0.5))
+        is_wide = (widths > settings.lever_resolution * model.horizon) & ~model.is_held(trajectory.nodes)
+        excess = np.maximum(excess, is_wide * off / (settings.lever_allowance * tolerance**0.5))
     if optimal or of_caps:
         of_each_cap, cap_peaks = _cap_excess(model, trajectory, tolerance, settings)
         excess = np.maximum(excess, of_each_cap)
@@ -109,7 +108,7 @@ def finer_mesh(model: Model, trajectory: Trajectory, errors: Estimate, settings:
     def regime(times: Array, intervals: Indices) -> Mask:
         at, states, policy = model.point(trajectory, times, intervals)
         flags = []
-        if optimal and trajectory.costates is not None and model.limits.revision_interval is None:
+        if optimal and trajectory.costates is not None and not model.revisions.hold_throughout:
             policy, _, price = minimise(model, at, states, policy, trajectory.costates(times, intervals))
             flags += [model.at_bounds(policy, at, 1e-12).reshape(*times.shape, -1), price[..., None] > 0]
         seen = Observation(policy, *model.equations.observe(at, states, policy, model.parameters))

@@ -111,6 +111,7 @@ def alternative(model: Model, trajectory: Trajectory, settings: Settings) -> Alt
     best = minimise_along(model, pure, POINTS, WEIGHTS)
     is_present = components.shares.max(axis=2, keepdims=True) > 0
     is_new = ((_distances(model, components.policies, best.policy) > settings.apart) | ~is_present).all(axis=0)
+    is_new &= ~model.is_held(trajectory.nodes)[:, None]
     if not is_new.any():
         return Alternative(best.policy, 0 * best.gain)
 

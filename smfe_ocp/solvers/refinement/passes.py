@@ -47,9 +47,7 @@ class Pass(NamedTuple):
 def _spurious_gain(solver: Solver, last: Pass) -> float:
     """What a solver may gain by exploiting the mesh: the error of the equations, and the worth of any overshoot."""
     model, found = solver.model, last.trajectory
-    overshoots = {
-        name: max(model.peak(found, name) / cap - 1, 0.0) for name, cap in model.caps.items() if name != "doses"
-    }
+    overshoots = {name: max(model.peak_use(found, name) - 1, 0.0) for name in model.caps if name != "doses"}
     worth = sum(overshoot * found.measures[name].masses.sum() for name, overshoot in overshoots.items())
     return float(last.errors.error - last.errors.gain + worth / model.cost_scale(found.cost))
 
@@ -58,7 +56,7 @@ def _next_guess(solver: Solver, last: Pass, goal: Goal) -> Trajectory:
     """With finer intervals, with each jump on a node, and relaxed where H has a lower minimum."""
     model, settings, (trajectory, errors) = solver.model, solver.settings, (last.trajectory, last.errors)
     cuts = finer_mesh(model, trajectory, errors, settings, goal.is_optimal)
-    if model.limits.revision_interval is not None:
+    if model.revisions.hold_throughout:
         return trajectory.with_nodes(cuts)
     trajectory = without_oscillations(model, trajectory, errors.excess > 1)
     jumps = [] if _chatters(trajectory, settings) else inner_jumps(model, trajectory, errors.excess > 1)

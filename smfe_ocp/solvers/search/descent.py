@@ -40,7 +40,7 @@ def descend(solver: Solver, guess: Trajectory, barrier: float, known: Sequence[T
     """The answer is one of the `known` if it comes close to it, and relaxed if H has a much lower minimum."""
     model, settings = solver.model, solver.settings
     found = _descend(solver, guess, barrier, known)
-    may_relax = solver.objective == "cost" and model.limits.revision_interval is None
+    may_relax = solver.objective == "cost" and not model.revisions.hold_throughout
     for _ in range(settings.most_admixtures * may_relax):
         if found in known:
             break

@@ -86,7 +86,7 @@ def _may_have_others(model: Model, landscape: Landscape) -> bool:
         return True
     (optimum,), is_free = landscape.optima, model.bounds[0] < model.bounds[1]
     is_on_a_bound = model.at_bounds_within(optimum, 1e-3)[..., is_free, :].any()
-    is_at_a_cap = any(model.peak(optimum, name) > 0.99 * cap for name, cap in model.caps.items())
+    is_at_a_cap = any(model.peak_use(optimum, name) > 0.99 for name in model.caps)
     return bool(is_on_a_bound or is_at_a_cap or active_kinks(model, optimum, with_near=False))
 
 
@@ -102,7 +102,7 @@ def _pooled_optima(solver: Solver, landscape: Landscape, starts: int | None) -> 
     log.info("exploring with the groups pooled")
     try:
         with suppress(InputError):
-            explore(replace(solver, model=Model(pooled(solver.model.scenario))), of_pooled, starts)
+            explore(replace(solver, model=solver.model.like(pooled(solver.model.scenario))), of_pooled, starts)
     finally:
         solver.effort.last = last
     log.info("exploring with the groups apart")

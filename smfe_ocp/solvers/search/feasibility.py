@@ -43,34 +43,45 @@ class _Least(NamedTuple):
     error: float
 
 
-def _peak(model: Model, trajectory: Trajectory, name: str) -> float:
+def _use(model: Model, trajectory: Trajectory, name: str) -> float:
     """Doses count at the Gauss points, between which a cubic overshoots a jump on any mesh. Steps do not."""
-    if name != "doses" or model.limits.revision_interval is not None:
-        return model.peak(trajectory, name)
-    return model.peak_at_points(trajectory, name)
+    if name != "doses" or model.revisions.hold_throughout:
+        return model.peak_use(trajectory, name)
+    return model.use_at_points(trajectory, name)
 
 
 def _excess(model: Model, trajectory: Trajectory) -> float:
-    return max((_peak(model, trajectory, name) / cap - 1 for name, cap in model.caps.items()), default=-1.0)
+    return max((_use(model, trajectory, name) - 1 for name in model.caps), default=-1.0)
+
+
+def _as_given(model: Model, name: str) -> str:
+    text = model.statement.blueprint.formulas[f"limits.{name}"][0]
+    return f'limits.{name} = "{text}"' if text else f"limits.{name} = {model.cap_ranges[name][0]:g}"
 
 
 def _shortfall(model: Model, trajectory: Trajectory) -> float:
     return -(model.final_budget(trajectory) + (model.limits.deficit or 0.0)) / model.money
 
 
+def violation(model: Model, trajectory: Trajectory) -> float:
+    """Of the limit that is furthest from being kept, as a share of the cap or of the usual money."""
+    return max(_excess(model, trajectory), -1.0 if model.limits.deficit is None else _shortfall(model, trajectory))
+
+
 def check_initial_shares(model: Model) -> None:
     initial, blueprint = model.statement.initial, model.statement.blueprint
-    for name, cap in model.caps.items():
+    for name in model.caps:
+        cap = model.cap(name, np.zeros(1)).item()
         states = blueprint.infectious if name == "prevalence" else [s for s in initial if name == f"states.{s}"]
         if (share := sum(float(initial[state] @ model.share) for state in states)) > cap * (1 + 1e-12):
             where = "infected" if name == "prevalence" else "in that state"
             raise Infeasible(
-                f"limits.{name} = {cap:g} cannot be met: {share:.6g} of the population is {where} at the start, so no "
-                "cap below that can hold"
+                f"{_as_given(model, name)} cannot be met: {share:.6g} of the population is {where} at the start, so "
+                "no cap below that can hold"
             )
 
 
-def _least(solver: Solver, policies: list[Piecewise], violation: Callable[[Model, Trajectory], float]) -> _Least | None:
+def _least(solver: Solver, policies: list[Piecewise], excess_of: Callable[[Model, Trajectory], float]) -> _Least | None:
     """The least violation that descent finds from any of the policies. It stops at the first that has none."""
     model, found = solver.model, []
     for policy in policies:
@@ -79,28 +90,28 @@ def _least(solver: Solver, policies: list[Piecewise], violation: Callable[[Model
         except Stalled:
             continue
         found.append(explored)
-        latest = violation(model, explored)
+        latest = excess_of(model, explored)
         if latest < -solver.settings.enough_room:
             return _Least(explored, latest, 0.0)
-        if latest < 0 and (least := _on_finer_meshes(solver, explored, violation)) and least.value + least.error < 0:
+        if latest < 0 and (least := _on_finer_meshes(solver, explored, excess_of)) and least.value + least.error < 0:
             return least
-    return _on_finer_meshes(solver, min(found, key=partial(violation, model)), violation) if found else None
+    return _on_finer_meshes(solver, min(found, key=partial(excess_of, model)), excess_of) if found else None
 
 
 def _on_finer_meshes(
-    solver: Solver, best: Trajectory, violation: Callable[[Model, Trajectory], float]
+    solver: Solver, best: Trajectory, excess_of: Callable[[Model, Trajectory], float]
 ) -> _Least | None:
     model, settings = solver.model, solver.settings
-    least = _Least(best, violation(model, best), math.inf)
+    least = _Least(best, excess_of(model, best), math.inf)
     nodes = first_mesh(model, best, model.breaks, settings.finishing_fineness)
     formulation = Formulation(proximal=settings.violation_proximal)
     with suppress(Stalled):
         for _ in range(settings.violation_halvings):
-            peaks = [times[loads.argmax()] for times, loads in (model.peaks(best, name) for name in model.caps)]
+            peaks = [times[loads.argmax()] for times, loads in (model.peak_uses(best, name) for name in model.caps)]
             nodes = merged(nodes, np.array(peaks))
             best = local_minimum(solver, best, nodes, formulation, settings.explored_error).trajectory
             nodes = halved(best.nodes)
-            least = _Least(best, violation(model, best), abs(violation(model, best) - least.value))
+            least = _Least(best, excess_of(model, best), abs(excess_of(model, best) - least.value))
             has_converged = least.error < settings.violation_error * (1 + abs(least.value))
             is_met = least.value + least.error < 0
             is_broken = least.error < min(_ADVISED_ROOM / 2, least.value / settings.beyond_doubt)
@@ -118,12 +129,20 @@ def _verdict(least: _Least, message: str, settings: Settings) -> Verdict:
 
 
 def _cap_advice(model: Model, least: _Least) -> str:
-    peaks = {name: _peak(model, least.trajectory, name) for name in model.caps}
-    broken = [name for name, cap in model.caps.items() if peaks[name] > cap] or list(peaks)
-    limits = " and ".join(f"limits.{name} = {model.caps[name]:g}" for name in broken)
-    advised = " and ".join(
-        rounded_up(peaks[name] + model.caps[name] * least.error + _ADVISED_ROOM * peaks[name]) for name in broken
-    )
+    uses = {name: _use(model, least.trajectory, name) for name in model.caps}
+    broken = [name for name in model.caps if uses[name] > 1] or list(uses)
+
+    def lowest_peak(name: str) -> str:
+        (lowest, highest), use = model.cap_ranges[name], uses[name] * (1 + _ADVISED_ROOM) + least.error
+        if lowest == highest:
+            return rounded_up(use * lowest)
+        return (
+            f"{rounded_up((use - 1) * highest)} above the limit"
+            if name == "doses"
+            else f"{rounded_up(use)} times the cap"
+        )
+
+    limits, advised = " and ".join(_as_given(model, name) for name in broken), " and ".join(map(lowest_peak, broken))
     remedy = "Raise the cap to that" if len(broken) == 1 else "Raise the caps to those"
     remedy += " and drop limits.deficit, which was left out of this" * (model.limits.deficit is not None)
     return (
@@ -133,7 +152,7 @@ def _cap_advice(model: Model, least: _Least) -> str:
 
 def _deficit_advice(model: Model, least: _Least) -> str:
     needed = -model.final_budget(least.trajectory) + (least.error + _ADVISED_ROOM) * model.money
-    together = " together with " + " and ".join(f"limits.{name} = {cap:g}" for name, cap in model.caps.items())
+    together = " together with " + " and ".join(_as_given(model, name) for name in model.caps)
     return (
         f"limits.deficit = {model.limits.deficit:g} cannot be met{together if model.caps else ' within the bounds'}: "
         f"the least deficit found is {rounded_up(needed)}. Allow that much, raise the budget, or widen the bounds"
@@ -183,8 +202,8 @@ def feasible_start(solver: Solver) -> Verdict:
 
 def _keeps_the_caps(model: Model, rough: Trajectory, room: float) -> bool:
     """Whether every cap holds, with this share of room unless the load is highest at the start."""
-    for name, cap in model.caps.items():
-        times, loads = model.peaks(rough, name)
-        if loads.max() > cap * (1 + 1e-9 if times[loads.argmax()] < 1e-9 * model.horizon else 1 - room):
+    for name in model.caps:
+        times, uses = model.peak_uses(rough, name)
+        if uses.max() > (1 + 1e-9 if times[uses.argmax()] < 1e-9 * model.horizon else 1 - room):
             return False
     return True

@@ -212,7 +212,7 @@ class Search:
         if trajectory.states.coefficients.shape[1] <= 2 or trajectory.cost > best.infimum:
             return False
         error = estimate_errors(model, trajectory, best.tolerance, settings).error + 10 * best.tolerance
-        within_caps = all(model.peak(trajectory, name) < cap * (1 + error) for name, cap in model.caps.items())
+        within_caps = all(model.peak_use(trajectory, name) < 1 + error for name in model.caps)
         return within_caps and self._solver.is_lower(trajectory.cost, best.infimum, settings.error_bars * error)
 
     def _conclude(self) -> None:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, count, islice, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
-from ...base.arrays import Array, Indices
+from ...base.arrays import Array, Indices, evenly_spread
 from ...collocation.mesh import merged, times_in
 from ...collocation.piecewise import Piecewise
 from ...collocation.scheme import MIDPOINT, POINTS
@@ -14,6 +14,7 @@ from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...scenario.names import Kind
 from ...scenario.numeric import Sample
+from ...scenario.statement import Blueprint
 
 # A recommendation that varies in time is followed in this many pieces.
 _PIECES = 32
@@ -35,21 +36,14 @@ def recommended_policy(model: Model) -> Piecewise:
     return Piecewise.through(nodes, POINTS, model.admissible(levels))
 
 
-def _evenly_spread(dimensions: int) -> Iterator[Array]:
-    """A Kronecker sequence, with the generalised golden ratio. It fills the unit cube and needs no seed."""
-    ratio = 2.0
-    for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (dimensions + 1))
-    steps = ratio ** -np.arange(1.0, dimensions + 1)
-    return ((0.5 + i * steps) % 1 for i in count(1))
-
-
 def starting_policies(model: Model) -> Iterator[tuple[str, Piecewise]]:
     """The recommended policy, and then constant ones. Half of their levers are at an end of their range."""
     yield "recommended", recommended_policy(model)
     tried = {recommended_policy(model).coefficients.tobytes()}
-    for point in islice(_evenly_spread(len(model.levers.blocks)), _MOST_DRAWS):
-        policy = constant_policy(model, model.levels(np.repeat(np.clip(2 * point - 0.5, 0, 1), model.groups)))
+    fractions, acting = np.zeros(model.levers.size), ~model.is_settled
+    for point in islice(evenly_spread(int(acting.sum()) // model.groups), _MOST_DRAWS):
+        fractions[acting] = np.repeat(np.clip(2 * point - 0.5, 0, 1), model.groups)
+        policy = constant_policy(model, model.levels(fractions))
         if policy.coefficients.tobytes() not in tried:
             tried.add(policy.coefficients.tobytes())
             yield "constant", policy
@@ -59,9 +53,14 @@ def stretched(policy: Piecewise, horizon: float) -> Piecewise:
     return replace(policy, nodes=policy.nodes * (horizon / policy.nodes[-1]))
 
 
-def warm_start(model: Model, guess: Trajectory) -> Piecewise:
-    """One population's policy is given to every group."""
-    policy = np.repeat(guess.controls.coefficients, model.levers.size // guess.controls.coefficients.shape[-1], axis=-1)
+def warm_start(model: Model, guess: Trajectory, of: Blueprint | None = None) -> Piecewise:
+    """One population's policy is given to every group. A lever that its blueprint lacks is as recommended."""
+    columns, given = list((of or model.statement.blueprint).columns.values()), guess.controls.coefficients
+    policy = np.zeros((*given.shape[:2], model.levers.size))
+    policy[:, 0] = np.clip(model.recommended, *model.bounds)
+    for column, own in zip(columns, np.split(given, len(columns), axis=-1), strict=True):
+        if column in model.levers.blocks:
+            policy[..., model.levers[column]] = own
     return stretched(Piecewise(guess.nodes, policy), model.horizon)
 
 
@@ -72,15 +71,17 @@ def _held(model: Model, optimum: Trajectory, levels: Array, entries: Indices) ->
     changed = policy.copy()
     changed[..., entries] = levels[entries]
     changed = model.admissible(changed)
-    if (np.abs(changed - policy) / model.lever_scale)[..., entries].max() > _LEAST_MOVE:
+    if (np.abs(changed - policy) / model.lever_scale)[..., entries].max(initial=0.0) > _LEAST_MOVE:
         yield Piecewise.through(optimum.nodes, support, changed)
 
 
 def _lever_moves(model: Model, optimum: Trajectory, groups: Indices) -> Iterator[tuple[str, Piecewise]]:
     """For each lever of these groups: all others unused, it alone unused, and it used to the full."""
     unused = model.extreme_levels[1]
-    used = model.levels(np.where(model.levels(np.zeros(len(unused))) == unused, 1.0, 0.0))
-    entries = {name: block.start + groups for name, block in model.levers.blocks.items()}
+    used = model.levels(np.where(unused <= model.extreme_levels[0], 1.0, 0.0))
+    entries = {
+        name: block.start + groups for name, block in model.levers.blocks.items() if not model.is_settled[block.start]
+    }
     for name, own in entries.items():
         others = np.setdiff1d(list(entries.values()), own)
         for words, levels, changed in (("only", unused, others), ("no", unused, own), ("full", used, own)):
@@ -89,7 +90,7 @@ def _lever_moves(model: Model, optimum: Trajectory, groups: Indices) -> Iterator
 
 def _shifted(model: Model, optimum: Trajectory) -> Iterator[Piecewise]:
     """By whole revision periods, later and earlier. The first or the last decision fills the gap."""
-    revisions = model.revisions
+    revisions = model.revisions.times
     decisions = optimum.controls_at((revisions[:-1] + revisions[1:]) / 2)
     for periods in (1, -1, 2, -2):
         if abs(periods) < len(decisions):
@@ -113,7 +114,7 @@ def _crossovers(model: Model, optima: Sequence[Trajectory]) -> Iterator[tuple[st
 def neighbourhoods(model: Model, optima: Sequence[Trajectory]) -> Iterator[tuple[str, Piecewise]]:
     """Of the first of the optima. Groups are varied one by one only if there are others."""
     best = optima[0]
-    if model.limits.revision_interval is not None:
+    if model.revisions.hold_throughout:
         yield from (("shifted", policy) for policy in _shifted(model, best))
     yield from _lever_moves(model, best, np.arange(model.groups))
     if model.groups == 1 or len(optima) == 1:

@@ -1,0 +1,1 @@
+"""Choosing a tier for each period: relax, round, and search locally."""
