@@ -171,6 +171,8 @@ class Settings:
     modest_gap: float = 0.01
     # The proximal weight for their switching times. With less, pulses drift into each other.
     pulse_proximal: float = 0.03
+    # Its steps go on while each leaves less than this share of the gain, which more cycles would not remove.
+    pulse_progress: float = 0.7
     # About what optimising those times changes J by.
     rounding_error: float = 1e-5
     # The most cycles that are used to meet the tolerance, which takes about a minute.

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import regression
@@ -11,6 +12,7 @@ from smfe_ocp.api.solution import reading_of
 from smfe_ocp.report.figures.series import title_of
 from smfe_ocp.report.text.solution import describe_solution
 from smfe_ocp.solvers import job
+from smfe_ocp.solvers.refinement import chattering as cycling
 
 
 @pytest.fixture(scope="module")
@@ -96,3 +98,26 @@ def test_a_policy_that_chatters_along_its_cap():
 def test_a_policy_that_does_not_chatter_has_no_relaxed_cost():
     solution = smfe.solve(starts=1)
     assert solution.relaxed is solution.summary()["relaxed"] is None
+
+
+def with_gain(gain):
+    return SimpleNamespace(trajectory=None, errors=SimpleNamespace(gain=gain))
+
+
+@pytest.mark.parametrize(("gains", "left"), [([16, 7, 4.6, 0.3, 0.2], 0.3), ([16, 7, 6.5, 0.3], 6.5)])
+def test_switching_times_are_moved_for_as_long_as_that_pays(monkeypatch, gains, left):
+    steps = map(with_gain, gains)
+    monkeypatch.setattr(cycling, "rounded", lambda *_: None)
+    monkeypatch.setattr(cycling, "passes", lambda *_: steps)
+    solver = SimpleNamespace(model=None, settings=job.SETTINGS)
+    assert cycling._with_cycles(solver, with_gain(0), (), tolerance=1).errors.gain == left
+
+
+def test_cycles_suffice_where_the_gain_falls_more_slowly_than_with_their_square(monkeypatch):
+    def needed(solver, relaxed, count, policy, aim):
+        return (count * (policy.errors.gain / aim) ** 0.5,) * 2
+
+    monkeypatch.setattr(cycling, "_needed_cycles", needed)
+    monkeypatch.setattr(cycling, "_with_cycles", lambda _, __, count, ___: with_gain(2 / count**0.25))
+    solver = SimpleNamespace(settings=job.SETTINGS)
+    assert cycling.extremal_policy(solver, None, with_gain(2), 1, tolerance=1).errors.gain < job.SETTINGS.cycles_enough

@@ -1,6 +1,7 @@
 """The answer where no policy is optimal, since alternating ever faster between two keeps lowering J."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -60,12 +61,13 @@ def sharpened(solver: Solver, relaxed: Pass, tolerance: float, on_pass: Callable
 
 
 def _with_cycles(solver: Solver, relaxed: Pass, cycles: Cycles, tolerance: float) -> Pass:
-    """Rounded, with its switching times optimised by two proximal steps. One alone leaves a gain that is no cycle's."""
+    """Rounded, with its switching times optimised by proximal steps until the gain that is left is the cycles' own."""
     log.info("rounding the relaxed solution to a policy")
-    goal = Goal(tolerance, may_relax=False)
-    first = next(passes(solver, rounded(solver.model, relaxed.trajectory, *cycles), goal))
-    is_enough = first.errors.gain < tolerance * solver.settings.cycles_enough
-    return first if is_enough else next(passes(solver, first.trajectory, goal))
+    goal, settings = Goal(tolerance, may_relax=False), solver.settings
+    before, now = math.inf, next(passes(solver, rounded(solver.model, relaxed.trajectory, *cycles), goal))
+    while tolerance * settings.cycles_enough <= now.errors.gain < settings.pulse_progress * before:
+        before, now = now.errors.gain, next(passes(solver, now.trajectory, goal))
+    return now
 
 
 def modest_policy(solver: Solver, relaxed: Pass, tolerance: float) -> tuple[Pass, Cycles]:
@@ -82,14 +84,16 @@ def modest_policy(solver: Solver, relaxed: Pass, tolerance: float) -> tuple[Pass
 
 
 def extremal_policy(solver: Solver, relaxed: Pass, policy: Pass, cycles: Cycles, tolerance: float) -> Pass:
-    """With cycles enough to meet the minimum principle. Raises Stalled if that takes too many."""
-    settings = solver.settings
-    for _ in range(settings.most_roundings):
-        if policy.errors.gain < tolerance * settings.cycles_enough:
-            return policy
-        cycles, count = _needed_cycles(solver, relaxed, cycles, policy, settings.cycles_aim * tolerance)
+    """With cycles enough to meet the minimum principle. Raises Stalled if that takes too many.
+
+    Part of the gain falls more slowly than the cycles predict, so each miss halves the aim.
+    """
+    settings, roundings = solver.settings, 0
+    while policy.errors.gain >= tolerance * settings.cycles_enough:
+        aim = settings.cycles_aim * tolerance / 2**roundings
+        cycles, count = _needed_cycles(solver, relaxed, cycles, policy, aim)
         log.info("the minimum principle needs about %.0f cycles", count)
-        if count > settings.most_cycles:
-            break
-        policy = _with_cycles(solver, relaxed, cycles, tolerance)
-    raise Stalled("the tolerance needs too many cycles")
+        if count > settings.most_cycles or roundings == settings.most_roundings:
+            raise Stalled("the tolerance needs too many cycles")
+        policy, roundings = _with_cycles(solver, relaxed, cycles, tolerance), roundings + 1
+    return policy

@@ -1,8 +1,7 @@
 """Moving to the first neighbouring sequence that is better, until none is."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Iterable, Iterator, Sequence
 
 from ...collocation.piecewise import Piecewise
 from ...model.tiers import Tiers
@@ -48,11 +47,13 @@ class LocalSearch:
         surrounded: set[Tiers] = set()
         while self._may_go_on() and (left := [each for each in self._trials.ranked() if each.tiers not in surrounded]):
             surrounded.add(left[0].tiers)
-            list(takewhile(lambda _: self._may_go_on(), self._around(left[0])))
+            for _ in self._around(left[0]):
+                if not self._may_go_on():
+                    break
         self._descend(self._trials.ranked()[0])
         return self._trials.ranked()[: self._solver.settings.tier_contenders]
 
-    def contenders(self, best: Trial, others: Iterator[Trial]) -> Iterator[Trial]:
+    def contenders(self, best: Trial, others: Iterable[Trial]) -> Iterator[Trial]:
         """Those of the others that the low order cannot rule out, solved as precisely as tells them from the best."""
         solver, settings = self._solver, self._solver.settings
         own = self._trials.coarse(best.tiers, self.start).cost
@@ -76,7 +77,7 @@ class LocalSearch:
     def settle(self, best: Trial, others: Sequence[Trial] = ()) -> Trial:
         """From a precise trial to one that neither a neighbour nor one of the `others` beats."""
         for other in others:
-            best = next((each for each in self.contenders(best, iter([other])) if self._is_better(each, best)), best)
+            best = next((each for each in self.contenders(best, [other]) if self._is_better(each, best)), best)
         while better := next((each for each in self.rivals(best) if self._is_better(each, best)), None):
             best = better
         return best
