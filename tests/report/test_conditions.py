@@ -139,6 +139,12 @@ def test_a_users_text_stays_text_in_latex():
     assert r"\DeclareUnicodeCharacter{03BB}{\ensuremath{\lambda}}" in document
 
 
+def test_the_keys_of_an_own_lever_have_symbols_like_the_papers():
+    document = smfe.describe("testing", latex=True)
+    assert r"K^{\text{testing}}\,(\text{testing} - \overline{\text{testing}})^{2}" in document
+    assert r"$m^{\text{testing}}$ & prices.testing & $0.05$" in document
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("name", ["odd", *(pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN)])
 def test_the_latex_compiles(name, tmp_path):

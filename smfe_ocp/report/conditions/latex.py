@@ -165,7 +165,7 @@ class _Document:
         yield r"\subsubsection*{Bounds and limits}"
         yield from (f"{line}\\par" for line in self._constraints())
         yield r"\subsubsection*{Numbers}"
-        yield from _table(r"lp{0.28\linewidth}p{0.5\linewidth}", self._numbers())
+        yield from _table(r"lp{0.28\linewidth}p{0.42\linewidth}", self._numbers())
         yield r"\section*{The necessary conditions}"
         for heading, equations in self._derivation.conditions.items():
             if equations:

@@ -39,6 +39,7 @@ _LATEX = {
     "chi": r"\chi",
     "v": "v",
 }
+_OF_OWN_LEVERS = {"weights": "K^{{{}}}", "prices": "m^{{{}}}", "recommended": r"\overline{{{}}}"}
 _KINDS = {"p": "p", "u": "u", "phi": r"\varphi", "psi": r"\psi", "alpha": r"\alpha", "nu": r"\nu", "mu": r"\mu"}
 
 
@@ -85,6 +86,8 @@ class Names:
             latex = _LATEX.get(key, _word(key))
             if table == "dates":
                 text, latex = f"({own})", _word(own)
+            elif table in _OF_OWN_LEVERS and own in self._levers:
+                latex = _OF_OWN_LEVERS[table].format(self._levers[own].latex)
             elif table == "constants":
                 text = key if _TAKEN.fullmatch(own) else own
                 latex = f"\\{text}" if text in GREEK else rf"\text{{{as_latex(text)}}}"
