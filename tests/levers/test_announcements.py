@@ -9,7 +9,7 @@ import pytest
 from support import paper_with, replay_of, solved, strict_json
 
 import smfe_ocp as smfe
-from smfe_ocp.solvers.tiers import local_search
+from smfe_ocp.solvers.tiers import local_search, trials
 from smfe_ocp.solvers.tiers.sequences import neighbours
 
 TIERS = smfe.Scenario.load("tiers")
@@ -172,7 +172,7 @@ def random_tiers(seed):
     return TIERS.replace(keys).replace({"tiers": tiers}), periods
 
 
-@pytest.mark.parametrize("seed", [0, 8, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, 7))])
+@pytest.mark.parametrize("seed", [0, 8, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, 7, 86))])
 def test_tiers_agree_with_full_enumeration(seed):
     scenario, periods = random_tiers(seed)
     tried = (under(scenario, each, tolerance=1e-5) for each in itertools.product(scenario.tiers, repeat=periods))
@@ -182,6 +182,36 @@ def test_tiers_agree_with_full_enumeration(seed):
     )
     assert found.tiers == best.tiers
     assert found.relaxed.objective <= found.objective == pytest.approx(best.objective, rel=1e-5)
+
+
+def misjudging(monkeypatch, fault):
+    """Plants a fault in the trials at the low order."""
+    sound = trials._at_the_low_order
+    monkeypatch.setattr(trials, "_at_the_low_order", lambda *arguments: fault(sound(*arguments)))
+
+
+@pytest.mark.slow
+def test_the_best_sequence_is_found_though_the_low_order_has_it_just_break_a_limit(monkeypatch):
+    best = tuple(map(list(TIERS.tiers).index, BEST))
+    misjudging(monkeypatch, lambda each: each._replace(violation=0.01, cost=np.inf) if each.tiers == best else each)
+    assert smfe.solve(TIERS).tiers == BEST
+
+
+@pytest.mark.slow
+def test_the_best_sequence_is_found_though_the_low_order_just_prefers_a_distant_one(monkeypatch):
+    scenario = random_tiers(86)[0]
+    best = smfe.solve(scenario)
+    with monkeypatch.context() as patch:
+        patch.setattr(local_search.LocalSearch, "_may_go_on", lambda _: False)
+        local = smfe.solve(scenario)
+    assert local.objective > 1.04 * best.objective
+
+    def fault(trial):
+        is_local = [list(scenario.tiers)[tier] for tier in trial.tiers] == local.tiers
+        return trial if is_local else trial._replace(cost=max(trial.cost, 1.005 * local.objective))
+
+    misjudging(monkeypatch, fault)
+    assert smfe.solve(scenario).tiers == best.tiers
 
 
 @pytest.mark.slow
