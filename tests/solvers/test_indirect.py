@@ -215,9 +215,9 @@ def test_every_start_converges(seed, without_nlp):
 
 
 @pytest.mark.slow
-def test_a_linear_cost_under_a_cap_from_a_policy_that_costs_nothing(without_nlp):
+def test_a_linear_cost_under_a_cap_from_a_policy_that_costs_nothing():
+    """The iteration may cycle here, and rounding decides whether it does. The answer must be right either way."""
     scenario = smfe.Scenario.load(REGRESSION / "linear-effort.toml")
-    direct = smfe.solve(scenario, starts=1)
-    without_nlp()
-    indirect = smfe.solve(scenario, method="indirect")
+    direct, indirect = smfe.solve(scenario, starts=1), smfe.solve(scenario, method="indirect")
     assert indirect.objective == pytest.approx(direct.objective, rel=2e-6)
+    assert indirect.certificate.passed
