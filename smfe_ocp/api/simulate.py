@@ -133,7 +133,7 @@ def _notes(game: Game, solution: Solution, first_cases: int, people: int) -> lis
 def _record(game: Game, solution: Solution, found: Runs, counts: Indices, seed: int) -> SimulationRecord:
     reading, deficit, slack = reading_of(solution), game.fields.limits.deficit, _LIMIT_ERROR * solution.tolerance
     by_run = dict(zip(OUTCOMES, (found.objective, found.peak_prevalence, found.final_budget), strict=True))
-    if lost := np.count_nonzero(~np.isfinite(list(by_run.values())).all(axis=0)):
+    if lost := np.count_nonzero(~np.isfinite(np.stack(list(by_run.values()))).all(axis=0)):
         raise SolveError(
             f"the simulation failed: a cost is not finite in {lost} of the runs, as if a state had emptied"
         )

@@ -111,8 +111,8 @@ class Junctions:
         for first, last in runs(without_gaps(self.closed.rows[rows, None])[:, 0]):
             masses = self._multipliers[rows[first:last]]
             top, core = first + int(masses.argmax()), first + np.flatnonzero(masses > _FAINT * masses.max())
-            before = min(core[0], int(np.searchsorted(times, times[top] - reach))) - 1
-            after = max(core[-1] + 1, int(np.searchsorted(times, times[top] + reach)))
+            before = min(int(core[0]), int(np.searchsorted(times, times[top] - reach))) - 1
+            after = max(int(core[-1]) + 1, int(np.searchsorted(times, times[top] + reach)))
             if not _is_an_instant(times[core[0] : core[-1] + 1], self._horizon) or before < 0 or after >= len(rows):
                 continue
             three = np.array([before, top, after])

@@ -76,7 +76,8 @@ def _range(key: str, text: str) -> list[float]:
         raise InputError(f"--vary {key}={text}: COUNT must be from 1 to the limit of {ceilings.SWEEP_CASES}")
     if parts[3:] and min(start, stop) <= 0:
         raise InputError(f"--vary {key}={text}: a log range needs START and STOP above zero")
-    return [float(f"{value:.14g}") for value in (np.geomspace if parts[3:] else np.linspace)(start, stop, count)]
+    values = np.geomspace(start, stop, count) if parts[3:] else np.linspace(start, stop, count)
+    return [float(f"{value:.14g}") for value in values]
 
 
 def read_grid(texts: list[str]) -> dict[str, list[Any]]:

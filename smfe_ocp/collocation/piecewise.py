@@ -40,7 +40,7 @@ class Piecewise:
         return cls.through(nodes, np.array([0.0, 1.0]), np.stack([starts, ends], axis=1))
 
     @classmethod
-    def following(cls, function: Callable[[Array], Array], breaks: Array, allowed: Array) -> Piecewise:
+    def following(cls, function: Callable[[Array], Array], breaks: Array, allowed: Array | float) -> Piecewise:
         """Cubics through `function`, on intervals that are halved until each feature is within what is `allowed`."""
         nodes = breaks
         for _ in range(_MOST_HALVINGS):

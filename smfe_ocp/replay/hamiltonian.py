@@ -1,8 +1,10 @@
 """The government's Hamiltonian, and derivatives by a complex step."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.arrays import Array
 from .game import COMPLEX_STEP, Columns, Game, Instant
@@ -26,7 +28,7 @@ def gradient(function: Callable[[Columns], Array], columns: Columns, names: Iter
     """The derivatives of one number at each point, by each group's entry of the named columns."""
     slopes = {}
     for name in names:
-        steps = 1j * COMPLEX_STEP * np.eye(columns[name].shape[-1])
+        steps: NDArray[Any] = 1j * COMPLEX_STEP * np.eye(columns[name].shape[-1])
         values = [function({**columns, name: columns[name] + step}) for step in steps]
         slopes[name] = np.concatenate(values, axis=-1).imag / COMPLEX_STEP
     return slopes

@@ -6,9 +6,10 @@ at once, on the fraction of their length as a common clock.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import splu
@@ -124,7 +125,7 @@ class _Shooting:
         blocks, batch = np.empty((count, size, size)), max(1, _NUMBERS_AT_ONCE // size**2)
         for first in range(0, count, batch):
             segments = slice(first, first + batch)
-            starts = points[:-1][segments] + 1j * COMPLEX_STEP * np.eye(size)[:, None]
+            starts: NDArray[Any] = points[:-1][segments] + 1j * COMPLEX_STEP * np.eye(size)[:, None]
             ends = self._integrate(
                 segments, starts, scales[1:][segments] + COMPLEX_STEP, _JACOBIAN_PRECISION, np.ones(1)
             )

@@ -43,7 +43,7 @@ def _rows(schedule: Schedule, horizon: float) -> dict[str, Array]:
     claimed = {name: values[inside] for name, values in schedule.claimed().items()}
     columns = {name: values for name, values in claimed.items() if 2 * np.isfinite(values).sum() > len(values)}
     columns |= {name: values[inside] for name, values in {"t": schedule.times, **schedule.values}.items()}
-    is_whole = np.isfinite(list(columns.values())).all(axis=0)
+    is_whole = np.isfinite(np.stack(list(columns.values()))).all(axis=0)
     return {name: values[is_whole] for name, values in columns.items()}
 
 

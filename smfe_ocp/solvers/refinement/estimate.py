@@ -121,7 +121,7 @@ def finer_mesh(model: Model, trajectory: Trajectory, errors: Estimate, settings:
         return np.concatenate(flags, axis=-1)
 
     marked = (errors.excess > settings.nearly_too_much) & (np.diff(nodes) > 10 * NARROWEST * model.horizon)
-    pieces = np.ceil(1.1 * np.minimum(errors.excess, 1e4) ** (1 / (DEGREE + 1)))
-    pieces = np.where(marked, np.maximum(pieces, 2), 1).astype(np.intp)
+    needed = np.ceil(1.1 * np.minimum(errors.excess, 1e4) ** (1 / (DEGREE + 1)))
+    pieces = np.where(marked, np.maximum(needed, 2), 1).astype(np.intp)
     junctions = find_junctions(nodes, marked, regime)
     return subdivided(nodes, pieces, np.append(junctions, errors.cap_peaks))

@@ -50,7 +50,8 @@ def _are_twins(model: Model, one: Trajectory, other: Trajectory, settings: Setti
     first, second = (model.observe(each, times).prevalence for each in (one, other))
     if np.abs(first - second).max() > settings.same_epidemic * first.max():
         return False
-    return np.abs(_costs_so_far(model, one, times) - _costs_so_far(model, other, times)).max(initial=0.0) <= margin
+    apart = np.abs(_costs_so_far(model, one, times) - _costs_so_far(model, other, times))
+    return bool(apart.max(initial=0.0) <= margin)
 
 
 def twin(model: Model, trajectory: Trajectory, others: Sequence[Trajectory], settings: Settings) -> Trajectory | None:
