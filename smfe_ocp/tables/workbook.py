@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import zipfile
 import zlib
@@ -19,7 +20,7 @@ from .typed import cell_text, unambiguous
 from .xlsx import NOT_COMPUTED, Marks, Place, Xlsx, cell_name, column_name
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 # A sheet's XML takes about this many times the bytes of the same table as text.
 _XML_OVERHEAD = 10
@@ -86,9 +87,8 @@ def _fill_merged_cells(grid: Grid, ranges: Iterable[tuple[Place, Place]], number
                     _put(grid, (row, column), copy)
 
 
-def _rows(sheet: CalamineSheet, grid: Grid, marks: Marks, where: str) -> list[Row]:
-    ranges = sheet.merged_cell_ranges or []
-    numbers = {first for first, _ in ranges if _is_number(_get(grid, first))}
+def _rows(grid: Grid, marks: Marks, where: str) -> list[Row]:
+    numbers = {first for first, _ in marks.merged if _is_number(_get(grid, first))}
     for place, factor in marks.percent.items():
         if _is_number(value := _get(grid, place)):
             _put(grid, place, unambiguous(f"{(Decimal(repr(value)) * factor).normalize():f}") + "%")
@@ -96,7 +96,7 @@ def _rows(sheet: CalamineSheet, grid: Grid, marks: Marks, where: str) -> list[Ro
         _warn_of_hidden_cells(grid, marks, where)
     if marks.broken:
         _mark_broken_cells(grid, marks.broken, where)
-    _fill_merged_cells(grid, ranges, numbers)
+    _fill_merged_cells(grid, marks.merged, numbers)
     rows = (Row(f"{where}, row {row + 1}", trimmed(map(cell_text, grid[row]))) for row in sorted(grid))
     return [row for row in rows if row.cells]
 
@@ -117,6 +117,20 @@ def _too_large(where: str, place: Place) -> InputError:
     )
 
 
+def _loaded(workbook: CalamineWorkbook, name: str) -> tuple[CalamineSheet, list[tuple[Place, Place]]]:
+    """The sheet and its merged cells. Newer releases of calamine must be asked for them, and refuse for .ods files."""
+    import python_calamine
+
+    if "load_merged_cells" not in inspect.signature(workbook.get_sheet_by_name).parameters:
+        sheet = workbook.get_sheet_by_name(name)
+        return sheet, sheet.merged_cell_ranges or []
+    try:
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
+    except python_calamine.MergedCellsNotSupported:
+        return workbook.get_sheet_by_name(name, load_merged_cells=False), []
+    return sheet, sheet.merged_cell_ranges
+
+
 def _visible_sheets(data: bytes, path: Path, wanted: str | None) -> Iterator[tuple[str, CalamineSheet | None, Marks]]:
     """A sheet that is too large is not loaded. If one has about the name that is `wanted`, it is the only one."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -128,7 +142,7 @@ def _visible_sheets(data: bytes, path: Path, wanted: str | None) -> Iterator[tup
     for about in (each for each in workbook.sheets_metadata if each.name == only or not only):
         if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
             marks = xlsx.marks(about.name) if xlsx else Marks()
-            sheet = None if marks.beyond else workbook.get_sheet_by_name(about.name)
+            sheet, marks.merged = (None, []) if marks.beyond else _loaded(workbook, about.name)
             if sheet and sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > ceilings.SHEET_CELLS:
                 marks.beyond, sheet = sheet.end, None
             yield about.name, sheet, marks
@@ -144,9 +158,9 @@ def _first_table(data: bytes, path: Path, wanted: str | None) -> list[Row]:
         if has_numbers and first_of_numbers:
             others.append(name)
         elif sheet and has_numbers:
-            first_of_numbers = name, sheet, grid, marks
-        elif sheet and grid:
-            first_of_text = first_of_text or (name, sheet, grid, marks)
+            first_of_numbers = name, grid, marks
+        elif grid:
+            first_of_text = first_of_text or (name, grid, marks)
     if (chosen := first_of_numbers or first_of_text) is None:
         raise InputError(f"{path}: has no visible sheet with cells; hidden sheets and charts are not read")
     if others:

@@ -56,6 +56,7 @@ class Marks:
     broken: dict[Place, str] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
+    merged: list[tuple[Place, Place]] = field(default_factory=list)
     beyond: Place | None = None
 
 

@@ -178,3 +178,19 @@ def test_a_label_that_an_export_left_in_only_its_first_row_gets_a_warning():
 def test_numbers_for_days_among_counts_are_named_in_any_column(saved):
     with pytest.raises(smfe.InputError, match="43891 is a spreadsheet's number for a day"):
         smfe.read_series(saved([["country", "date", "cases"], ["Italy", 43891, 5], ["Italy", 43892, 6]]), "cases")
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_an_open_document_spreadsheet(tmp_path):
+    def cell(value):
+        kind = "string" if isinstance(value, str) else "float"
+        number = f' office:value="{value}"' * (kind == "float")
+        return f'<table:table-cell office:value-type="{kind}"{number}><text:p>{value}</text:p></table:table-cell>'
+
+    rows = (f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in (("t", "n"), (1, 5), (2, 8)))
+    with zipfile.ZipFile(tmp_path / "counts.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Counts">{"".join(rows)}</table:table>')
+    with pytest.warns(smfe.InputWarning, match="only in .xlsx"):
+        assert smfe.read_series(tmp_path / "counts.ods").tolist() == [5, 8]
