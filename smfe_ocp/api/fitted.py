@@ -26,7 +26,10 @@ class Fit:
 
     @property
     def estimates(self) -> dict[str, dict[str, float | None]]:
-        """For each key its `value`, and the `low` and `high` ends of a 95% profile interval; an open end is None."""
+        """For each key its `value`, and the `low` and `high` ends of a 95% profile interval; an open end is None.
+
+        So are both ends for the keys under `missing_intervals` in the summary.
+        """
         return {key: dict(row) for key, row in self._record.estimates.items()}
 
     @property
@@ -56,6 +59,16 @@ class Fit:
     def table(self) -> pd.DataFrame:
         """Each count, with its `fitted` mean and the `low` and `high` ends of a 95% predictive band."""
         return self._record.frame()
+
+    @property
+    def forecast(self) -> pd.DataFrame | None:
+        """The same for the periods after the last count, with the `predicted` mean; None unless it was asked for."""
+        return self._record.forecast_frame()
+
+    @property
+    def holdout(self) -> dict[str, Any] | None:
+        """For the counts after `until`: their number, the `coverage` of the band, and their mean `log_score`."""
+        return self._record.holdout
 
     def summary(self) -> dict[str, Any]:
         """What `fit --json` prints."""

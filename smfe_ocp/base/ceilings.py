@@ -3,6 +3,8 @@
 SCENARIO_BYTES = 1_000_000
 TABLE_BYTES = 50_000_000
 SHEET_CELLS = 10_000_000  # from A1 to the last row and column that hold something
+SERIES_PERIODS = 40_000  # that a line list spans, or that absent rows are filled in for
+FITTED_COUNTS = 20_000  # of all columns together, with those of the forecast
 GROUPS = 64
 STATES = 24
 # Of all groups together, which is as many as the paper's model has with the most groups.

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base.arrays import Array
+from ..scenario import Scenario
+from ..scenario.calendar import calendar_of
+from .combinations import Tie, ties
 from .estimation import Estimated
-from .observations import Observed
+from .reporting import Reporter, by_day
 from .surface import Point, Surface
-from .unknowns import DISPERSION
+from .unknowns import DISPERSION, WEEKDAY
 
 # Unknowns trade off if their correlation matrix has an eigenvalue below this; those that count in it have this weight.
 _TRADE_OFF, _INVOLVED = 1e-6, 0.15
@@ -17,6 +21,10 @@ _NEAR_TRADE_OFF = 1e-2
 _NO_EFFECT = 1e-9
 # Another maximum is a rival if it is inside the 95% region.
 _RIVAL = 1.92
+# Weekdays differ if the residuals' means by day are this far apart, as the 99.9% point of F with many counts.
+_RHYTHM, _WEEKS_FOR_A_RHYTHM = 4.0, 4
+# The first counts come too early for their delay if they are so many times the fit, and as many cases above it.
+_TOO_EARLY, _SOME_CASES = 2.0, 10
 _OVERDISPERSED, _AUTOCORRELATED, _ENOUGH_RESIDUALS = 2.0, 0.5, 12
 
 
@@ -35,37 +43,41 @@ def _trade_offs(names: list[str], information: np.ndarray, is_open: np.ndarray) 
     return found
 
 
+def _tie_note(tie: Tie) -> str:
+    fixed = [f"{each.formula} = {each.value:.4g} ± {1.96 * each.standard_error:.2g}" for each in tie.fixed]
+    return (
+        f"the data cannot tell {_joined(tie.names)} apart: other values fit as well, so they are not identified. "
+        + (f"They fix only {_joined(fixed)}. " if fixed else "")
+        + "Fix one of them from other knowledge"
+    )
+
+
 def notes(surface: Surface, fit: Estimated) -> list[str]:
     """Keys that the data cannot tell apart or do not see, estimates on a bound, and rival maxima."""
     best, names = fit.best, [unknown.name for unknown in surface.unknowns]
-    of_model = np.array([name != DISPERSION for name in names])
-    seen = of_model & (np.diag(best.information) > _NO_EFFECT)
+    of_means = np.array([unknown.role not in (DISPERSION, WEEKDAY) for unknown in surface.unknowns])
+    seen = of_means & (np.diag(best.information) > _NO_EFFECT)
     on_bound = (best.coordinates <= surface.lower) | (best.coordinates >= surface.upper)
-    is_open = np.array([None in ends for ends in fit.ends])
-    tied = _trade_offs(
-        [name for name, flag in zip(names, seen, strict=True) if flag],
-        best.information[np.ix_(seen, seen)],
-        is_open[seen],
-    )
-    found = [
-        f"the data cannot tell {_joined(together)} apart: other values fit as well, so they are not identified. "
-        "Fix one of them from other knowledge"
-        for together in tied
-    ]
-    for i, name in enumerate(names):
-        if name == DISPERSION:
-            found += ["dispersion is at its upper bound: the counts vary no more than Poisson's"] * bool(
-                best.coordinates[i] >= surface.upper[i]
-            )
+    is_open = np.array([None in fit.ends.get(name, ()) for name in names])
+    tied = ties(surface, best)
+    seen_names = [name for name, flag in zip(names, seen, strict=True) if flag]
+    for together in _trade_offs(seen_names, best.information[np.ix_(seen, seen)], is_open[seen]):
+        tied += [Tie(together, [])] * (not any(set(together) & set(tie.names) for tie in tied))
+    found = list(map(_tie_note, tied))
+    for i, (name, unknown) in enumerate(zip(names, surface.unknowns, strict=True)):
+        if not of_means[i]:
+            if unknown.role == DISPERSION and best.coordinates[i] >= surface.upper[i]:
+                found.append(f"{name} is at its upper bound: the counts vary no more than Poisson's")
         elif on_bound[i]:
             side = "lower" if best.coordinates[i] <= surface.lower[i] else "upper"
             found.append(f"{name} is on its {side} bound, {best.values[name]:g}, so its interval is only a rough guide")
-        elif fit.ends[i] == (None, None) and not any(name in together for together in tied):
+        elif (fit.ends.get(name) == (None, None) or not seen[i]) and not any(name in tie.names for tie in tied):
             effect = "say next to nothing about it" if seen[i] else "do not depend on it"
             found.append(f"{name} is not identified: the counts {effect}, and its value is arbitrary")
     for rival in fit.rivals:
         if best.value - rival.value < _RIVAL:
-            values = ", ".join(f"{name} = {rival.values[name]:.4g}" for name in names)
+            shown = (unknown.name for unknown in surface.unknowns if unknown.role != WEEKDAY)
+            values = ", ".join(f"{name} = {rival.values[name]:.4g}" for name in shown)
             found.append(
                 f"another fit is nearly as likely (log-likelihood {rival.value:.6g}), "
                 f"and the intervals may leave it out: {values}"
@@ -73,18 +85,42 @@ def notes(surface: Surface, fit: Estimated) -> list[str]:
     return found
 
 
-def residual_warnings(surface: Surface, best: Point, data: Sequence[Observed], likelihood: str) -> list[str]:
+def _has_a_rhythm(reporter: Reporter, residuals: Array, scenario: Scenario) -> bool:
+    """By a one-way analysis of variance, on the residuals of single days less their mean over the week around them."""
+    if reporter.model.weekdays or calendar_of(scenario) is None or len(residuals) < 7 * _WEEKS_FOR_A_RHYTHM:
+        return False
+    _, _, owners, days = by_day(reporter.counts, scenario)
+    is_daily = np.bincount(owners)[owners] == 1
+    days, values = days[is_daily], (residuals - np.convolve(residuals, np.ones(7) / 7, "same"))[owners[is_daily]]
+    if len(values) < 5 * _WEEKS_FOR_A_RHYTHM:
+        return False
+    means = (np.bincount(days, values) / np.maximum(np.bincount(days), 1))[days]
+    return bool(means.var() / 6 > _RHYTHM * max(((values - means) ** 2).mean(), 0.1) / (len(values) - 7))
+
+
+def residual_warnings(surface: Surface, best: Point, likelihood: str, scenario: Scenario) -> list[str]:
     """Signs that the likelihood's assumptions fail, in which case the intervals are too narrow."""
-    residuals, warnings = (surface.counts - best.means) * np.sqrt(best.scores.information), []
+    counts, warnings = np.clip(best.means, surface.lows, surface.highs), []
+    residuals = (counts - best.means) * np.sqrt(best.scores.information)
     freedom = len(residuals) - len(surface.unknowns)
     if likelihood == "poisson" and freedom > 0 and (ratio := residuals @ residuals / freedom) > _OVERDISPERSED:
         warnings.append(
             f"the counts vary {ratio:.3g} times as much as Poisson's, so the intervals are too narrow; use negbin"
         )
-    for each, own in zip(data, np.split(residuals, np.cumsum([len(each.counts) for each in data])[:-1]), strict=True):
+    parts = surface.by_column(np.array([residuals, counts, best.means]))
+    for reporter, (own, observed, means) in zip(surface.reporters, parts, strict=True):
+        name, delay = reporter.counts.name, reporter.model.delay
         if len(own) >= _ENOUGH_RESIDUALS and (correlation := own[1:] @ own[:-1] / (own @ own or 1.0)) > _AUTOCORRELATED:
             warnings.append(
-                f"{each.name}: neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
+                f"{name}: neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
                 "something and the intervals are too narrow"
+            )
+        if _has_a_rhythm(reporter, own, scenario):
+            warnings.append(f"{name}: the counts have a weekly rhythm; fit it with --weekday (in Python, weekday)")
+        early = reporter.counts.times <= (best.values[delay] if delay else 0.0)
+        if observed[early].sum() > _TOO_EARLY * means[early].sum() + _SOME_CASES:
+            warnings.append(
+                f"{name}: the first counts are far above the fit. With their delay they stem from before t = 0, when "
+                "the model has no events; start the scenario earlier"
             )
     return warnings

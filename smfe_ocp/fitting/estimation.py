@@ -1,6 +1,7 @@
 """From counts to the best fit and its intervals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from ..solvers.outcome import Stalled
 from ..solvers.refinement.estimate import estimate_errors
 from ..solvers.settings import SETTINGS
 from .climbing import Climbed, climb
+from .combinations import tied_sets
 from .likelihoods import logarithmic
 from .profiles import BetterPoint, profile_end
 from .surface import Point, Surface
-from .unknowns import DISPERSION
+from .unknowns import DISPERSION, WEEKDAY
 
 # Guesses are scattered this far around the user's, in the unknowns' coordinates, and the best few are climbed from.
 _SCATTER, _SCATTER_OF_SHARES = 1.6, 5.0
@@ -33,7 +35,7 @@ Report = Callable[[str, int, float | None], object]
 
 class Estimated(NamedTuple):
     best: Point
-    ends: list[tuple[float | None, float | None]]  # of each unknown's interval, as coordinates
+    ends: dict[str, tuple[float | None, float | None]]  # of the intervals that are known, as coordinates
     rivals: list[Point]  # other local maxima
 
 
@@ -41,7 +43,10 @@ def _scattered(surface: Surface, guess: Array) -> list[Array]:
     """An irrational rotation fills the box evenly and needs no seed."""
     unknowns = surface.unknowns
     reach = np.array(
-        [_SCATTER_OF_SHARES if "initial" in u.name else _SCATTER * (u.name != DISPERSION) for u in unknowns]
+        [
+            _SCATTER_OF_SHARES if "initial" in u.name else _SCATTER * (u.role not in (DISPERSION, WEEKDAY))
+            for u in unknowns
+        ]
     )
     low, high = np.maximum(guess - reach, surface.lower), np.minimum(guess + reach, surface.upper)
     primes = [n for n in range(2, 1000) if all(n % d for d in range(2, int(n**0.5) + 1))][: len(guess)]
@@ -55,7 +60,7 @@ def _are_alike(one: Point, other: Point) -> bool:
 
 def _rough_fits(surface: Surface, report: Report) -> list[Point]:
     """The distinct maxima of a smoother stand-in for the likelihood, best first."""
-    rough = Surface(surface.predictor, surface.unknowns, surface.fixed, logarithmic)
+    rough = surface.with_likelihood(logarithmic)
     guess = np.array([unknown.coordinate(unknown.guess) for unknown in surface.unknowns])
     report("scattering guesses", 0, None)
     own = rough.at(guess)
@@ -63,7 +68,7 @@ def _rough_fits(surface: Surface, report: Report) -> list[Point]:
     if not (starts := [point for point in (own, *scattered[:_SCATTERED_STARTS]) if point]):
         raise Stalled(f"the model has no answer at or around the guess ({rough.failure})")
     found: list[Point] = []
-    free = np.array([unknown.name != DISPERSION for unknown in surface.unknowns])
+    free = np.array([unknown.role != DISPERSION for unknown in surface.unknowns])
     for number, start in enumerate(starts, 1):
         report("fitting roughly", number, None)
         point = climb(rough, start, free, _ROUGH_TOLERANCE).point
@@ -75,10 +80,11 @@ def _with_dispersion(surface: Surface, point: Point) -> Array:
     """The coordinates, with the dispersion that suits these means best on a coarse grid."""
     coordinates = point.coordinates.copy()
     for i, unknown in enumerate(surface.unknowns):
-        if unknown.name == DISPERSION:
+        if unknown.role == DISPERSION:
             grid = np.linspace(surface.lower[i] + 1, surface.upper[i] - 4, 15)
             coordinates[i] = max(
-                grid, key=lambda x: surface.likelihood(surface.counts, point.means, unknown.value(x)).value
+                grid,
+                key=lambda x: surface.scores(point.means, point.values | {unknown.name: unknown.value(x)}).values.sum(),
             )
     return coordinates
 
@@ -120,16 +126,19 @@ def _accurate_maximum(surface: Surface, climbed: Climbed | None) -> Point:
     return climbed.point
 
 
-def _ends(surface: Surface, best: Point, report: Report) -> list[tuple[float | None, float | None]]:
-    ends = []
+def _with_intervals(surface: Surface, found: Estimated, report: Report) -> Iterator[Estimated]:
+    """After each interval. One that cannot be found stays missing."""
+    tied = {i for members in tied_sets(surface, found.best) for i in members}
     for i, unknown in enumerate(surface.unknowns):
-        report(f"finding the interval of {unknown.name}", 0, best.value)
-        ends.append((profile_end(surface, best, i, -1), profile_end(surface, best, i, 1)))
-    return ends
+        if unknown.role != WEEKDAY:
+            report(f"finding the interval of {unknown.name}", 0, found.best.value)
+            with suppress(Stalled):
+                low, high = (profile_end(surface, found.best, i, side, i in tied) for side in (-1, 1))
+                yield (found := found._replace(ends={**found.ends, unknown.name: (low, high)}))
 
 
-def estimate(surface: Surface, report: Report) -> Estimated:
-    """Raises Stalled if no maximum is reached."""
+def estimate(surface: Surface, report: Report) -> Iterator[Estimated]:
+    """The maximum as soon as it is known, and again with each interval. Raises Stalled if none is reached."""
     climbs: list[Climbed] = []
     for number, rough in enumerate(_rough_fits(surface, report), 1):
         report("fitting", number, max((each.point.value for each in climbs), default=None))
@@ -137,8 +146,10 @@ def estimate(surface: Surface, report: Report) -> Estimated:
     climbs.sort(key=lambda each: -each.point.value)
     best = _accurate_maximum(surface, climbs[0] if climbs else None)
     for _ in range(_MOST_RESTARTS):
+        yield (found := Estimated(best, {}, _rivals(best, climbs)))
         try:
-            return Estimated(best, _ends(surface, best, report), _rivals(best, climbs))
+            yield from _with_intervals(surface, found, report)
+            return
         except BetterPoint as better:
             best = _accurate_maximum(surface, _climbed_from(surface, better.point.coordinates))
     raise Stalled("each search for an interval found a better fit, so the likelihood is too rugged")

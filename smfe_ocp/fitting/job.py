@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,23 @@ from ..base.arrays import Array
 from ..base.isolation import Listener
 from ..base.runtime import Clock
 from ..collocation.piecewise import Piecewise
+from ..model.reproduction import growth_at
 from ..scenario import Scenario
 from ..scenario.policy import read_policy
 from ..scenario.scenario import quietly_changed, statement_of
 from ..solvers.job import Progress
+from ..solvers.outcome import Stalled
 from . import diagnosis, likelihoods
-from .estimation import estimate
+from .estimation import Estimated, estimate
 from .observations import Observed
 from .onward import onward
+from .options import Specification
 from .prediction import Predictor
+from .predictive import fitted_band, forecasts
+from .reporting import Reporter
 from .surface import Point, Surface
-from .unknowns import DISPERSION, DISPERSION_UNKNOWN, POPULATION, Unknown
+from .unknowns import POPULATION, WEEKDAY
 
-# The predictive band is simulated, with a fixed seed, from so many draws of the means and the counts.
-_DRAWS, _SEED = 4000, 0
 _INTERVALS_OF_SET_UP = 100
 
 
@@ -39,8 +42,9 @@ class Request:
     policy: Any
     interpolate: str
     data: tuple[Observed, ...]
-    unknowns: tuple[Unknown, ...]
-    fixed: dict[str, float]
+    ahead: tuple[Observed, ...]  # the periods of each column to forecast, if any
+    specification: Specification
+    people: float
     likelihood: str
 
     def policy_of(self, scenario: Scenario) -> Piecewise:
@@ -54,75 +58,120 @@ class Request:
 
 @dataclass(frozen=True, kw_only=True)
 class Fitted:
-    """`columns` has, for each observed column, what it is, and its `t`, `observed`, `fitted`, `low` and `high`."""
+    """The fields are those of a FitRecord."""
 
     scenario: Scenario
     onward: Scenario
     estimates: Mapping[str, Mapping[str, float | None]]
+    missing_intervals: tuple[str, ...]
     log_likelihood: float
     columns: tuple[Mapping[str, Any], ...]
+    forecasts: tuple[Mapping[str, Any], ...]
+    growth: Mapping[str, Mapping[str, float | None]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     people_react: bool
 
 
-def _band(surface: Surface, best: Point, likelihood: str) -> Array:
-    """Where 95% of the counts would fall, given both their noise and the uncertainty of the means."""
-    rng = np.random.default_rng(_SEED)
-    size = np.sqrt(np.maximum(np.diag(best.information), 1e-300))
-    scaled = best.jacobian / size
-    variance = (scaled @ np.linalg.pinv(best.information / np.outer(size, size), 1e-9, hermitian=True) * scaled).sum(
-        axis=1
-    )
-    noise = rng.standard_normal((_DRAWS, len(variance))) * np.sqrt(np.maximum(variance, 0.0))
-    if likelihood == "normal":
-        counts = likelihoods.draws(
-            likelihood, best.means + noise, likelihoods.residual_variance(surface.counts, best.means), rng
-        )
-    else:
-        means = best.means * np.exp(np.clip(noise / best.means, -10, 10))
-        counts = likelihoods.draws(likelihood, means, best.values.get(DISPERSION, math.nan), rng)
-    return np.quantile(counts, [0.025, 0.975], axis=0)
+def _listed(values: Array) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
-def _columns(request: Request, means: Array, band: Array) -> tuple[dict[str, Any], ...]:
-    parts = np.split(np.vstack([means, band]), np.cumsum([len(each.counts) for each in request.data])[:-1], axis=1)
-    return tuple(
-        {"name": each.name, "kind": each.kind, "state": "+".join(each.states)}
-        | {"group": None if each.group is None else request.scenario.groups[each.group].name}
-        | {"t": each.times.tolist(), "observed": each.counts.tolist()}
-        | dict(zip(("fitted", "low", "high"), part.tolist(), strict=True))
-        for each, part in zip(request.data, parts, strict=True)
-    )
-
-
-def run_fit(request: Request, clock: Clock, listener: Listener) -> Fitted:
-    """Raises Stalled if the fit does not converge."""
-    blueprint = statement_of(request.past).blueprint
-    clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
-    unknowns = [*request.unknowns, *[DISPERSION_UNKNOWN] * (request.likelihood == "negbin")]
-    keys = [unknown.key for unknown in unknowns if unknown.key]
-    predictor = Predictor(request.past, request.policy_of, request.data, keys, clock)
-    surface = Surface(predictor, unknowns, request.fixed, likelihoods.LIKELIHOODS[request.likelihood])
-    with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
-        fit = estimate(
-            surface, lambda phase, start, value: listener(Progress(phase, start, value, None, clock.elapsed))
-        )
-    best = fit.best
-    estimates = {
-        unknown.name: {"value": best.values[unknown.name]}
-        | {side: None if end is None else unknown.value(end) for side, end in zip(("low", "high"), ends, strict=True)}
-        for unknown, ends in zip(unknowns, fit.ends, strict=True)
+def _rows(counts: Observed, means: Array, band: Array) -> dict[str, Any]:
+    is_range = counts.lows < counts.highs
+    return {
+        "name": counts.name,
+        "t": counts.times.tolist(),
+        "start": None if counts.starts is None else counts.starts.tolist(),
+        "observed": _listed(np.where(is_range, math.nan, counts.lows)),
+        "censored": [[int(i), counts.lows[i].item(), counts.highs[i].item()] for i in np.flatnonzero(is_range)],
+        **dict(zip(("fitted", "low", "high"), np.vstack([means, band]).tolist(), strict=True)),
     }
-    found = {name: best.values[name] for name in (*(key.name for key in keys), POPULATION)}
+
+
+def _column(reporter: Reporter, values: Mapping[str, float], scenario: Scenario) -> dict[str, Any]:
+    counts, model = reporter.counts, reporter.model
+    return {
+        "kind": counts.kind,
+        "state": "+".join(counts.states),
+        "group": None if counts.group is None else scenario.groups[counts.group].name,
+        "reporting": values[model.reporting],
+        "delay": {"mean": values[model.delay], "deviation": model.deviation} if model.delay else None,
+        "weekday": model.factors(values).tolist() if model.weekdays else None,
+        "dispersion": values.get(model.dispersion),
+    }
+
+
+def _growth(best: Point, time: float) -> dict[str, float | None]:
+    rate, number = growth_at(best.prediction.model, best.prediction.path, time)
+    return {"t": time, "growth_rate": rate, "reproduction_number": number}
+
+
+def _at_the_maximum(request: Request, surface: Surface, best: Point) -> Fitted:
+    """All but what depends on the intervals or the forecast."""
+    found = {name: best.values[name] for name in (*(key.name for key in surface.predictor.keys), POPULATION)}
     fitted, last = quietly_changed(request.scenario, found), max(float(each.times[-1]) for each in request.data)
+    parts = surface.by_column(np.vstack([best.means, fitted_band(surface, best, request.likelihood)]))
     return Fitted(
         scenario=fitted,
         onward=onward(fitted, best.prediction.model, best.prediction.path, last),
-        estimates=estimates,
+        estimates={},
+        missing_intervals=(),
         log_likelihood=best.value,
-        columns=_columns(request, best.means, _band(surface, best, request.likelihood)),
-        notes=tuple(diagnosis.notes(surface, fit)),
-        warnings=tuple(diagnosis.residual_warnings(surface, best, request.data, request.likelihood)),
+        columns=tuple(
+            _rows(reporter.counts, part[0], part[1:]) | _column(reporter, best.values, fitted)
+            for reporter, part in zip(surface.reporters, parts, strict=True)
+        ),
+        forecasts=(),
+        growth={"start": _growth(best, 0.0), "last": _growth(best, last)},
+        notes=(),
+        warnings=tuple(diagnosis.residual_warnings(surface, best, request.likelihood, fitted)),
         people_react=best.prediction.model.people_react,
     )
+
+
+def _with_estimates(fitted: Fitted, surface: Surface, fit: Estimated) -> Fitted:
+    estimates = {}
+    for unknown in (unknown for unknown in surface.unknowns if unknown.role != WEEKDAY):
+        low, high = (None if end is None else unknown.value(end) for end in fit.ends.get(unknown.name, (None, None)))
+        estimates[unknown.name] = {"value": fit.best.values[unknown.name], "low": low, "high": high}
+    missing = tuple(name for name in estimates if name not in fit.ends)
+    return replace(fitted, estimates=estimates, missing_intervals=missing, notes=tuple(diagnosis.notes(surface, fit)))
+
+
+def _with_forecast(fitted: Fitted, surface: Surface, best: Point, future: Sequence[Reporter], name: str) -> Fitted:
+    try:
+        found = forecasts(surface, best, future, name)
+    except Stalled as error:
+        return replace(fitted, warnings=(*fitted.warnings, f"there is no forecast: {error}"))
+    rows = (
+        _rows(reporter.counts, each.means, each.band) | {"log_score": _listed(each.log_scores)}
+        for reporter, each in zip(future, found, strict=True)
+    )
+    return replace(fitted, forecasts=tuple(rows))
+
+
+def run_fit(request: Request, clock: Clock, listener: Listener) -> None:
+    """Tells the listener its progress, and a Fitted whenever more is known. Raises Stalled if it does not converge."""
+    blueprint, (models, unknowns, fixed) = statement_of(request.past).blueprint, request.specification
+    clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
+    reporters, future = (
+        [Reporter(counts, model, request.past) for counts, model in zip(columns, models, strict=False)]
+        for columns in (request.data, request.ahead)
+    )
+    keys = [unknown.key for unknown in unknowns if unknown.key]
+    predictor = Predictor(request.past, request.policy_of, [each.windows for each in reporters], keys, clock)
+    likelihood = likelihoods.LIKELIHOODS[request.likelihood]
+    surface = Surface(predictor, reporters, unknowns, fixed | {POPULATION: request.people}, likelihood)
+
+    def report(phase: str, start: int, value: float | None) -> None:
+        listener(Progress(phase, start, value, None, clock.elapsed))
+
+    with np.errstate(all="ignore"):  # a trial step may lead anywhere, and is then refused
+        for fit in estimate(surface, report):
+            if not fit.ends:
+                fitted = _at_the_maximum(request, surface, fit.best)
+            listener(fitted := _with_estimates(fitted, surface, fit))
+            if future and not fit.ends:
+                report("forecasting", 0, fit.best.value)
+                listener(fitted := _with_forecast(fitted, surface, fit.best, future, request.likelihood))

@@ -1,6 +1,8 @@
 """How likely counts are, given their means."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,53 +15,94 @@ LEAST_MEAN = 1e-10
 
 
 class Scores(NamedTuple):
-    """The log-likelihood, its slope by each mean, and each mean's Fisher information."""
+    """For each count: its log-likelihood, and the slope and Fisher's information for its mean and its dispersion."""
 
-    value: float
+    values: Array
     slopes: Array
     information: Array
-    by_dispersion: tuple[float, float] = (0.0, 0.0)  # its slope, and the information on it
+    by_dispersion: Array
+    on_dispersion: Array
 
 
-def poisson(counts: Array, means: Array, _: float) -> Scores:
-    value = special.xlogy(counts, means) - means - special.gammaln(counts + 1)
-    return Scores(float(value.sum()), counts / means - 1, 1 / means)
+# From the lows and the highs of the counts, their means and their dispersions.
+Likelihood = Callable[[Array, Array, Array, Array], Scores]
 
 
-def negbin(counts: Array, means: Array, dispersion: float) -> Scores:
+def without_dispersion(values: Array, slopes: Array, information: Array) -> Scores:
+    return Scores(values, slopes, information, np.zeros_like(values), np.zeros_like(values))
+
+
+def _poisson(counts: Array, means: Array, _: Array) -> Scores:
+    values = special.xlogy(counts, means) - means - special.gammaln(counts + 1)
+    return without_dispersion(values, counts / means - 1, 1 / means)
+
+
+def _negbin(counts: Array, means: Array, dispersions: Array) -> Scores:
     """The variance is mean + mean² / dispersion."""
-    k, total = dispersion, dispersion + means
+    k, total = dispersions, dispersions + means
     combinations = -special.betaln(counts + 1, k) - np.log(counts + k)  # which keeps its digits for any k
-    value = combinations - k * np.log1p(means / k) + special.xlogy(counts, means / total)
+    values = combinations - k * np.log1p(means / k) + special.xlogy(counts, means / total)
     by_k = special.digamma(counts + k) - special.digamma(k) - np.log1p(means / k) + (means - counts) / total
     information = k / (means * total)
     # Where counts are large, log k has an information of about one half from each. Fewer tell less.
-    on_k = float(((means / total) ** 2).sum()) / (2 * k**2)
-    return Scores(float(value.sum()), (counts - means) * information, information, (float(by_k.sum()), on_k))
+    return Scores(values, (counts - means) * information, information, by_k, (means / total) ** 2 / (2 * k**2))
 
 
-def residual_variance(counts: Array, means: Array) -> float:
+def _censored(
+    exact: Callable[[Array, Array, Array], Scores], lows: Array, highs: Array, means: Array, dispersions: Array
+) -> Scores:
+    """A range has the probability of all its counts. Its slope and information are those of Louis (1982)."""
+    scores = exact(lows, means, dispersions)
+    if not (ranges := lows < highs).any():
+        return scores
+    counts = lows[ranges] + np.arange((highs - lows).max() + 1)[:, None]
+    each = exact(counts, means[ranges], dispersions[ranges])
+    values = np.where(counts <= highs[ranges], each.values, -np.inf)
+    scores.values[ranges] = total = special.logsumexp(values, axis=0)
+    weights = np.exp(values - total)
+    scores.slopes[ranges] = slopes = (weights * each.slopes).sum(axis=0)
+    scores.by_dispersion[ranges] = (weights * each.by_dispersion).sum(axis=0)
+    lost = (weights * (each.slopes - slopes) ** 2).sum(axis=0)
+    scores.information[ranges] = np.maximum(scores.information[ranges] - lost, 0.0)
+    return scores
+
+
+def residual_variance(lows: Array, highs: Array, means: Array) -> float:
+    counts = np.clip(means, lows, highs)
     return max(float(np.mean((counts - means) ** 2)), 1e-20 * float(np.mean(counts**2)), 1e-300)
 
 
-def normal(counts: Array, means: Array, _: float) -> Scores:
-    """With the one variance that fits best."""
-    variance = residual_variance(counts, means)
-    value = -len(counts) * (math.log(2 * math.pi * variance) + 1) / 2
-    return Scores(value, (counts - means) / variance, np.full(len(counts), 1 / variance))
+def _normal(lows: Array, highs: Array, means: Array, _: Array) -> Scores:
+    """With the one variance that fits best. A range counts by its nearest end."""
+    variance = residual_variance(lows, highs, means)
+    values = np.full(len(means), -(math.log(2 * math.pi * variance) + 1) / 2)
+    slopes = (np.clip(means, lows, highs) - means) / variance
+    return without_dispersion(values, slopes, np.full(len(means), 1 / variance))
 
 
-def logarithmic(counts: Array, means: Array, _: float) -> Scores:
+def logarithmic(lows: Array, highs: Array, means: Array, _: Array) -> Scores:
     """Least squares on log(1 + count). From a poor guess it is far less rugged than any true likelihood."""
-    residuals = np.log1p(counts) - np.log1p(means)
-    return Scores(-float(residuals @ residuals) / 2, residuals / (1 + means), 1 / (1 + means) ** 2)
+    residuals = np.log1p(np.clip(means, lows, highs)) - np.log1p(means)
+    return without_dispersion(-(residuals**2) / 2, residuals / (1 + means), 1 / (1 + means) ** 2)
 
 
-LIKELIHOODS = {"negbin": negbin, "poisson": poisson, "normal": normal}
+LIKELIHOODS: dict[str, Likelihood] = {
+    "negbin": partial(_censored, _negbin),
+    "poisson": partial(_censored, _poisson),
+    "normal": _normal,
+}
 
 
-def draws(likelihood: str, means: Array, spread: float, rng: np.random.Generator) -> Array:
-    """Counts with these means. `spread` is the dispersion, or the normal's variance."""
+def log_probabilities(likelihood: str, lows: Array, highs: Array, means: Array, spreads: Array) -> Array:
+    """Of new counts. `spreads` are the dispersions, or the normal's variance."""
     if likelihood == "normal":
-        return rng.normal(means, math.sqrt(spread))
-    return rng.poisson(means if likelihood == "poisson" else rng.gamma(spread, means / spread)).astype(float)
+        return -(np.log(2 * math.pi * spreads) + (np.clip(means, lows, highs) - means) ** 2 / spreads) / 2
+    return LIKELIHOODS[likelihood](lows, highs, means, spreads).values
+
+
+def draws(likelihood: str, means: Array, spreads: Array, rng: np.random.Generator) -> Array:
+    """Counts with these means."""
+    if likelihood == "normal":
+        return np.asarray(rng.normal(means, np.sqrt(spreads)))
+    rates = means if likelihood == "poisson" else rng.gamma(spreads, means / spreads)
+    return np.asarray(rng.poisson(np.minimum(rates, 1e18)), dtype=float)

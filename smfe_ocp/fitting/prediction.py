@@ -30,7 +30,7 @@ from ..solvers.continuation import solve_equilibrium
 from ..solvers.equilibrium import Equilibrium
 from ..solvers.outcome import Stalled
 from ..solvers.rough import rough_equilibrium
-from .observations import Observed
+from .observations import Windows
 
 # An interval spans at most this many of the model's fastest time scales, divided by the predictor's fineness.
 _SCALES_AN_INTERVAL = 3.0
@@ -53,11 +53,12 @@ class Predictor:
         self,
         scenario: Scenario,
         policy_of: Callable[[Scenario], Piecewise],
-        data: Sequence[Observed],
+        windows: Sequence[Windows],
         keys: Sequence[Key],
         clock: Clock,
     ) -> None:
-        self._scenario, self._policy_of, self.data, self.keys, self.clock = scenario, policy_of, data, keys, clock
+        self._scenario, self._policy_of = scenario, policy_of
+        self.windows, self.keys, self.clock = windows, keys, clock
         self.fineness, self.corners = 1.0, np.empty(0)
         base = Model(scenario)
         self.has_symbol = [
@@ -107,7 +108,7 @@ def _is_plausible(discrete: DiscreteProblem, found: Evaluation) -> bool:
 
 
 class Prediction:
-    """`shares` has the predicted counts of all the data, as shares of the whole population."""
+    """`shares` has what happens in all the windows, as shares of the whole population."""
 
     def __init__(
         self,
@@ -128,10 +129,19 @@ class Prediction:
         self.path = discrete.task.trajectory(found.unknowns, found.cost)
         self.shares = self._counted(self.model, self.path)[0]
 
-    def _counted(self, model: Model, path: Trajectory, changes: Sequence[tuple[Piecewise, Array]] = ()) -> list[Array]:
+    def shares_in(self, windows: Windows) -> Array:
+        return self._counted(self.model, self.path, windows=[windows])[0]
+
+    def _counted(
+        self,
+        model: Model,
+        path: Trajectory,
+        changes: Sequence[tuple[Piecewise, Array]] = (),
+        windows: Sequence[Windows] = (),
+    ) -> list[Array]:
         """The shares, or their tangent for each of the `changes` of the states and of the parameters."""
         parts = []
-        for each in self._predictor.data:
+        for each in windows or self._predictor.windows:
             weights = model.share * (1 if each.group is None else np.arange(model.groups) == each.group)
             function, times = model.equations.counted(each.states, each.starts is not None), each.times
             if each.starts is not None:

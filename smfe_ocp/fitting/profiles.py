@@ -18,6 +18,8 @@ _TOLERANCE = 1e-5
 _LEVEL = 0.05
 # A profile that gets this much above the maximum shows that it was none.
 _BETTER = 1e-3
+# Keys that are tied can make the model ever faster, and each solve ever longer. Their interval is open from this factor.
+_FASTER = 4.0
 
 
 class BetterPoint(Exception):
@@ -48,7 +50,7 @@ def _has_run_off(surface: Surface, point: Point, i: int) -> bool:
     return any(point.values[other.name] in other.far_ends for j, other in enumerate(surface.unknowns) if j != i)
 
 
-def profile_end(surface: Surface, best: Point, i: int, side: int) -> float | None:
+def profile_end(surface: Surface, best: Point, i: int, side: int, is_tied: bool) -> float | None:
     """The coordinate at which the interval ends below (−1) or above (1); None if the data leave that side open.
 
     The root of twice the fall is nearly linear in the coordinate, so Newton's method is applied to that.
@@ -86,6 +88,8 @@ def profile_end(surface: Surface, best: Point, i: int, side: int) -> float | Non
         if abs(root - _CRITICAL) < _CLOSE and abs(wanted - coordinate) < 10 * _CLOSE:
             return wanted if side * (limit - wanted) > 0 else None
         if root < _CRITICAL:
+            if is_tied and point.prediction.model.fastest_rate > _FASTER * best.prediction.model.fastest_rate:
+                return None
             inside = point
         else:
             outside = coordinate

@@ -1,6 +1,7 @@
 """The log-likelihood as a function of the unknowns' coordinates."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,24 +9,56 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..solvers.outcome import Stalled
-from .likelihoods import LEAST_MEAN, Scores
+from .likelihoods import LEAST_MEAN, Likelihood, Scores
 from .prediction import Prediction, Predictor
-from .unknowns import DISPERSION, POPULATION, REPORTING, Unknown
+from .reporting import Reporter
+from .unknowns import DISPERSION, POPULATION, Unknown
 
-Likelihood = Callable[[Array, Array, float], Scores]
+# Of a coordinate, for central differences by the numbers of an observation model. They need no new equilibrium.
+_NUDGE = 1e-5
 
 
 class Surface:
-    """`fixed` has the population and the reporting, for when they are not among the unknowns."""
+    """`fixed` has the population and the numbers of the observation models, for those that are not unknowns."""
 
     def __init__(
-        self, predictor: Predictor, unknowns: Sequence[Unknown], fixed: dict[str, float], likelihood: Likelihood
+        self,
+        predictor: Predictor,
+        reporters: Sequence[Reporter],
+        unknowns: Sequence[Unknown],
+        fixed: dict[str, float],
+        likelihood: Likelihood,
     ) -> None:
-        self.predictor, self.unknowns, self.fixed, self.likelihood = predictor, unknowns, fixed, likelihood
-        self.counts = np.concatenate([each.counts for each in predictor.data])
+        self.predictor, self.reporters, self.unknowns, self.fixed = predictor, reporters, unknowns, fixed
+        self.likelihood, self._sizes = likelihood, [len(each.counts.times) for each in reporters]
+        self.lows = np.concatenate([each.counts.lows for each in reporters])
+        self.highs = np.concatenate([each.counts.highs for each in reporters])
         self.lower = np.array([unknown.coordinate(unknown.low) for unknown in unknowns])
         self.upper = np.array([unknown.coordinate(unknown.high) for unknown in unknowns])
         self.failure = ""  # why the model last had no answer
+        # For each count and each unknown, whether that is its dispersion.
+        self.is_dispersion = np.repeat(
+            [[unknown.name == each.model.dispersion for unknown in unknowns] for each in reporters], self._sizes, axis=0
+        )
+
+    def with_likelihood(self, likelihood: Likelihood) -> "Surface":
+        return Surface(self.predictor, self.reporters, self.unknowns, self.fixed, likelihood)
+
+    def by_column(self, values: Array) -> list[Array]:
+        """From values for all counts, along the last axis."""
+        return np.split(values, np.cumsum(self._sizes)[:-1], axis=-1)
+
+    def counted(self, shares: Array, values: Mapping[str, float]) -> Array:
+        """The means of the counts, from the shares in the predictor's windows."""
+        parts = np.split(shares, np.cumsum([len(each.windows.times) for each in self.reporters])[:-1])
+        own = [each.counted(part, values) for each, part in zip(self.reporters, parts, strict=True)]
+        return values[POPULATION] * np.concatenate(own)
+
+    def dispersions(self, values: Mapping[str, float]) -> Array:
+        return np.repeat([values.get(each.model.dispersion, math.nan) for each in self.reporters], self._sizes)
+
+    def scores(self, means: Array, values: Mapping[str, float]) -> Scores:
+        return self.likelihood(self.lows, self.highs, means, self.dispersions(values))
 
     def at(self, coordinates: Array) -> "Point | None":
         """None where the model has no answer."""
@@ -35,51 +68,50 @@ class Surface:
             unknown.name: unknown.value(x) for unknown, x in zip(self.unknowns, coordinates.tolist(), strict=True)
         }
         try:
-            point = Point(
-                self,
-                coordinates,
-                self.fixed | values,
-                self.predictor([values[key.name] for key in self.predictor.keys]),
-            )
+            prediction = self.predictor([values[key.name] for key in self.predictor.keys])
         except (InputError, Stalled) as error:
             self.failure = str(error)
             return None
+        point = Point(self, coordinates, self.fixed | values, prediction)
         return point if np.isfinite(point.value) else None
 
 
 class Point:
     def __init__(self, surface: Surface, coordinates: Array, values: dict[str, float], prediction: Prediction) -> None:
         self._surface, self.coordinates, self.values, self.prediction = surface, coordinates, values, prediction
-        self._counted_people = values[POPULATION] * values[REPORTING]
-        self.means = np.maximum(self._counted_people * prediction.shares, 0.0) + LEAST_MEAN
-        self.scores = surface.likelihood(surface.counts, self.means, values.get(DISPERSION, np.nan))
-        self.value = self.scores.value
+        self.means = np.maximum(surface.counted(prediction.shares, values), 0.0) + LEAST_MEAN
+        self.scores = surface.scores(self.means, values)
+        self.value = float(self.scores.values.sum())
 
     @cached_property
-    def _value_slopes(self) -> Array:
+    def value_slopes(self) -> Array:
         return np.array([unknown.slope(x) for unknown, x in zip(self._surface.unknowns, self.coordinates, strict=True)])
+
+    def _slope(self, unknown: Unknown, value_slope: float) -> Array:
+        """Of the means by the value of an unknown."""
+        surface, prediction = self._surface, self.prediction
+        if unknown.key:
+            position = [key.name for key in surface.predictor.keys].index(unknown.name)
+            return surface.counted(prediction.slopes[:, position], self.values) * (self.means > LEAST_MEAN)
+        if unknown.role == DISPERSION:
+            return np.zeros_like(self.means)
+        value, change = self.values[unknown.name], _NUDGE * value_slope
+        above, below = (
+            surface.counted(prediction.shares, self.values | {unknown.name: value + side * change}) for side in (1, -1)
+        )
+        return (above - below) / (2 * change) * (self.means > LEAST_MEAN)
 
     @cached_property
     def jacobian(self) -> Array:
         """Of the means by the coordinates."""
-        keys = [key.name for key in self._surface.predictor.keys]
-        columns = {name: self.means / self.values[name] for name in (POPULATION, REPORTING)} | {
-            DISPERSION: 0 * self.means
-        }
-        columns |= dict(
-            zip(keys, self._counted_people * self.prediction.slopes.T * (self.prediction.shares > 0), strict=True)
-        )
-        return np.column_stack([columns[unknown.name] for unknown in self._surface.unknowns]) * self._value_slopes
-
-    @cached_property
-    def _is_dispersion(self) -> Array:
-        return np.array([unknown.name == DISPERSION for unknown in self._surface.unknowns]) * self._value_slopes
+        return np.column_stack(list(map(self._slope, self._surface.unknowns, self.value_slopes))) * self.value_slopes
 
     @cached_property
     def gradient(self) -> Array:
-        return self.scores.slopes @ self.jacobian + self.scores.by_dispersion[0] * self._is_dispersion
+        by_dispersions = self.scores.by_dispersion @ self._surface.is_dispersion * self.value_slopes
+        return self.scores.slopes @ self.jacobian + by_dispersions
 
     @cached_property
     def information(self) -> Array:
         of_means = self.jacobian.T @ (self.scores.information[:, None] * self.jacobian)
-        return of_means + np.diag(self.scores.by_dispersion[1] * self._is_dispersion**2)
+        return of_means + np.diag(self.scores.on_dispersion @ self._surface.is_dispersion * self.value_slopes**2)

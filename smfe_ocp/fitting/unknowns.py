@@ -14,13 +14,13 @@ from ..scenario.soundness import key_range
 from ..scenario.stating import people_in
 from .observations import Observed
 
-POPULATION, REPORTING, DISPERSION = "population", "reporting", "dispersion"
+POPULATION, REPORTING, DISPERSION, DELAY, WEEKDAY = "population", "reporting", "dispersion", "delay", "weekday"
 
 # Without a range of the user's, a number may grow to this multiple of its guess.
 _WIDEST = 1e4
 # Below this share of its guess, a number that may be zero is searched on a linear scale.
 _KNEE = 0.01
-_LEAST_SHARE, _LEAST_REPORTING = 1e-12, 1e-6
+_LEAST_SHARE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,13 @@ class Unknown:
     low: float
     high: float
     knee: float
-    key: Key | None = None  # None for the population, the reporting and the dispersion
+    key: Key | None = None  # None for the population, and for what belongs to an observation model
     far_ends: tuple[float, ...] = ()  # of the range, which only keep the search finite and mean nothing
+
+    @property
+    def role(self) -> str:
+        """`key`, or what it is beside the scenario's keys, such as `reporting`."""
+        return "key" if self.key else self.name.partition(".")[0]
 
     def coordinate(self, value: float) -> float:
         return math.asinh(value / self.knee)
@@ -47,9 +52,6 @@ class Unknown:
         return self.knee * math.cosh(coordinate)
 
 
-DISPERSION_UNKNOWN = Unknown(DISPERSION, 10.0, 1e-2, 1e6, 1e-3)
-
-
 def people_of(scenario: Scenario) -> float | None:
     return people_in(fields_of(scenario))
 
@@ -58,8 +60,8 @@ def least_people(scenario: Scenario, data: Sequence[Observed]) -> tuple[float, s
     """The smallest population that the counts allow, and the count that says so."""
     share, needs = statement_of(scenario).share, []
     for each in data:
-        i, part = each.counts.argmax(), 1.0 if each.group is None else share[each.group]
-        needs.append((float(each.counts[i] / part), f"{each.places[i]}: the count {each.counts[i]:g}"))
+        i, part = each.lows.argmax(), 1.0 if each.group is None else share[each.group]
+        needs.append((float(each.lows[i] / part), f"{each.places[i]}: the count {each.lows[i]:g}"))
     return max(needs)
 
 
@@ -91,17 +93,18 @@ def _of_key(scenario: Scenario, key: Key) -> Unknown:
     )
 
 
-def _requests(estimate: Any) -> list[tuple[str, Any]]:
+def requests(estimate: Any) -> list[tuple[str, Any]]:
+    """Each name as it was spelled, with its range if it has one."""
     if isinstance(estimate, Mapping):
         return [(str(key), span) for key, span in estimate.items()]
-    requests = []
+    pairs = []
     for text in map(str, [estimate] if isinstance(estimate, str) or not isinstance(estimate, Iterable) else estimate):
         found = re.fullmatch(r"(.+?)(?:=([^=]*))?", text.strip(), re.DOTALL)
-        requests.append((found[1], found[2] and found[2].split(":")) if found else (text, None))
-    return requests
+        pairs.append((found[1], found[2] and found[2].split(":")) if found else (text, None))
+    return pairs
 
 
-def _within(unknown: Unknown, span: Any) -> Unknown:
+def within(unknown: Unknown, span: Any) -> Unknown:
     if span is None:
         return unknown
     try:
@@ -123,27 +126,11 @@ def _within(unknown: Unknown, span: Any) -> Unknown:
     return replace(unknown, low=low, high=high, guess=unknown.guess if low < unknown.guess < high else middle)
 
 
-def unknowns(estimate: Any, scenario: Scenario, data: Sequence[Observed], reporting: float) -> list[Unknown]:
-    found: dict[str, Unknown] = {}
-    for spelled, span in _requests(estimate):
-        name = spelled.strip().lower()
-        if name == DISPERSION:
-            continue  # it is estimated whenever the likelihood has it
-        if name == REPORTING:
-            unknown = Unknown(
-                REPORTING, min(reporting, 0.5), _LEAST_REPORTING, 1.0, _LEAST_REPORTING, far_ends=(_LEAST_REPORTING,)
-            )
-        elif name == POPULATION:
-            if POPULATION in statement_of(scenario).numbers:
-                raise InputError("estimate population: a formula of the model uses it; give that a constant of its own")
-            least = max(1.0, least_people(scenario, data)[0])
-            guess = max(people_of(scenario) or 30 * least, 2 * least)
-            unknown = Unknown(POPULATION, guess, least, _WIDEST * guess, 1.0, far_ends=(_WIDEST * guess,))
-        else:
-            unknown = _of_key(scenario, numeric_key(scenario, spelled))
-        if unknown.name in found:
-            raise InputError(f"estimate {unknown.name}: is named twice")
-        found[unknown.name] = _within(unknown, span)
-    if not found:
-        raise InputError("estimate: needs at least one key, such as disease.transmission_rate")
-    return list(found.values())
+def of_the_scenario(spelled: str, scenario: Scenario, data: Sequence[Observed]) -> Unknown:
+    if spelled.strip().lower() != POPULATION:
+        return _of_key(scenario, numeric_key(scenario, spelled))
+    if POPULATION in statement_of(scenario).numbers:
+        raise InputError("estimate population: a formula of the model uses it; give that a constant of its own")
+    least = max(1.0, least_people(scenario, data)[0])
+    guess = max(people_of(scenario) or 30 * least, 2 * least)
+    return Unknown(POPULATION, guess, least, _WIDEST * guess, 1.0, far_ends=(_WIDEST * guess,))

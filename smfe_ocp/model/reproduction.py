@@ -10,7 +10,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..base.arrays import Array, Mask
+from ..base.arrays import Array, Indices, Mask
+from ..collocation.trajectory import Trajectory
 from ..scenario.names import Kind
 from ..scenario.statement import Blueprint, Flow, Statement, states_reached
 from .game import Game
@@ -86,23 +87,26 @@ class _Linearised(NamedTuple):
     own: Array  # that person's own moves; −V
 
 
-def _flows(model: Model) -> ca.Function:
-    """-> the fields of _Linearised."""
+def _flows(model: Model, as_told: bool = True) -> ca.Function:
+    """-> the fields of _Linearised. Unless people do `as_told`, their responses are the last input."""
     equations = model.equations
     states = equations.states.split(equations.x)
     shares = ca.vertcat(*(states[name] for name in equations.shares))
     movers = {state: ca.SX.sym(state, model.groups) for state in equations.blueprint.states}
     inflow, outflow = (dict.fromkeys(movers, ca.SX.zeros(model.groups)) for _ in range(2))
     told = equations.blueprint.told.items()
-    as_told = {
+    responses = ca.SX.sym("responses", 0 if as_told else equations.responses.size)
+    given = {
         f"alpha_{state}": equations.policy[column] if column else ca.SX.ones(model.groups) for state, column in told
     }
-    for flow, rate in Game(equations, states, Nonsmooth(given=as_told)).flow_rates.items():
+    if not as_told:
+        given = equations.responses.split(responses)
+    for flow, rate in Game(equations, states, Nonsmooth(given=given)).flow_rates.items():
         inflow[flow.target] = inflow[flow.target] + rate * movers[flow.source]
         outflow[flow.source] = outflow[flow.source] + rate * movers[flow.source]
     entering, leaving, moving = (ca.vertcat(*each.values()) for each in (inflow, outflow, movers))
     matrices = [ca.substitute(ca.jacobian(entering, shares), moving, shares), ca.jacobian(entering - leaving, moving)]
-    return ca.Function("flows", [equations.t, equations.x, equations.u, equations.p], matrices)
+    return ca.Function("flows", [equations.t, equations.x, equations.u, equations.p, responses], matrices)
 
 
 def _on_a_cycle_of_infection(causes: Mask, moves: Mask) -> Mask:
@@ -113,21 +117,58 @@ def _on_a_cycle_of_infection(causes: Mask, moves: Mask) -> Mask:
     return np.isin(component, component[within.any(axis=0)])
 
 
-def _spectral_radius(model: Model, matrices: _Linearised) -> float:
+def _of_the_infected(model: Model, matrices: _Linearised) -> tuple[Indices, _Linearised]:
     states, naive = model.equations.blueprint.states, naive_states(model.statement)
     others = np.flatnonzero(np.repeat([state not in naive for state in states], model.groups))
     caused, own = (matrix[np.ix_(others, others)] for matrix in matrices)
     if not (np.isfinite(caused).all() and np.isfinite(own).all()):
         raise Undefined("a rate is not finite when nobody is infected")
     infected = _on_a_cycle_of_infection(caused > _NO_RATE / model.horizon, own > _NO_RATE / model.horizon)
-    if not infected.any():
+    among = np.ix_(infected, infected)
+    return others[infected], _Linearised(np.maximum(caused, 0.0)[among], own[among])
+
+
+def _spectral_radius(model: Model, matrices: _Linearised) -> float:
+    states, (infected, (caused, own)) = model.equations.blueprint.states, _of_the_infected(model, matrices)
+    if not len(infected):
         return 0.0
-    caused, own = (matrix[np.ix_(infected, infected)] for matrix in (np.maximum(caused, 0.0), own))
     rates, modes = np.linalg.eig(own)
     if rates.real.max() > -_NO_RATE / model.horizon:
-        entry = others[infected][np.abs(modes[:, rates.real.argmax()]).argmax()]
+        entry = infected[np.abs(modes[:, rates.real.argmax()]).argmax()]
         raise Undefined(f"an infection that reaches {states[entry // model.groups]} never ends")
     return float(np.abs(np.linalg.eigvals(np.linalg.solve(-own.T, caused.T))).max())
+
+
+def _linearised(
+    model: Model, flows: ca.Function, shares: Mapping[str, Array], traces: Array, time: float, *choices: Array
+) -> _Linearised:
+    """`choices` are the policy and people's responses."""
+    blueprint = model.equations.blueprint
+    healthy = {state: share for state, share in shares.items() if state not in blueprint.infectious}
+    point = {
+        f"p_{state}": np.maximum(healthy.get(state, 0.0), trace)
+        for state, trace in zip(blueprint.states, traces, strict=True)
+    }
+    matrices = flows(time, model.states.pack(point, 0.0), choices[0], model.parameters, choices[1])
+    return _Linearised(*(matrix.full() for matrix in matrices))
+
+
+def growth_at(model: Model, path: Trajectory, time: float) -> tuple[float | None, float | None]:
+    """The growth rate and the effective reproduction number, if the shares and people's choices stayed as they are.
+
+    The rate is the largest eigenvalue of F − V. What the model does not define is None.
+    """
+    seen, states = model.observe(path, np.array([time])), model.equations.blueprint.states
+    shares = {state: seen.states[0, model.states[f"p_{state}"]] for state in states}
+    choices, traces = (seen.policy[0], np.clip(seen.raw_responses[0], 0, 1)), np.full(len(states), _TRACE)
+    moment = float(model.point(path, np.array([time]))[0][0])
+    matrices, rate = _linearised(model, _flows(model, as_told=False), shares, traces, moment, *choices), None
+    try:
+        infected, (caused, own) = _of_the_infected(model, matrices)
+        rate = float(np.linalg.eigvals(caused + own).real.max()) if len(infected) else None
+        return rate, _spectral_radius(model, matrices)
+    except Undefined:
+        return rate, None
 
 
 def reproduction_number(model: Model, shares: Mapping[str, Array], policy: Array) -> float:
@@ -135,19 +176,11 @@ def reproduction_number(model: Model, shares: Mapping[str, Array], policy: Array
 
     Raises Undefined.
     """
-    blueprint, flows = model.equations.blueprint, _flows(model)
-    healthy = {state: share for state, share in shares.items() if state not in blueprint.infectious}
-
-    def linearised(traces: Array) -> _Linearised:
-        point = {
-            f"p_{state}": np.maximum(healthy.get(state, 0.0), trace)
-            for state, trace in zip(blueprint.states, traces, strict=True)
-        }
-        matrices = flows(0, model.states.pack(point, 0.0), policy, model.parameters)
-        return _Linearised(*(matrix.full() for matrix in matrices))
-
-    count = len(blueprint.states)
-    with_a_trace, with_a_few = linearised(np.full(count, _TRACE)), linearised(_FEW / np.arange(1, count + 1))
+    flows, count = _flows(model), len(model.equations.blueprint.states)
+    with_a_trace, with_a_few = (
+        _linearised(model, flows, shares, traces, 0.0, policy, np.empty(0))
+        for traces in (np.full(count, _TRACE), _FEW / np.arange(1, count + 1))
+    )
     number = _spectral_radius(model, with_a_trace)
     faint = with_a_few.caused < _FAINT_RATE / model.horizon
     caused = np.where(faint, with_a_trace.caused, with_a_few.caused)

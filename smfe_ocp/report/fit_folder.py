@@ -13,7 +13,8 @@ from .folder import check_folder, check_format, csv_bytes, figure_names, write_f
 from .summary import strict, to_json
 
 FIT = "fit.json"
-_FILES = ("summary.json", "fitted.csv", "scenario.toml", "onward.toml", *figure_names("fit"))
+_FILES = ("summary.json", "fitted.csv", "forecast.csv", "scenario.toml", "onward.toml", *figure_names("fit"))
+_OF_A_COLUMN = ("kind", "state", "group", "periods", "reporting", "delay", "weekday", "dispersion")
 _SCENARIOS = ("scenario", "onward")
 
 
@@ -21,7 +22,13 @@ def summarise_fit(record: FitRecord) -> dict[str, Any]:
     summary = {"format_version": FORMAT_VERSION, "status": "converged", "estimates": dict(record.estimates)}
     summary |= {name: getattr(record, name) for name in ("log_likelihood", "observations", "likelihood", "reporting")}
     summary |= {"policy": record.policy_name, "onward_start_date": record.onward.start_date}
-    return strict(summary | {name: getattr(record, name) for name in ("notes", "warnings", "assumptions")})
+    summary |= {
+        "columns": {column["name"]: {name: column.get(name) for name in _OF_A_COLUMN} for column in record.columns},
+        "growth": {moment: record.growth_at(moment) for moment in record.growth} or None,
+        "holdout": record.holdout,
+    }
+    lines = ("missing_intervals", "notes", "warnings", "assumptions", "handover")
+    return strict(summary | {name: getattr(record, name) for name in lines})
 
 
 def failed_fit_summary(message: str) -> dict[str, Any]:
@@ -51,9 +58,11 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
     contents = {field.name: getattr(record, field.name) for field in fields(record)}
     contents |= {name: contents[name].to_dict() for name in _SCENARIOS}
     contents |= {"format_version": FORMAT_VERSION, HAS_DATES: True}
+    forecast = record.forecast_frame()
     files = {
         FIT: json.dumps(contents).encode(),
         "fitted.csv": csv_bytes(record.frame()),
+        **({} if forecast is None else {"forecast.csv": csv_bytes(forecast)}),
         **{f"{name}.toml": getattr(record, name).to_toml().encode() for name in _SCENARIOS},
         **fit_figures(record, figure_format),
         "summary.json": to_json(summarise_fit(record)).encode() + b"\n",
@@ -64,8 +73,12 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
 def load_fit(folder: Path) -> FitRecord:
     with opened(folder / FIT, FitFile) as saved:
         (scenario, notes), (onward, _) = (saved_scenario(saved, name) for name in _SCENARIOS)
-        if not all(0 <= time <= 2 * scenario.horizon for column in saved["columns"] for time in column["t"]):
+        columns = (*saved["columns"], *saved.get("forecasts", ()))
+        times = [time for column in columns for time in (*column["t"], *(column.get("start") or ()))]
+        if not all(
+            0 <= time <= 2 * scenario.horizon for time in times + [at["t"] for at in saved.get("growth", {}).values()]
+        ):
             raise ValueError("a count lies outside the horizon")
         saved |= {"scenario": scenario, "onward": onward, "notes": [*saved["notes"], *notes]}
         saved |= {name: tuple(value) for name, value in saved.items() if isinstance(value, list)}
-        return FitRecord(**{field.name: saved[field.name] for field in fields(FitRecord)})
+        return FitRecord(**{field.name: saved[field.name] for field in fields(FitRecord) if field.name in saved})

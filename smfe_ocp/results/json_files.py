@@ -37,21 +37,55 @@ class _Estimate(_Shape):
     high: float | None
 
 
-class _FittedColumn(_Shape):
+class _Counts(_Shape):
     name: str
-    kind: str
-    state: str
-    group: str | None
     t: Annotated[list[Finite], Field(min_length=1)]
-    observed: list[Finite]
+    observed: list[Finite | None]
     fitted: list[Finite]
     low: list[Finite]
     high: list[Finite]
+    start: list[Finite] | None = None
+    censored: list[Annotated[list[Finite], Field(min_length=3, max_length=3)]] = []
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        _check_lengths(*(getattr(self, name) for name in NUMBERS))
+        _check_lengths(*(getattr(self, name) for name in NUMBERS), self.t if self.start is None else self.start)
+        if not all(0 <= position < len(self.t) for position, _, _ in self.censored):
+            raise ValueError("a censored count is none of its counts")
+        if any(start >= end for start, end in zip(self.start or (), self.t, strict=False)):
+            raise ValueError("a period ends before it starts")
         return self
+
+
+class _Delay(_Shape):
+    mean: Finite
+    deviation: Finite
+
+
+class _FittedColumn(_Counts):
+    kind: str
+    state: str
+    group: str | None
+    periods: str = ""
+    reporting: Finite = 1.0
+    delay: _Delay | None = None
+    weekday: list[Finite] | None = None
+    dispersion: Finite | None = None
+
+
+class _Forecast(_Counts):
+    log_score: list[float | None]
+
+    @model_validator(mode="after")
+    def _has_a_score_for_each(self) -> Self:
+        _check_lengths(self.t, self.log_score)
+        return self
+
+
+class _Growth(_Shape):
+    t: Finite
+    growth_rate: Finite | None
+    reproduction_number: Finite | None
 
 
 class FitFile(_File):
@@ -66,6 +100,10 @@ class FitFile(_File):
     notes: list[str]
     warnings: list[str]
     assumptions: list[str]
+    missing_intervals: list[str] = []
+    forecasts: list[_Forecast] = []
+    growth: dict[Literal["start", "last"], _Growth] = {}
+    handover: list[str] = []
 
 
 class _Derivatives(_Shape):

@@ -55,15 +55,25 @@ class _Written(NamedTuple):
             return None
 
 
+def _plain_letters(text: str) -> str:
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+
+
+def month_number(word: str) -> int | None:
+    letters = _plain_letters(word)
+    months = (i for i, starts in enumerate(_MONTHS, 1) if letters.startswith(tuple(starts.split())))
+    return next(months, None) if len(letters) <= len("septiembre") else None
+
+
 def _with_month_name(text: str) -> tuple[int, int, int] | None:
-    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    letters = _plain_letters(text)
     words = re.findall(r"[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b", "", letters))
     numbers = re.findall(r"\d+", letters)
-    if len(words) != 1 or len(numbers) != 2 or len(words[0]) > len("septiembre"):
+    if len(words) != 1 or len(numbers) != 2:
         return None
-    months = [i for i, starts in enumerate(_MONTHS, 1) if words[0].startswith(tuple(starts.split()))]
+    month = month_number(words[0])
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return (int(year), months[0], int(day)) if months and len(year) in (2, 4) and len(day) <= 2 else None
+    return (int(year), month, int(day)) if month and len(year) in (2, 4) and len(day) <= 2 else None
 
 
 def _written(cell: str) -> _Written | None:

@@ -24,6 +24,8 @@ def cell_text(value: Any) -> str:
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else unambiguous(repr(float(value)))
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if getattr(value, "freqstr", "") in ("M", "ME"):  # a Period, which would print like a week
+        return f"{value.year}-M{value.month:02}"
     return value if isinstance(value, str) else "" if value is None else str(value)
 
 

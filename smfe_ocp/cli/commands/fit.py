@@ -15,6 +15,9 @@ EXAMPLES = (
     "      --estimate disease.transmission_rate --estimate disease.recovery_rate --out fit",
     "fit town.toml --data cases.csv --where region=North --observe cases=new:I --policy measures.csv \\\n"
     "      --interpolate hold --estimate disease.transmission_rate=0.1:2 --estimate reporting",
+    "fit town.toml --data counts.csv --observe cases=new:I --observe deaths=new:I --policy none \\\n"
+    "      --weekday cases --delay deaths=16:7 --reporting cases=0.2 --estimate reporting.deaths \\\n"
+    "      --estimate disease.transmission_rate --until 2021-03-07 --forecast 28",
 )
 
 
@@ -29,11 +32,21 @@ def _split(texts: list[str], flag: str, expected: str, needs_column: bool) -> di
     return pairs
 
 
-def _observed(texts: list[str]) -> dict[str | None, str]:
-    pairs = _split(texts, "--observe", "COLUMN=KIND:STATE", needs_column=len(texts) > 1)
-    if repeated := [column for column, meanings in pairs.items() if len(meanings) > 1]:
-        raise InputError(f"--observe {repeated[0]}: the column is named twice")
-    return {column or None: meanings[0] for column, meanings in pairs.items()}
+def _by_column(texts: list[str], flag: str, expected: str = "", needs_column: bool = False) -> dict[str | None, str]:
+    """Of values without a column the last counts, as for any option that is given twice."""
+    pairs = _split(texts, flag, expected, needs_column)
+    if repeated := [column for column, values in pairs.items() if column and len(values) > 1]:
+        raise InputError(f"{flag} {repeated[0]}: the column is named twice")
+    return {column or None: values[-1] for column, values in pairs.items()}
+
+
+def _shares(texts: list[str]) -> dict[str | None, float]:
+    try:
+        return {column: float(share) for column, share in _by_column(texts, "--reporting").items()}
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"--reporting {' '.join(texts)}: expected X or COLUMN=X, with a share such as 0.2") from None
 
 
 def command(
@@ -45,7 +58,11 @@ def command(
         list[str], Option(metavar="COLUMN=KIND:STATE[:GROUP]", help="KIND is current, new or cumulative. Repeatable.")
     ],
     estimate: Annotated[
-        list[str], Option(metavar="KEY[=LOW:HIGH]", help="A numeric key, population or reporting. Repeatable.")
+        list[str],
+        Option(
+            metavar="KEY[=LOW:HIGH]",
+            help="A numeric key, population, reporting, or reporting., delay. or dispersion.COLUMN. Repeatable.",
+        ),
     ],
     policy: Annotated[str, Option(metavar="none|light|noreg|FILE", help="The policy that was in force.")],
     where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Pick rows. Repeatable.")] = None,
@@ -54,12 +71,30 @@ def command(
     dates: Annotated[
         str | None, Option(metavar="dmy|mdy", help="The order of day and month, if the dates do not show it.")
     ] = None,
+    gaps: Annotated[
+        str | None, Option(metavar="accumulated|missing|zero", help="What an absent or blank row means.")
+    ] = None,
+    dated: Annotated[str | None, Option(metavar="end|start", help="Which day of its period a date is.")] = None,
+    weeks: Annotated[str | None, Option(metavar="iso|mmwr", help="The calendar of weeks that do not show it.")] = None,
     until: Annotated[str | None, Option(metavar="DATE", help="The last date, or time, to use.")] = None,
+    forecast: Annotated[
+        float | None, Option(metavar="N", help="Predict N more units of time, and score the rows after --until.")
+    ] = None,
     likelihood: Annotated[str, Option(metavar="negbin|poisson|normal", help="How the counts scatter.")] = "negbin",
-    reported: Annotated[float, Option("--reporting", metavar="X", help="The share of cases that is counted.")] = 1.0,
+    reported: Annotated[
+        list[str] | None, Option("--reporting", metavar="[COLUMN=]X", help="The share that is counted. Repeatable.")
+    ] = None,
+    delay: Annotated[
+        list[str] | None, Option(metavar="[COLUMN=]MEAN:SD", help="The time from an event to its count. Repeatable.")
+    ] = None,
+    weekday: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Estimate a factor for each day of the week. Repeatable.")
+    ] = None,
     settings: given.Settings = None,
     interpolate: given.Interpolate = "linear",
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Give up after this long.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop then, with any estimates that were found.")
+    ] = None,
     out: given.Out = None,
     figure_format: given.FigureFormat = "png",
     as_json: given.AsJson = False,
@@ -78,16 +113,22 @@ def command(
                 result = fit(
                     given.read_scenario(scenario, settings),
                     data,
-                    _observed(observe),
+                    _by_column(observe, "--observe", "COLUMN=KIND:STATE", needs_column=len(observe) > 1),
                     estimate,
                     policy,
                     where=_split(where or [], "--where", "COLUMN=VALUE", needs_column=True),
                     summed=summed,
                     time=time,
                     date_order=dates and dates.lower(),
+                    gaps=gaps and gaps.lower(),
+                    dated=dated and dated.lower(),
+                    weeks=weeks and weeks.lower(),
                     until=until,
+                    forecast=forecast,
                     likelihood=likelihood.lower(),
-                    reporting=reported,
+                    reporting=_shares(reported or []),
+                    delay=_by_column(delay or [], "--delay"),
+                    weekday=weekday or (),
                     interpolate=interpolate.lower(),
                     time_limit=time_limit,
                     progress=progress,
