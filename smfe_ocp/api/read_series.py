@@ -50,7 +50,7 @@ def read_series(
     check_gaps(gaps)
     series = open_table(source, [column], time, Dating(date_order, dated, weeks)).series(column, where, summed, gaps)
     found = of_rows(series, "zero" if series.is_line_list else gaps)
-    index = pd.Index(found.ends, name="t")
+    index: pd.Index[Any] = pd.Index(found.ends, name="t")
     if series.is_dated:
         index = pd.DatetimeIndex([datetime.date.fromordinal(int(end)) for end in found.ends], name="date")
     return pd.Series(np.where(found.lows == found.highs, found.lows, np.nan), index=index, name=series.name)

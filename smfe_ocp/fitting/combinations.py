@@ -70,7 +70,7 @@ def ties(surface: Surface, point: Point) -> list[Tie]:
         directions = np.empty((0, len(names)))
         for formula, value, gradient in _candidates(names, values, members):
             slopes = gradient * point.value_slopes
-            error = math.sqrt(max(slopes @ matrix @ slopes, 0.0))
+            error = math.sqrt(max(float(slopes @ matrix @ slopes), 0.0))
             parts = np.abs(slopes * errors)[gradient != 0]
             wider = np.vstack([directions, slopes / np.linalg.norm(slopes)])
             is_new = len(wider) < len(members) and np.linalg.matrix_rank(wider, 0.05) == len(wider)

@@ -18,7 +18,7 @@ _TOLERANCE = 1e-5
 _LEVEL = 0.05
 # A profile that gets this much above the maximum shows that it was none.
 _BETTER = 1e-3
-# Keys that are tied can make the model ever faster, and each solve ever longer. Their interval is open from this factor.
+# Tied keys can make the model ever faster, and each solve ever longer. Their interval is open from this factor.
 _FASTER = 4.0
 
 

@@ -43,7 +43,7 @@ _MEASURED = [
 
 class Entry(NamedTuple):
     row: Row
-    count: Count
+    value: Count
 
 
 Entries = Mapping[Stamp, list[Entry]]
@@ -82,7 +82,7 @@ def check_summable(entries: Entries, header: Row, separating: list[int]) -> None
     for time, same in entries.items():
         by_labels = defaultdict(list)
         for entry in same:
-            if not entry.count.high <= 0:  # a correction may have the labels of the row that it corrects
+            if not entry.value.high <= 0:  # a correction may have the labels of the row that it corrects
                 by_labels[tuple(entry.row.cell(j) for j in separating)].append(entry)
         if any(len(twins) > 1 for twins in by_labels.values()):
             raise refuse_repeats({time: max(by_labels.values(), key=len)}, header, [])
@@ -92,7 +92,7 @@ def check_summable(entries: Entries, header: Row, separating: list[int]) -> None
         for same in entries.values():
             sums: dict[str, float] = defaultdict(float)
             for entry in same:
-                sums[entry.row.cell(j)] += entry.count.high
+                sums[entry.row.cell(j)] += entry.value.high
                 places.setdefault(entry.row.cell(j), entry.row.place)
             by_time.append(sums)
         largest = {max(sums, key=sums.__getitem__) for sums in by_time}
@@ -106,7 +106,7 @@ def check_summable(entries: Entries, header: Row, separating: list[int]) -> None
 
 def refuse_rates(title: str, entries: Entries, column: int | None) -> None:
     rows = [entry.row for same in entries.values() for entry in same]
-    are_whole = all(not entry.count.low % 1 > 0 for same in entries.values() for entry in same)
+    are_whole = all(not entry.value.low % 1 > 0 for same in entries.values() for entry in same)
     if (RATE.search(title) and not (are_whole and re.search(r"per.?(day|week|month)", title, re.I))) or (
         column is not None and any(row.cell(column).endswith("%") for row in rows)
     ):
@@ -121,7 +121,7 @@ def _may_be_vintages(entries: Entries, column: int) -> bool:
     ratios = [
         min(counts) / max(counts)
         for same in entries.values()
-        if len(counts := [entry.count.high for entry in same if entry.count.high > 0]) > 1
+        if len(counts := [entry.value.high for entry in same if entry.value.high > 0]) > 1
         and len({entry.row.cell(column) for entry in same}) > 1
     ]
     return bool(ratios) and sorted(ratios)[len(ratios) // 2] > _REVISED
@@ -163,7 +163,7 @@ def warn_of_absent_parts(entries: Entries, header: Row, separating: list[int]) -
 
 def total(same: list[Entry], blank_is_zero: bool) -> Count:
     """It is missing if a part is, and blank if all are."""
-    counts = [entry.count for entry in same if not (blank_is_zero and entry.count.is_blank)]
+    counts = [entry.value for entry in same if not (blank_is_zero and entry.value.is_blank)]
     if all(count.is_blank for count in counts):
         return BLANK
     low, high = sum(count.low for count in counts), sum(count.high for count in counts)
