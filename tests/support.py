@@ -21,6 +21,7 @@ from smfe_ocp.solvers.settings import SETTINGS
 
 REFERENCE = Path(__file__).parent / "reference"
 FAULTS = REFERENCE / "faults"
+COUNTS = REFERENCE / "counts"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", index_col="case")
 EXPECTED_MODELS = pd.read_csv(REFERENCE / "expected-models.csv", index_col="case")
 EXPECTED_LEVERS = pd.read_csv(REFERENCE / "expected-levers.csv", index_col="case")

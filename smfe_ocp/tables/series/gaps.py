@@ -125,8 +125,8 @@ def read_gaps(ends: Array, counts: Array, own: Array, leading: float, is_stated:
     lengths = np.where(chosen, steps, own)
     if is_stated:
         lengths[0] = min(lengths[0], max(leading, own[0]))
-    elif len(others := np.unique(np.append(lengths[1 : 1 + _NEIGHBOURS], leading))) > 1 and chosen.any():
-        lengths[0] = _first_length(smoothness, lengths, others)
+    elif len(others := np.unique(lengths[1 : 1 + _NEIGHBOURS])) > 1 or chosen.any():
+        lengths[0] = _first_length(smoothness, lengths, np.append(others, leading) if chosen.any() else others)
     is_gap[0] = False
     return Reading(lengths, chosen & is_gap, is_gap & ~chosen)
 
