@@ -187,7 +187,7 @@ def _run(request: Request, clock: Clock, progress: OnProgress) -> Fitted:
         elif progress:
             progress(message)
 
-    cause = "the model has no answer along their profiles"
+    cause = "their profiles are too rugged, or the model has no answer along them"
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             run_stoppably(partial(run_fit, request), clock, listen)

@@ -19,6 +19,10 @@ _LEAST_INFORMATION = 1e-6
 _NEAR_THE_TOP = 2.0
 # Where no step is left that rises, a promise below this is put down to the error of the model's solution.
 _NOISE = 1e-3
+# A ridge is level if so many steps together gain less than that.
+_STEPS_ON_A_RIDGE = 6
+# A step that falls off a curved ridge is followed by at most so many, each of which must cut the loss to this share.
+_MOST_STEPS_BACK, _LOSS_LEFT = 4, 0.25
 
 
 class Climbed(NamedTuple):
@@ -57,9 +61,24 @@ def _is_usable(curvature: Array, information: Array) -> bool:
     return bool(np.linalg.eigvalsh(curvature - 0.05 * information)[0] > -_LEAST_INFORMATION / 2)
 
 
+def _above(surface: Surface, level: float, trial: Point | None, free: Mask) -> Point | None:
+    """The trial, or where damped steps from it lead, if that is above the level.
+
+    They go back up the side of a ridge, and hardly along it. This is the watchdog of Chamberlain et al. (1982).
+    """
+    for _ in range(_MOST_STEPS_BACK):
+        if trial is None or trial.value > level:
+            break
+        loss, step = level - trial.value, scoring_step(surface, trial, free, trial.information, _FIRST_DAMPING)
+        if np.abs(step).max() > _LONGEST_STEP or loss - step @ trial.gradient / 2 > _LOSS_LEFT * loss:
+            return None
+        trial = surface.at(trial.coordinates + step)
+    return trial if trial and trial.value > level else None
+
+
 def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climbed:
-    """Until a full step promises less than `tolerance`."""
-    damping, correction = _LEAST_DAMPING, np.zeros((len(free), len(free)))
+    """Until a full step promises less than `tolerance`, or the way is level."""
+    damping, correction, heights = _LEAST_DAMPING, np.zeros((len(free), len(free))), [point.value]
     try:
         for _ in range(_MOST_STEPS):
             if not _is_usable(point.information + correction, point.information):
@@ -70,8 +89,7 @@ def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climb
             while True:
                 step = scoring_step(surface, point, free, curvature, damping)
                 if np.abs(step).max() <= _LONGEST_STEP:
-                    trial = surface.at(point.coordinates + step)
-                    if trial and trial.value > point.value:
+                    if trial := _above(surface, point.value, surface.at(point.coordinates + step), free):
                         break
                     if step @ point.gradient < tolerance / 10:
                         return Climbed(point, bool(promise < _NOISE))
@@ -80,6 +98,9 @@ def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climb
                     return Climbed(point, bool(promise < _NOISE))
             correction = _corrected(correction, point, trial) if promise < _NEAR_THE_TOP else 0 * correction
             point, damping = trial, max(_LEAST_DAMPING, damping / 30)
+            heights.append(point.value)
+            if len(heights) > _STEPS_ON_A_RIDGE and point.value - heights[-1 - _STEPS_ON_A_RIDGE] < _NOISE:
+                return Climbed(point, True)
     except (Stalled, np.linalg.LinAlgError) as error:  # from a derivative
         surface.failure = str(error)
     return Climbed(point, False)

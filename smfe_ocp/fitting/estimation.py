@@ -138,7 +138,10 @@ def _with_intervals(surface: Surface, found: Estimated, report: Report) -> Itera
 
 
 def estimate(surface: Surface, report: Report) -> Iterator[Estimated]:
-    """The maximum as soon as it is known, and again with each interval. Raises Stalled if none is reached."""
+    """The maximum as soon as it is known, and again with each interval. Raises Stalled if none is reached.
+
+    If the search for the intervals keeps finding better fits, the last comes without any.
+    """
     climbs: list[Climbed] = []
     for number, rough in enumerate(_rough_fits(surface, report), 1):
         report("fitting", number, max((each.point.value for each in climbs), default=None))
@@ -152,7 +155,7 @@ def estimate(surface: Surface, report: Report) -> Iterator[Estimated]:
             return
         except BetterPoint as better:
             best = _accurate_maximum(surface, _climbed_from(surface, better.point.coordinates))
-    raise Stalled("each search for an interval found a better fit, so the likelihood is too rugged")
+    yield Estimated(best, {}, _rivals(best, climbs))
 
 
 def _rivals(best: Point, climbs: Sequence[Climbed]) -> list[Point]:

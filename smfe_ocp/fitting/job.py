@@ -160,7 +160,8 @@ def run_fit(request: Request, clock: Clock, listener: Listener) -> None:
         for columns in (request.data, request.ahead)
     )
     keys = [unknown.key for unknown in unknowns if unknown.key]
-    predictor = Predictor(request.past, request.policy_of, [each.windows for each in reporters], keys, clock)
+    end = max(float(each.windows.times[-1]) for each in (*reporters, *future))
+    predictor = Predictor(request.past, request.policy_of, [each.windows for each in reporters], keys, end, clock)
     likelihood = likelihoods.LIKELIHOODS[request.likelihood]
     surface = Surface(predictor, reporters, unknowns, fixed | {POPULATION: request.people}, likelihood)
 

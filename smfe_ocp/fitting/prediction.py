@@ -47,7 +47,10 @@ class _Setting(NamedTuple):
 
 
 class Predictor:
-    """`policy_of` gives the policy that was in force, which may depend on the scenario's keys."""
+    """`policy_of` gives the policy that was in force, which may depend on the scenario's keys.
+
+    Nothing is asked of the time after `end`. It is solved for only if people look ahead to it.
+    """
 
     def __init__(
         self,
@@ -55,6 +58,7 @@ class Predictor:
         policy_of: Callable[[Scenario], Piecewise],
         windows: Sequence[Windows],
         keys: Sequence[Key],
+        end: float,
         clock: Clock,
     ) -> None:
         self._scenario, self._policy_of = scenario, policy_of
@@ -66,6 +70,7 @@ class Predictor:
         ]
         self._policy = policy_of(scenario) if all(self.has_symbol) else None
         self._last: Trajectory | None = None
+        self._end = scenario.horizon if base.people_react or _may_make_people_react(scenario, keys) else end
 
     def setting(self, values: Sequence[float]) -> _Setting:
         scenario = quietly_changed(
@@ -76,15 +81,14 @@ class Predictor:
 
     def _mesh(self, setting: _Setting) -> Array:
         """Its size goes in steps of √2, so that nearby values of the keys share one."""
-        model = setting.model
-        wanted = max(
-            _LEAST_INTERVALS, model.horizon * model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL
-        )
+        model, end = setting.model, self._end
+        wanted = max(_LEAST_INTERVALS, end * model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL)
         if wanted > _MOST_INTERVALS:
             raise Stalled("the rates are too fast for the horizon")
         intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(wanted)) / 2))
         fixed = merged(merged(setting.corners, model.breaks), self.corners)
-        return merged(fixed, np.linspace(0, model.horizon, intervals + 1))
+        fixed = merged(np.array([0.0, end]), fixed[fixed < end])
+        return merged(fixed, np.linspace(0, end, intervals + 1))
 
     def __call__(self, values: Sequence[float]) -> "Prediction":
         """Raises InputError if the values are not allowed, and Stalled if they have no equilibrium."""
@@ -99,6 +103,15 @@ class Predictor:
         prediction = Prediction(self, values, setting, discrete, found)
         self._last = prediction.path
         return prediction
+
+
+def _may_make_people_react(scenario: Scenario, keys: Sequence[Key]) -> bool:
+    """As an infection cost of 0 does, if it is estimated."""
+    try:
+        changes = {key.name: key.value * (1 - _NUDGE) or _NUDGE for key in keys}
+        return Model(quietly_changed(scenario, changes)).people_react
+    except InputError:
+        return True
 
 
 def _is_plausible(discrete: DiscreteProblem, found: Evaluation) -> bool:
