@@ -1,4 +1,4 @@
-"""Maximising a log-likelihood within bounds: Fisher's scoring, with a secant correction and Marquardt's damping."""
+"""Maximising a log-likelihood within bounds: Fisher's scoring, with a secant correction, in a trust region."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _MOST_STEPS = 120
 # No coordinate moves by more than this in a step, which is about a factor of 4.
 _LONGEST_STEP = 1.4
 # Damping is added to the information, in units of its diagonal.
-_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-9, 1e-3, 1e7
+_LEAST_DAMPING, _SOME_DAMPING = 1e-9, 1e-3
 # An unknown without any effect still gets this much information, so that it stays where it is.
 _LEAST_INFORMATION = 1e-6
 # The secant correction is used once a step promises less than this.
@@ -37,7 +37,7 @@ def scoring_step(
     at_lower, at_upper = point.coordinates <= surface.lower, point.coordinates >= surface.upper
     moving = free & ~(at_lower & (point.gradient < 0)) & ~(at_upper & (point.gradient > 0))
     matrix = curvature + np.diag(
-        damping * np.diag(point.information) + _LEAST_INFORMATION * max(1.0, damping / _FIRST_DAMPING)
+        damping * np.diag(point.information) + _LEAST_INFORMATION * max(1.0, damping / _SOME_DAMPING)
     )
     while True:
         step = np.zeros(len(free))
@@ -69,16 +69,23 @@ def _above(surface: Surface, level: float, trial: Point | None, free: Mask) -> P
     for _ in range(_MOST_STEPS_BACK):
         if trial is None or trial.value > level:
             break
-        loss, step = level - trial.value, scoring_step(surface, trial, free, trial.information, _FIRST_DAMPING)
+        loss, step = level - trial.value, scoring_step(surface, trial, free, trial.information, _SOME_DAMPING)
         if np.abs(step).max() > _LONGEST_STEP or loss - step @ trial.gradient / 2 > _LOSS_LEFT * loss:
             return None
         trial = surface.at(trial.coordinates + step)
     return trial if trial and trial.value > level else None
 
 
+def _step_within(surface: Surface, point: Point, free: Mask, curvature: Array, radius: float) -> Array:
+    damping = _LEAST_DAMPING
+    while np.abs(step := scoring_step(surface, point, free, curvature, damping)).max() > radius:
+        damping *= 2
+    return step
+
+
 def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climbed:
     """Until a full step promises less than `tolerance`, or the way is level."""
-    damping, correction, heights = _LEAST_DAMPING, np.zeros((len(free), len(free))), [point.value]
+    radius, correction, heights = _LONGEST_STEP, np.zeros((len(free), len(free))), [point.value]
     try:
         for _ in range(_MOST_STEPS):
             if not _is_usable(point.information + correction, point.information):
@@ -87,17 +94,14 @@ def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climb
             if (promise := scoring_step(surface, point, free, curvature) @ point.gradient / 2) < tolerance:
                 return Climbed(point, True)
             while True:
-                step = scoring_step(surface, point, free, curvature, damping)
-                if np.abs(step).max() <= _LONGEST_STEP:
-                    if trial := _above(surface, point.value, surface.at(point.coordinates + step), free):
-                        break
-                    if step @ point.gradient < tolerance / 10:
-                        return Climbed(point, bool(promise < _NOISE))
-                    damping = max(_FIRST_DAMPING, 3 * damping)
-                if (damping := 3 * damping) > _MOST_DAMPING:
+                step = _step_within(surface, point, free, curvature, radius)
+                if trial := _above(surface, point.value, surface.at(point.coordinates + step), free):
+                    break
+                if not step @ point.gradient >= tolerance / 10:
                     return Climbed(point, bool(promise < _NOISE))
+                radius = np.abs(step).max() / 3
             correction = _corrected(correction, point, trial) if promise < _NEAR_THE_TOP else 0 * correction
-            point, damping = trial, max(_LEAST_DAMPING, damping / 30)
+            point, radius = trial, min(_LONGEST_STEP, 2 * radius)
             heights.append(point.value)
             if len(heights) > _STEPS_ON_A_RIDGE and point.value - heights[-1 - _STEPS_ON_A_RIDGE] < _NOISE:
                 return Climbed(point, True)
