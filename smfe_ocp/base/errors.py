@@ -1,5 +1,6 @@
 """Input that is refused, or doubted."""
 
+import contextlib
 import inspect
 import warnings
 from pathlib import Path
@@ -22,6 +23,6 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Give an InputWarning that points at the user's own line, however deep in the package it arises."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame and frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)

@@ -45,7 +45,7 @@ class Unknown:
 
     def value(self, coordinate: float) -> float:
         if not self.coordinate(self.low) < coordinate < self.coordinate(self.high):
-            return self.low if coordinate <= self.coordinate(self.low) else self.high
+            return float(self.low if coordinate <= self.coordinate(self.low) else self.high)
         return self.knee * math.sinh(coordinate)
 
     def slope(self, coordinate: float) -> float:

@@ -17,19 +17,20 @@ FEAR = "disease.infection_cost"
 
 
 def fixed(fitted, formula):
-    found = re.search(rf"They fix only {re.escape(formula)} = (\S+) ± (\S+)\. ", "\n".join(fitted.notes))
-    return float(found[1]), float(found[2])
+    found = re.search(rf"They fix only {re.escape(formula)} = (\S+) ± ", "\n".join(fitted.notes))
+    return float(found[1])
 
 
+@pytest.mark.filterwarnings("ignore:.*looks cumulative")
 def test_early_growth_fixes_only_a_difference():
     fitted = fit(COUNTS / "early-growth.csv", estimate=[BETA, GAMMA, SEED], scenario=TOWN)
-    assert fixed(fitted, f"{BETA} − {GAMMA}")[0] == pytest.approx(0.3, rel=0.02)
+    assert fixed(fitted, f"{BETA} − {GAMMA}") == pytest.approx(0.3, rel=0.02)
     assert all(type(value) is float for value in values(fitted).values())
 
 
 def test_a_share_and_a_population_fix_only_their_product():
     fitted = fit(cases(), estimate=[BETA, "reporting", "population"])
-    assert fixed(fitted, "reporting × population")[0] == pytest.approx(2e5, rel=1e-3)
+    assert fixed(fitted, "reporting × population") == pytest.approx(2e5, rel=1e-3)
 
 
 def test_a_time_limit_keeps_the_estimates_and_the_intervals_found(monkeypatch, tmp_path):
@@ -73,7 +74,7 @@ def test_the_handover_names_what_is_still_the_papers():
 
 def test_the_handover_says_if_the_last_counts_contradict_the_fit():
     second_wave = cases() + 300 * np.exp(np.arange(-139, 1) / 5)
-    assert "the fit is far from the last 7 counts of cases" in fit(second_wave).summary()["handover"][0]
+    assert "the fit is far from the last 7 counts" in fit(second_wave).summary()["handover"][0]
 
 
 def test_the_handover_says_that_final_costs_include_earlier_deaths():
@@ -83,3 +84,9 @@ def test_the_handover_says_that_final_costs_include_earlier_deaths():
     assert f"includes those who died before the plan starts: {course.p_D.iloc[-1]:.3g} of" in " ".join(
         str(fitted).split()
     )
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(smfe.InputWarning, match="accumulated") as caught:
+        smfe.fit(TOWN, COUNTS / "weekdays-only.csv", "new:I", [BETA], "none", until=30)
+    assert {each.filename for each in caught} == {__file__}

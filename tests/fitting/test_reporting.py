@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 from support import COUNTS
 from town import BETA, SCENARIO, SEED, TRUTH, cases, dates, epidemic, fit, values
 
@@ -43,15 +43,16 @@ def test_the_observation_models_are_saved_with_the_fit(tmp_path):
 @pytest.mark.parametrize("kind", ["new", "current"])
 def test_a_delay_is_the_convolution_with_a_gamma_distribution(kind, mean, deviation):
     law, times = stats.gamma((mean / deviation) ** 2, scale=deviation**2 / mean), np.arange(21, 141, 7)
-    levels = (np.arange(4000) + 0.5) / 4000
 
     def delayed(time):
-        return integrate.trapezoid(epidemic()(np.maximum(time - law.ppf(levels), 0)), levels) / np.ptp(levels)
+        edges = np.linspace(0, time, 20_001)
+        people = epidemic()(time - (edges[1:] + edges[:-1]) / 2)
+        return people @ np.diff(law.cdf(edges)) + epidemic()(0) * law.sf(time)
 
     people = np.array([delayed(time) for time in [14, *times]])
     counts = -np.diff(people[:, 0]) if kind == "new" else people[1:, 1]
     fitted = fit(pd.Series(counts, dates(times)), f"{kind}:I", [SEED], KNOWN, delay=(mean, deviation))
-    assert fitted.table.fitted.to_numpy() == pytest.approx(counts, rel=3e-3)
+    assert fitted.table.fitted.to_numpy() == pytest.approx(counts, rel=3e-4)
 
 
 def test_days_that_are_counted_together_share_a_factor():
@@ -60,7 +61,7 @@ def test_days_that_are_counted_together_share_a_factor():
     fitted = fit(reports, weekday=True, gaps="accumulated")
     weekend = np.mean([FACTORS[0], *FACTORS[5:]])
     assert values(fitted) == pytest.approx(TRUTH, rel=0.01)
-    assert fitted.summary()["columns"]["cases"]["weekday"] == pytest.approx(
+    assert fitted.summary()["columns"]["counts"]["weekday"] == pytest.approx(
         [weekend, *FACTORS[1:5], weekend, weekend], rel=0.01
     )
 
