@@ -61,20 +61,18 @@ def _candidates(names: Sequence[str], values: Array, members: Sequence[int]) -> 
                     yield formula, value, value * weights / np.where(weights != 0, values, 1.0)
 
 
-def ties(surface: Surface, point: Point) -> list[Tie]:
+def tie_of(surface: Surface, point: Point, members: Sequence[int]) -> Tie:
     """Standard errors are by the delta method."""
     names, matrix = [unknown.name for unknown in surface.unknowns], covariance(point, _UNBOUNDED)
-    values, errors, found = np.array([point.values[name] for name in names]), np.sqrt(np.diag(matrix)), []
-    for members in tied_sets(surface, point):
-        fixed: list[Combination] = []
-        directions = np.empty((0, len(names)))
-        for formula, value, gradient in _candidates(names, values, members):
-            slopes = gradient * point.value_slopes
-            error = math.sqrt(max(float(slopes @ matrix @ slopes), 0.0))
-            parts = np.abs(slopes * errors)[gradient != 0]
-            wider = np.vstack([directions, slopes / np.linalg.norm(slopes)])
-            is_new = len(wider) < len(members) and np.linalg.matrix_rank(wider, 0.05) == len(wider)
-            if is_new and _TIED * error < parts.min():
-                fixed, directions = [*fixed, Combination(formula, value, error)], wider
-        found.append(Tie([names[i] for i in members], fixed))
-    return found
+    values, errors = np.array([point.values[name] for name in names]), np.sqrt(np.diag(matrix))
+    fixed: list[Combination] = []
+    directions = np.empty((0, len(names)))
+    for formula, value, gradient in _candidates(names, values, members):
+        slopes = gradient * point.value_slopes
+        error = math.sqrt(max(float(slopes @ matrix @ slopes), 0.0))
+        parts = np.abs(slopes * errors)[gradient != 0]
+        wider = np.vstack([directions, slopes / np.linalg.norm(slopes)])
+        is_new = len(wider) < len(members) and np.linalg.matrix_rank(wider, 0.05) == len(wider)
+        if is_new and _TIED * error < parts.min():
+            fixed, directions = [*fixed, Combination(formula, value, error)], wider
+    return Tie([names[i] for i in members], fixed)

@@ -1,13 +1,13 @@
 """What a reader must know before trusting a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices, Mask
 from ..scenario import Scenario
 from ..scenario.calendar import calendar_of
-from .combinations import Tie, ties
+from .combinations import Tie, tie_of, tied_sets
 from .estimation import Estimated
 from .reporting import Reporter, by_day
 from .surface import Point, Surface
@@ -32,15 +32,14 @@ def _joined(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _trade_offs(names: list[str], information: np.ndarray, is_open: np.ndarray) -> list[list[str]]:
-    size = np.sqrt(np.diag(information))
-    values, vectors = np.linalg.eigh(information / np.outer(size, size))
-    found: list[list[str]] = []
+def _trade_offs(information: Array, among: Indices, is_open: Mask) -> Iterator[list[int]]:
+    own = information[np.ix_(among, among)]
+    size = np.sqrt(np.diag(own))
+    values, vectors = np.linalg.eigh(own / np.outer(size, size))
     for value, involved in zip(values, np.abs(vectors.T) > _INVOLVED, strict=True):
-        if involved.sum() > 1 and (value < _TRADE_OFF or (value < _NEAR_TRADE_OFF and (is_open & involved).sum() > 1)):
-            together = [name for name, flag in zip(names, involved, strict=True) if flag]
-            found += [together] * (together not in found)
-    return found
+        members = among[involved]
+        if len(members) > 1 and (value < _TRADE_OFF or (value < _NEAR_TRADE_OFF and is_open[members].sum() > 1)):
+            yield members.tolist()
 
 
 def _tie_note(tie: Tie) -> str:
@@ -59,11 +58,10 @@ def notes(surface: Surface, fit: Estimated) -> list[str]:
     seen = of_means & (np.diag(best.information) > _NO_EFFECT)
     on_bound = (best.coordinates <= surface.lower) | (best.coordinates >= surface.upper)
     is_open = np.array([None in fit.ends.get(name, ()) for name in names])
-    tied = ties(surface, best)
-    seen_names = [name for name, flag in zip(names, seen, strict=True) if flag]
-    for together in _trade_offs(seen_names, best.information[np.ix_(seen, seen)], is_open[seen]):
-        tied += [Tie(together, [])] * (not any(set(together) & set(tie.names) for tie in tied))
-    found = list(map(_tie_note, tied))
+    tied = tied_sets(surface, best)
+    for members in _trade_offs(best.information, np.flatnonzero(seen), is_open):
+        tied += [members] * (not any(set(members) & set(others) for others in tied))
+    found = [_tie_note(tie_of(surface, best, members)) for members in tied]
     for i, (name, unknown) in enumerate(zip(names, surface.unknowns, strict=True)):
         if not of_means[i]:
             if unknown.role == DISPERSION and best.coordinates[i] >= surface.upper[i]:
@@ -71,7 +69,7 @@ def notes(surface: Surface, fit: Estimated) -> list[str]:
         elif on_bound[i]:
             side = "lower" if best.coordinates[i] <= surface.lower[i] else "upper"
             found.append(f"{name} is on its {side} bound, {best.values[name]:g}, so its interval is only a rough guide")
-        elif (fit.ends.get(name) == (None, None) or not seen[i]) and not any(name in tie.names for tie in tied):
+        elif (fit.ends.get(name) == (None, None) or not seen[i]) and not any(i in members for members in tied):
             effect = "say next to nothing about it" if seen[i] else "do not depend on it"
             found.append(f"{name} is not identified: the counts {effect}, and its value is arbitrary")
     for rival in fit.rivals:

@@ -9,11 +9,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..collocation.mesh import find_junctions, subdivided
 from ..solvers.outcome import Stalled
-from ..solvers.refinement.estimate import estimate_errors
-from ..solvers.settings import SETTINGS
 from .climbing import Climbed, climb
 from .combinations import tied_sets
 from .likelihoods import logarithmic
+from .prediction import excess_errors
 from .profiles import BetterPoint, profile_end
 from .surface import Point, Surface
 from .unknowns import DISPERSION, WEEKDAY
@@ -24,8 +23,7 @@ _GUESSES_AN_UNKNOWN, _SCATTERED_STARTS = 6, 3
 _ROUGH_TOLERANCE, _TOLERANCE = 1e-3, 1e-9
 # Rough fits whose means differ by less than this, relatively, are one.
 _SAME_MEANS = 0.05
-# The mesh is refined until the equilibrium meets this tolerance.
-_ACCURACY, _MOST_REFINEMENTS = 3e-7, 6
+_MOST_REFINEMENTS = 6
 # If more than this share of the intervals is too coarse, all are cut. Otherwise those are, into at most so many.
 _WIDESPREAD, _MOST_PIECES = 0.3, 4
 _MOST_RESTARTS = 5
@@ -97,7 +95,7 @@ def _climbed_from(surface: Surface, coordinates: Array) -> Climbed | None:
 def _refine_mesh(surface: Surface, point: Point) -> bool:
     """Whether the mesh had to change. Nodes go to where a response meets its clip, and where it is too coarse."""
     predictor, model, path = surface.predictor, point.prediction.model, point.prediction.path
-    excess = estimate_errors(model, path, _ACCURACY, SETTINGS, of_cost=False).excess
+    excess = excess_errors(model, path)
     if excess.max() <= 1:
         return False
 

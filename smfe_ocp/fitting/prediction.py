@@ -29,12 +29,15 @@ from ..scenario.scenario import quietly_changed
 from ..solvers.continuation import solve_equilibrium
 from ..solvers.equilibrium import Equilibrium
 from ..solvers.outcome import Stalled
+from ..solvers.refinement.estimate import estimate_errors
 from ..solvers.rough import rough_equilibrium
+from ..solvers.settings import SETTINGS
 from .observations import Windows
 
 # An interval spans at most this many of the model's fastest time scales, divided by the predictor's fineness.
 _SCALES_AN_INTERVAL = 3.0
-_LEAST_INTERVALS, _MOST_INTERVALS = 8, 3000
+_LEAST_INTERVALS, _FEW_INTERVALS, _MOST_INTERVALS = 8, 32, 3000
+_ACCURACY = 3e-7
 _WARM_ITERATIONS = 10
 # A key that moves the mesh or the policy has no symbol. It is nudged by this share, along the linearised equations.
 _NUDGE = 1e-6
@@ -79,30 +82,49 @@ class Predictor:
         model, policy = Model(scenario), self._policy or self._policy_of(scenario)
         return _Setting(model, Equilibrium(model, policy, self.clock), merged(model.corners, policy.nodes))
 
-    def _mesh(self, setting: _Setting) -> Array:
+    def _mesh(self, setting: _Setting, wanted: float) -> Array:
         """Its size goes in steps of √2, so that nearby values of the keys share one."""
-        model, end = setting.model, self._end
-        wanted = max(_LEAST_INTERVALS, end * model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL)
-        if wanted > _MOST_INTERVALS:
-            raise Stalled("the rates are too fast for the horizon")
-        intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(wanted)) / 2))
-        fixed = merged(merged(setting.corners, model.breaks), self.corners)
-        fixed = merged(np.array([0.0, end]), fixed[fixed < end])
-        return merged(fixed, np.linspace(0, end, intervals + 1))
+        intervals = round(self.fineness * 2 ** (math.ceil(2 * math.log2(max(wanted, _LEAST_INTERVALS))) / 2))
+        fixed = merged(merged(setting.corners, setting.model.breaks), self.corners)
+        fixed = merged(np.array([0.0, self._end]), fixed[fixed < self._end])
+        return merged(fixed, np.linspace(0, self._end, intervals + 1))
+
+    def _from_the_last(self, setting: _Setting, nodes: Array) -> tuple[DiscreteProblem, Evaluation] | None:
+        if self._last is None:
+            return None
+        discrete = setting.solver.discrete(self._last, nodes)
+        found = solved_states(Evaluation(discrete.task, discrete.unknowns), self.clock, _WARM_ITERATIONS)
+        return (discrete, found) if found is not None and _is_plausible(discrete, found) else None
+
+    def _from_nothing(self, setting: _Setting, nodes: Array) -> tuple[DiscreteProblem, Evaluation]:
+        discrete = setting.solver.discrete(rough_equilibrium(setting.model, setting.solver.policy), nodes)
+        return discrete, solve_equilibrium(discrete, self.clock)
+
+    def _on_few_intervals(self, setting: _Setting) -> tuple[DiscreteProblem, Evaluation] | None:
+        """Fast rates that all but cancel make a slow epidemic. None unless the estimated error shows that."""
+        if (solved := self._from_the_last(setting, self._mesh(setting, _FEW_INTERVALS))) is None:
+            return None
+        path = solved[0].task.trajectory(solved[1].unknowns, solved[1].cost)
+        return solved if excess_errors(setting.model, path).max() <= 1 else None
 
     def __call__(self, values: Sequence[float]) -> "Prediction":
         """Raises InputError if the values are not allowed, and Stalled if they have no equilibrium."""
         setting = self.setting(values)
-        nodes, found = self._mesh(setting), None
-        if self._last is not None:
-            discrete = setting.solver.discrete(self._last, nodes)
-            found = solved_states(Evaluation(discrete.task, discrete.unknowns), self.clock, _WARM_ITERATIONS)
-        if found is None or not _is_plausible(discrete, found):
-            discrete = setting.solver.discrete(rough_equilibrium(setting.model, setting.solver.policy), nodes)
-            found = solve_equilibrium(discrete, self.clock)
-        prediction = Prediction(self, values, setting, discrete, found)
+        wanted = self._end * setting.model.fastest_rate_under(setting.solver.policy) / _SCALES_AN_INTERVAL
+        if wanted > _MOST_INTERVALS:
+            raise Stalled("the rates are too fast for the horizon")
+        solved = self._on_few_intervals(setting) if wanted > 4 * _FEW_INTERVALS else None
+        if solved is None:
+            nodes = self._mesh(setting, wanted)
+            solved = self._from_the_last(setting, nodes) or self._from_nothing(setting, nodes)
+        prediction = Prediction(self, values, setting, *solved)
         self._last = prediction.path
         return prediction
+
+
+def excess_errors(model: Model, path: Trajectory) -> Array:
+    """Each interval's estimated error, over what is allowed."""
+    return estimate_errors(model, path, _ACCURACY, SETTINGS, of_cost=False).excess
 
 
 def _may_make_people_react(scenario: Scenario, keys: Sequence[Key]) -> bool:

@@ -5,12 +5,17 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from support import COUNTS
 from town import BETA, GAMMA, SCENARIO, SEED, TRUTH, cases, fit, values
 
 import smfe_ocp as smfe
-from smfe_ocp.base.runtime import OutOfTime
+from smfe_ocp.base.runtime import Clock, OutOfTime
 from smfe_ocp.fitting import estimation
+from smfe_ocp.fitting.observations import Windows
+from smfe_ocp.fitting.prediction import Predictor
+from smfe_ocp.scenario.numeric_keys import numeric_key
+from smfe_ocp.scenario.policy import read_policy
 
 TOWN = smfe.Scenario.load(COUNTS / "town.toml")
 FEAR = "disease.infection_cost"
@@ -26,6 +31,38 @@ def test_early_growth_fixes_only_a_difference():
     fitted = fit(COUNTS / "early-growth.csv", estimate=[BETA, GAMMA, SEED], scenario=TOWN)
     assert fixed(fitted, f"{BETA} − {GAMMA}") == pytest.approx(0.3, rel=0.02)
     assert all(type(value) is float for value in values(fitted).values())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*looks cumulative")
+def test_so_it_does_where_noise_puts_the_maximum_far_up_the_ridge():
+    counts = pd.Series(np.random.default_rng(8).poisson(0.6 * np.exp(0.3 * np.arange(20))), range(1, 21))
+    fitted = fit(counts, estimate=[BETA, GAMMA, SEED], scenario=TOWN)
+    assert values(fitted)[BETA] > 10
+    assert fitted.estimates[BETA]["low"] < 0.5
+    assert fixed(fitted, f"{BETA} − {GAMMA}") == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.parametrize(("beta", "gamma", "is_slow"), [(60.3, 60, True), (60, 20, False)])
+def test_fast_rates_get_a_fine_mesh_only_if_the_epidemic_is_fast(beta, gamma, is_slow):
+    def rates(_, y):
+        return -beta * y[0] * y[1], (beta * y[0] - gamma) * y[1]
+
+    times, keys = np.linspace(0.1, 10, 100), [numeric_key(TOWN, name) for name in (BETA, GAMMA)]
+    windows = [Windows(("R",), None, times, None)]
+    predictor = Predictor(
+        TOWN.replace({SEED: 1e-8}),
+        lambda each: read_policy("none", each, "linear").levers,
+        windows,
+        keys,
+        10,
+        Clock(None),
+    )
+    predictor([0.5, 0.2])
+    found = predictor([beta, gamma])
+    true = 1 - solve_ivp(rates, (0, 10), [1 - 1e-8, 1e-8], "DOP853", times, rtol=1e-13, atol=1e-20).y.sum(axis=0)
+    assert found.shares == pytest.approx(true, rel=1e-3)
+    assert (len(found.path.nodes) < 50) == is_slow
 
 
 def test_a_share_and_a_population_fix_only_their_product():

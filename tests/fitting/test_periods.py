@@ -1,5 +1,7 @@
 """However one epidemic is reported, the estimates are the same."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,7 +71,7 @@ def test_a_random_cadence_is_read_as_it_was_reported():
     for rng in map(np.random.default_rng, range(100, 160)):
         ends = random_ends(rng)
         found = periods(read(*published(rng, ends)))
-        assert found[1 - len(ends) :] == list(zip(ends[:-1], ends[1:], strict=True))
+        assert found[1 - len(ends) :] == list(pairwise(ends))
         assert found[0] in ((0, ends[0]), (ends[0], ends[1]))
 
 
