@@ -20,6 +20,7 @@ import pandas as pd
 from common import ROOT, fill_section, markdown
 from measuring import hardware, process, run_cases, seconds
 from peers import fit_with_scipy
+from scipy.stats import gamma
 
 import smfe_ocp as smfe
 
@@ -146,6 +147,30 @@ def year_of_counts() -> float:
     return seconds(lambda: smfe.fit(guess, counts, "current:I", list(truth), "none"), repeats=1)
 
 
+def year_of_cases_and_deaths() -> float:
+    """The seconds for six keys, seven weekdays and a delay, with intervals."""
+    truth = {BETA: 0.3, FEAR: 3.0, "initial.infected": 1e-4}
+    town = smfe.Scenario(horizon=365, population=1e6, start_date="2021-01-03").replace(truth)
+    course = smfe.evaluate(town, "none").at(range(366))
+    new = -town.population * np.diff(course.p_S)
+    delay = np.diff(gamma((16 / 7) ** 2, scale=7**2 / 16).cdf(np.arange(366) - 0.5))
+    means = {
+        "cases": 0.2 * new * np.resize([0.7, 1.1, 1.1, 1.1, 1.2, 1.0, 0.8], 365),
+        "deaths": 0.02 * np.convolve(new, delay)[:365],
+    }
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame({name: rng.negative_binomial(20, 20 / (20 + mean)) for name, mean in means.items()})
+    guess = town.replace({key: 2 * value for key, value in truth.items()})
+    truth |= {"reporting.cases": 0.2, "reporting.deaths": 0.02, "delay.deaths": 16}
+
+    def fit() -> None:
+        observed, options = dict.fromkeys(means, "new:I"), {"delay": {"deaths": (10, 7)}, "weekday": "cases"}
+        found = smfe.fit(guess, counts.set_axis(course.date[1:]), observed, list(truth), "none", **options).estimates
+        assert all(found[key]["low"] / 1.1 < value < 1.1 * found[key]["high"] for key, value in truth.items())
+
+    return seconds(fit, repeats=1)
+
+
 def first_solve(name: str) -> float:
     """By the slower method, in a process of its own, so that deriving the equations counts."""
     cases = [{"scenario": name, "options": {"method": method}, "repeats": 1} for method in ("direct", "indirect")]
@@ -219,6 +244,7 @@ targets = [
     ("Three tiers over 26 periods: seconds", year_of_tiers({}), "≤", 60),
     ("The same under a cap: seconds", year_of_tiers({"prevalence": 0.01}), "≤", 60),
     ("Four keys on a year of daily counts: seconds", year_of_counts(), "≤", 30),
+    ("Six keys on a year of cases and deaths, with a delay and weekdays: seconds", year_of_cases_and_deaths(), "≤", 30),
 ]
 met = [
     (work, f"{value:.2f}", f"{sign} {goal}", "yes" if (value <= goal if sign == "≤" else value >= goal) else "**no**")

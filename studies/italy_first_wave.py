@@ -1,4 +1,4 @@
-"""Italy's first wave of 2020: does people's own caution improve the fit, and what would one plan from there?"""
+"""Italy's first wave of 2020: does people's own caution improve the fit and the forecast, and what would one plan?"""
 
 from pathlib import Path
 
@@ -11,9 +11,11 @@ from scipy.stats import chi2
 import smfe_ocp as smfe
 
 DATA = Path(__file__).parent / "italy"
-START, HORIZON, PEOPLE = pd.Timestamp("2020-02-23"), 126, 60e6
+START, HORIZON, PEOPLE = pd.Timestamp("2020-02-09"), 140, 60e6
 LATENT_DAYS, INFECTIOUS_DAYS, REPORTING = 4, 6, 0.15
 BETA, FEAR, EFFECT, SEED = "disease.transmission_rate", "disease.infection_cost", "constants.effect", "initial.infected"
+DELAY, LAST_FITTED, FORECAST_DAYS = (10, 7), "2020-05-03", 28
+COLUMNS = {"cases": "new:I", "deaths": "new:I"}
 PREVALENCE_WEIGHT, REVISION_DAYS = 1e4, 14
 
 
@@ -34,16 +36,25 @@ country = smfe.Scenario.load("seir").replace(
         "disease.transmission_rate": 2.0,
         "disease.recovery_rate": 1 / INFECTIOUS_DAYS,
         "transitions.E.I": 1 / LATENT_DAYS,
-        "initial.infected": 1e-4,
+        "initial.infected": 1e-6,
         "recommended": {"susceptible": guideline(), "infected": guideline(), "recovered": 1, "vaccination": 0},
     }
 )
 
 
 def fit(fear: float, *more_keys: str) -> smfe.Fit:
-    keys = [BETA, f"{EFFECT}=0:1", SEED, *more_keys]
-    scenario = country.replace({FEAR: fear})
-    return smfe.fit(scenario, DATA / "cases.csv", {"cases": "new:I"}, keys, "light", reporting=REPORTING)
+    return smfe.fit(
+        country.replace({FEAR: fear}),
+        DATA / "counts.csv",
+        COLUMNS,
+        [BETA, f"{EFFECT}=0:1", SEED, *more_keys, "reporting.deaths", "delay.deaths"],
+        "light",
+        gaps="missing",
+        reporting={"cases": REPORTING, "deaths": 0.01},
+        delay={"deaths": DELAY},
+        until=LAST_FITTED,
+        forecast=FORECAST_DAYS,
+    )
 
 
 fits = {"As told": fit(0), "With caution": fit(1, FEAR)}
@@ -66,16 +77,24 @@ def plan(fitted: smfe.Fit) -> smfe.Solution:
 
 plans = {name: plan(each) for name, each in fits.items()}
 
-figure, (counts, guidelines) = plt.subplots(1, 2, figsize=(10, 3.8))
-for i, (name, each) in enumerate(fits.items()):
-    table, path = each.table, plans[name].trajectory
-    counts.plot(table.date, table.fitted, color=f"C{i}", label=name)
-    counts.fill_between(table.date, table.low, table.high, color=f"C{i}", alpha=0.15, linewidth=0)
+figure, (*panels, guidelines) = plt.subplots(1, 3, figsize=(12, 3.8))
+for column, axes in zip(COLUMNS, panels, strict=True):
+    for i, (name, each) in enumerate(fits.items()):
+        table = pd.concat([each.table, each.forecast.rename(columns={"predicted": "fitted"})])
+        table = table[table.column == column]
+        axes.plot(table.date, table.fitted, color=f"C{i}", label=name)
+        axes.fill_between(table.date, table.low, table.high, color=f"C{i}", alpha=0.15, linewidth=0)
+    for label, rows, face in (
+        ("Fitted", table.date <= LAST_FITTED, "black"),
+        ("Held out", table.date > LAST_FITTED, "white"),
+    ):
+        axes.plot(table.date[rows], table.observed[rows], "o", color="black", mfc=face, markersize=4, label=label)
+    axes.set(title=f"Weekly {column}, with 95% bands", ylabel=column.capitalize(), yscale="log", xmargin=0.03)
+for i, (name, each) in enumerate(plans.items()):
+    path = each.trajectory
     guidelines.plot(path.date, (path.lambda_S * path.lambda_I) ** 0.5, color=f"C{i}", label=name)
-counts.plot(table.date, table.observed, "o", color="black", markersize=4, label="Reported")
-counts.set(title="Weekly cases, with 95% predictive bands", ylabel="Cases", yscale="log")
 guidelines.set(title="The best guidelines, onward", ylabel="Contact level (geometric mean of S and I)", ylim=(0, 1.02))
-for axes in (counts, guidelines):
+for axes in (*panels, guidelines):
     axes.xaxis.set_major_locator(matplotlib.dates.MonthLocator())
     axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter("%b"))
     axes.set_xlabel("2020")
@@ -96,14 +115,31 @@ estimates = pd.DataFrame(
         for name, each in fits.items()
     }
 )
+
+
+def scores(name: str, column: str) -> dict:
+    score, forecast = fits[name].holdout["columns"][column], fits[name].forecast
+    last = forecast[forecast.column == column].iloc[-1]
+    return {
+        "Forecast": f"{name}, {column}",
+        "Weeks within the band": f"{score['coverage'] * score['observations']:.0f} of {score['observations']}",
+        "Log score": f"{score['log_score']:.2f}",
+        "Fourth week": f"{last.predicted:,.0f} [{last.low:,.0f}, {last.high:,.0f}]",
+        "Reported": f"{last.observed:,.0f}",
+    }
+
+
 doubts = dict.fromkeys(doubt for each in fits.values() for doubt in (*each.notes, *each.summary()["warnings"]))
 study = Study("italy")
 study.report(
-    study.figure(figure, "first-wave", "Two fits to Italy's first wave, and the plans that follow from them"),
+    study.figure(
+        figure, "first-wave", "Two fits to Italy's first wave, their forecasts, and the plans that follow from them"
+    ),
     markdown(estimates),
     f"Caution {'improves' if p_value < 0.05 else 'does not clearly improve'} the fit to these {plain.observations} "
-    f"weeks: twice the gain in log-likelihood is {ratio:.1f} (p = {p_value:.1g}, "
+    f"counts: twice the gain in log-likelihood is {ratio:.1f} (p = {p_value:.1g}, "
     "by an approximation for large samples).",
+    markdown(pd.DataFrame([scores(name, column) for name in fits for column in COLUMNS])),
     f"The plans start on {cautious.onward.start_date} and run for {HORIZON} days, without a vaccine or a limit on "
     f"money. They weigh prevalence by {PREVALENCE_WEIGHT:g}, are revised every {REVISION_DAYS} days, and are never "
     f"stricter than the lockdown. They cost J = {plans['As told'].objective:.3g} if people do as told, and "
