@@ -96,6 +96,17 @@ def _has_a_rhythm(reporter: Reporter, residuals: Array, scenario: Scenario) -> b
     return bool(means.var() / 6 > _RHYTHM * max(((values - means) ** 2).mean(), 0.1) / (len(values) - 7))
 
 
+def _delay_too_long_for_the_start(surface: Surface, best: Point, column: int) -> float | None:
+    """The guess counts too, since an estimate shrinks until it explains the first counts."""
+    counts, name = surface.reporters[column].counts, surface.reporters[column].model.delay
+    if name is None:
+        return None
+    delay = max(best.values[name], surface.fixed[name])
+    means = surface.by_column(surface.counted(best.prediction.shares, best.values | {name: delay}))[column]
+    early = counts.times <= delay
+    return delay if counts.lows[early].sum() > _TOO_EARLY * means[early].sum() + _SOME_CASES else None
+
+
 def residual_warnings(surface: Surface, best: Point, likelihood: str, scenario: Scenario) -> list[str]:
     """Signs that the likelihood's assumptions fail, in which case the intervals are too narrow."""
     counts, warnings = np.clip(best.means, surface.lows, surface.highs), []
@@ -105,9 +116,8 @@ def residual_warnings(surface: Surface, best: Point, likelihood: str, scenario: 
         warnings.append(
             f"the counts vary {ratio:.3g} times as much as Poisson's, so the intervals are too narrow; use negbin"
         )
-    parts = surface.by_column(np.array([residuals, counts, best.means]))
-    for reporter, (own, observed, means) in zip(surface.reporters, parts, strict=True):
-        name, delay = reporter.counts.name, reporter.model.delay
+    for i, (reporter, own) in enumerate(zip(surface.reporters, surface.by_column(residuals), strict=True)):
+        name = reporter.counts.name
         if len(own) >= _ENOUGH_RESIDUALS and (correlation := own[1:] @ own[:-1] / (own @ own or 1.0)) > _AUTOCORRELATED:
             warnings.append(
                 f"{name}: neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
@@ -115,10 +125,9 @@ def residual_warnings(surface: Surface, best: Point, likelihood: str, scenario: 
             )
         if _has_a_rhythm(reporter, own, scenario):
             warnings.append(f"{name}: the counts have a weekly rhythm; fit it with --weekday (in Python, weekday)")
-        early = reporter.counts.times <= (best.values[delay] if delay else 0.0)
-        if observed[early].sum() > _TOO_EARLY * means[early].sum() + _SOME_CASES:
+        if delay := _delay_too_long_for_the_start(surface, best, i):
             warnings.append(
-                f"{name}: the first counts are far above the fit. With their delay they stem from before t = 0, when "
-                "the model has no events; start the scenario earlier"
+                f"{name}: with a delay of {delay:.3g}, the first counts stem from before t = 0, when the model has no "
+                "events. That distorts the fit, and shortens an estimated delay; start the scenario earlier"
             )
     return warnings

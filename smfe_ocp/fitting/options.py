@@ -118,7 +118,7 @@ def _of_observation(name: str, fixed: Mapping[str, float], horizon: float) -> Un
         return Unknown(name, 10.0, 1e-2, 1e6, 1e-3)
     if name.partition(".")[0] == DELAY:
         least = _SHORTEST_DELAY * fixed[name]
-        return Unknown(name, fixed[name], least, horizon, 100 * least, far_ends=(least, horizon))
+        return Unknown(name, fixed[name], least, horizon, 100 * least, far_ends=(horizon,))
     return Unknown(name, min(fixed[name], 0.5), _LEAST_REPORTING, 1.0, _LEAST_REPORTING, far_ends=(_LEAST_REPORTING,))
 
 

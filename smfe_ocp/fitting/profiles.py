@@ -47,7 +47,8 @@ def _refitted(surface: Surface, near: Point, i: int, coordinate: float) -> Point
 
 def _has_run_off(surface: Surface, point: Point, i: int) -> bool:
     """Whether another unknown has followed so far that only the end of the search's range holds it back."""
-    return any(point.values[other.name] in other.far_ends for j, other in enumerate(surface.unknowns) if j != i)
+    pulled = (other for j, other in enumerate(surface.unknowns) if j != i and abs(point.gradient[j]) > _BETTER)
+    return any(point.values[other.name] in other.far_ends for other in pulled)
 
 
 def profile_end(surface: Surface, best: Point, i: int, side: int, is_tied: bool) -> float | None:

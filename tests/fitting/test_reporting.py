@@ -55,6 +55,23 @@ def test_a_delay_is_the_convolution_with_a_gamma_distribution(kind, mean, deviat
     assert fitted.table.fitted.to_numpy() == pytest.approx(counts, rel=3e-4)
 
 
+def test_a_delay_that_may_be_nothing_leaves_the_other_intervals_closed():
+    means = cases()
+    counts = pd.Series(np.random.default_rng(4).negative_binomial(10, 10 / (10 + means)), means.index)
+    fitted = fit(counts, estimate=[BETA, "delay"], likelihood="negbin", reporting=0.2, delay=(3, 1))
+    ends = {(key, side) for key, row in fitted.estimates.items() for side in ("low", "high") if row[side] is None}
+    assert ends == {("delay", "low")}
+
+
+def test_counts_that_stem_from_before_the_start_get_a_warning():
+    people = epidemic()(50) / 1e6
+    late = KNOWN.replace({"start_date": dates([50])[0].date(), SEED: people[1], "initial.recovered": 1 - people.sum()})
+    options = {"estimate": ["reporting", "delay"], "delay": (16, 7)}
+    for scenario, is_late in ((late, True), (KNOWN, False)):
+        fitted = fit(COUNTS / "cases-and-deaths.csv", {"deaths": "new:I"}, scenario=scenario, **options)
+        assert any("start the scenario earlier" in line for line in fitted.summary()["warnings"]) == is_late
+
+
 def test_days_that_are_counted_together_share_a_factor():
     daily = cases() * np.resize(FACTORS, 140)
     reports = daily.cumsum()[daily.index.weekday < 5].diff().dropna()
