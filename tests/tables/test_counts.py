@@ -166,3 +166,14 @@ def test_absent_months_are_filled_in_as_months(read):
 def test_what_is_ambiguous_or_wrong_is_refused(read, text, options, message):
     with pytest.raises(smfe.InputError, match=re.escape(message)):
         read(text, **options)
+
+
+@pytest.mark.parametrize("title", ["week_start", "onset", "Meldedatum"])
+def test_a_spreadsheets_numbers_for_days_are_no_plain_times(title):
+    with pytest.raises(smfe.InputError, match="44200 is a spreadsheet's number for a day"):
+        smfe.read_series(pd.DataFrame({title: [44200, 44207], "cases": [3, 4]}), "cases", time=title)
+
+
+def test_a_week_that_is_no_number_is_quoted():
+    with pytest.raises(smfe.InputError, match="'2015-n/a' is not a date"):
+        smfe.read_series(pd.DataFrame({"year": 2015, "week": ["51", "n/a", "53"], "cases": 3}), "cases")

@@ -22,6 +22,7 @@ START_TITLE = re.compile(
     r"start|begin|commenc|anfang|inizio|d[eé]but|first.?day|week.?of|\bw/[cb]\b|(\b|_)from\b", re.I
 )
 END_TITLE = re.compile(r"(\b|_|week|period|date)(end(ing|ed|e)?|to|until)(\b|_|date)|last.?day|\bw/e\b", re.I)
+_DATE_TITLE = re.compile(r"dat[eau]|fecha|onset|report|week|month", re.I)
 # Columns that only the CDC's FluView has.
 _OF_THE_CDC = {"region type", "ilitotal", "% weighted ili", "total specimens"}
 _WEEK = datetime.timedelta(7)
@@ -79,9 +80,7 @@ def _from_parts(header: Row, body: list[Row], columns: tuple[int, ...], dating: 
     for row in body:
         cells = [row.cell(j).removesuffix(".0") for j in columns]
         try:
-            parts.append(
-                [int(cell.lstrip("Ww")) if cell[-1:].isdecimal() else month_number(cell) or 0 for cell in cells]
-            )
+            parts.append([month_number(cell) or int(cell.lstrip("Ww")) for cell in cells])
             days += [datetime.date(*parts[-1])] if len(cells) == 3 else []
         except (ValueError, OverflowError):
             raise InputError(f"{row.place}: {'-'.join(cells)!r} is not a date ({title})") from None
@@ -153,7 +152,7 @@ def stamps_of(cells: Sequence[str], places: Sequence[str], title: str, dating: D
         return _dated(_days(cells, places, dating), title, places[0], dating)
     number = NumberReader(cells)
     times = [number(cell, f"{place}, column {title}") for cell, place in zip(cells, places, strict=True)]
-    if name_key(title).startswith("dat") and are_serial_dates(times):
+    if any(each.search(title) for each in (_DATE_TITLE, START_TITLE, END_TITLE)) and are_serial_dates(times):
         raise InputError(f"{places[0]}: {cells[0]} is a spreadsheet's number for a day; format that column as dates")
     return Stamps([Stamp(time) for time in times], are_starts=dating.dated == "start")
 
