@@ -13,15 +13,6 @@ NAN = np.nan
 pytestmark = pytest.mark.filterwarnings("error::smfe_ocp.InputWarning")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, *arguments, **options):
-        (tmp_path / "counts.csv").write_text(text, "utf-8")
-        return smfe.read_series(tmp_path / "counts.csv", *arguments, **options)
-
-    return read
-
-
 def days(series):
     return series.index.strftime("%Y-%m-%d").tolist()
 

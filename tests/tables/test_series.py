@@ -22,15 +22,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, *arguments, **options):
-        (tmp_path / "counts.csv").write_text(text, "utf-8")
-        return smfe.read_series(tmp_path / "counts.csv", *arguments, **options)
-
-    return read
-
-
 @pytest.mark.filterwarnings("ignore:.*another table")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_like_the_clean_one(read, form):
