@@ -71,8 +71,9 @@ def _next_times(times: Array, lengths: Array, end: float, scenario: Scenario) ->
     """Calendar months go on as months."""
     calendar, days = calendar_of(scenario), days_in(scenario.time_unit) or 1.0
     if calendar and 28 <= round(lengths[-1] * days) <= 31 and calendar.day(times[-1] + 1.001 / days).endswith("-01"):
-        months = calendar.moments(times[-1]).astype("datetime64[M]") + 2 + np.arange(int((end - times[-1]) * days / 28))
-        return calendar.times(months.astype("datetime64[D]") - 1)
+        later = (2 + np.arange(int((end - times[-1]) * days / 28))).astype("timedelta64[M]")
+        months = calendar.moments(times[-1]).astype("datetime64[M]") + later
+        return calendar.times(months.astype("datetime64[D]") - np.timedelta64(1, "D"))
     repeating = (
         lengths[-size:]
         for size in range(_LONGEST_PATTERN, 0, -1)

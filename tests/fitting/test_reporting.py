@@ -74,7 +74,7 @@ def test_counts_that_stem_from_before_the_start_get_a_warning():
 
 def test_days_that_are_counted_together_share_a_factor():
     daily = cases() * np.resize(FACTORS, 140)
-    reports = daily.cumsum()[daily.index.weekday < 5].diff().dropna()
+    reports = daily.cumsum()[daily.index.day_of_week < 5].diff().dropna()
     fitted = fit(reports, weekday=True, gaps="accumulated")
     weekend = np.mean([FACTORS[0], *FACTORS[5:]])
     assert values(fitted) == pytest.approx(TRUTH, rel=0.01)

@@ -37,7 +37,7 @@ def assumptions(
 
 def _moment(scenario: Scenario, time: float, days_later: int = 0) -> str:
     calendar = calendar_of(scenario)
-    return str(np.datetime64(calendar.day(time)) + days_later) if calendar else f"t = {time:g}"
+    return str(np.datetime64(calendar.day(time)) + np.timedelta64(days_later, "D")) if calendar else f"t = {time:g}"
 
 
 def periods_line(column: Column, scenario: Scenario, unit: str, remarks: Sequence[str]) -> str:
