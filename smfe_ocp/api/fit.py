@@ -245,7 +245,7 @@ def _without_the_plan(scenario: Scenario, is_unbounded: bool) -> Scenario:
     """The hard limits are on what is planned, and not on what has happened."""
     keys = scenario.to_dict()
     # A policy may name tiers, and they need their periods.
-    periods = ("revision_interval", "last_revision") if scenario.tiers else ()
+    periods = ("revision_interval", "first_revision", "last_revision") if scenario.tiers else ()
     keys["limits"] = {name: limit for name, limit in keys.get("limits", {}).items() if name in periods}
     # The model's own formulas were checked only within the bounds of the levers that they name.
     named = {

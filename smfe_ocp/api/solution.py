@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import os
 from dataclasses import replace
@@ -23,12 +24,16 @@ from ..report.text.solution import describe_solution
 from ..results.reading import Reading
 from ..scenario import Scenario
 from ..scenario.calendar import required_calendar
+from ..scenario.onward import continued
 from .benchmarks import benchmarks
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+
+# A smaller share of the horizon is rounding.
+_LEAST_LEFT = 1e-9
 
 
 class Solution:
@@ -192,6 +197,21 @@ class Solution:
             raise InputError(f"times: {outside[0]:g} is outside the horizon [0, {horizon:g}]")
         return self._reading.frame(wanted)
 
+    def onward(self, t: float | str | datetime.date) -> Scenario:
+        """The scenario as it stands at this time or date: its shares, its budget, and the horizon that is left.
+
+        Formulas and revision periods keep to the calendar.
+        """
+        reading, horizon = self._reading, self.scenario.horizon
+        if not reading.converged:
+            raise InputError("onward: this is the last iterate of a solve that failed, and no course to go on from")
+        if len(times := _as_times(np.asarray(t), self.scenario, "t")) != 1:
+            raise InputError("t: must be one time or date")
+        if not 0 <= (time := times.item()) < horizon * (1 - _LEAST_LEFT):
+            raise InputError(f"t: {time:g} must be at least 0, and before the end of the horizon, {horizon:g}")
+        shares, budget = reading.feature(features.shares_at, time), reading.feature(features.budget_at, time)
+        return continued(self.scenario, time, shares, budget) if time else self.scenario
+
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
         return summarise(with_benchmarks(self))
@@ -225,7 +245,7 @@ class Solution:
         return as_html(describe_solution(self._reading))
 
 
-def _as_times(times: ArrayLike, scenario: Scenario) -> Array:
+def _as_times(times: ArrayLike, scenario: Scenario, name: str = "times") -> Array:
     try:
         given = np.asarray(times)
         if given.dtype.kind != "M":
@@ -235,8 +255,8 @@ def _as_times(times: ArrayLike, scenario: Scenario) -> Array:
     try:
         moments = np.asarray(times, dtype="datetime64[s]").ravel()
     except (TypeError, ValueError):
-        raise InputError(f"times: must be numbers or dates, not {times!r:.60}") from None
-    return required_calendar(scenario, "times").times(moments)
+        raise InputError(f"{name}: must be numbers or dates, not {times!r:.60}") from None
+    return required_calendar(scenario, name).times(moments)
 
 
 # What the rest of the package needs of a solution, and users do not.

@@ -20,6 +20,8 @@ from .optimality import Conditions
 _ROUNDING = 1e-9
 # How far the integrated J may be from the reported one, in tolerances.
 _OBJECTIVE_ERROR = 10
+# How far a hard limit may be exceeded, in tolerances.
+LIMIT_ERROR = 10
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def _equilibrium(model: Model, again: Integrated, tolerance: float) -> Measured:
     else:
         checks.append(("exploitability", ((again.own_values - again.states) / model.state_scale).max(), tolerance))
     if model.limits.deficit is not None:
-        checks.append(("deficit_limit", -(budget + model.limits.deficit) / model.money, 10 * tolerance))
+        checks.append(("deficit_limit", -(budget + model.limits.deficit) / model.money, LIMIT_ERROR * tolerance))
     return checks
 
 
@@ -150,7 +152,7 @@ def _admissibility(model: Model, trajectory: Trajectory, tolerance: float, proje
     if any(model.statement.blueprint.uses(kind, "transitions") for kind in (Kind.SHARE, Kind.LEVER)):
         (rates,) = model.equations.flow_rates(*model.point_within(trajectory, PROBES), model.parameters)
         checks.append(("rates", -rates.min() * model.illness, 100 * tolerance))
-    checks += [(f"{name}_limit", model.peak_use(trajectory, name) - 1, 10 * tolerance) for name in model.caps]
+    checks += [(f"{name}_limit", model.peak_use(trajectory, name) - 1, LIMIT_ERROR * tolerance) for name in model.caps]
     if (periods := model.periods(trajectory.nodes)) is not None:
         changes = (policy - policy[np.searchsorted(periods, periods), :1])[periods >= 0]
         checks.append(("revision_limit", (np.abs(changes) / model.lever_scale).max(), _ROUNDING))

@@ -13,8 +13,10 @@ from ..base.arrays import Array
 from ..base.isolation import Listener
 from ..base.runtime import Clock
 from ..collocation.piecewise import Piecewise
+from ..model.features import shares_at
 from ..model.reproduction import growth_at
 from ..scenario import Scenario
+from ..scenario.onward import started_anew
 from ..scenario.policy import read_policy
 from ..scenario.scenario import quietly_changed, statement_of
 from ..solvers.job import Progress
@@ -22,7 +24,6 @@ from ..solvers.outcome import Stalled
 from . import diagnosis, likelihoods
 from .estimation import Estimated, estimate
 from .observations import Observed
-from .onward import onward
 from .options import Specification
 from .prediction import Predictor
 from .predictive import fitted_band, forecasts
@@ -114,7 +115,7 @@ def _at_the_maximum(request: Request, surface: Surface, best: Point) -> Fitted:
     parts = surface.by_column(np.vstack([best.means, fitted_band(surface, best, request.likelihood)]))
     return Fitted(
         scenario=fitted,
-        onward=onward(fitted, best.prediction.model, best.prediction.path, last),
+        onward=started_anew(fitted, last, shares_at(best.prediction.model, best.prediction.path, last)),
         estimates={},
         missing_intervals=(),
         log_likelihood=best.value,

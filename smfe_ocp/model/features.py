@@ -209,6 +209,17 @@ def spending(model: Model, trajectory: Trajectory) -> dict[str, float]:
     return dict(zip(model.scenario.spending, spent.tolist(), strict=True))
 
 
+def shares_at(model: Model, trajectory: Trajectory, time: float) -> dict[str, Array]:
+    """Of each state, by group, as a scenario could start with them."""
+    states = model.observe(trajectory, np.array([time])).states[0]
+    shares = np.maximum([states[model.states[name]] for name in model.equations.shares], 0.0)
+    return dict(zip(model.statement.blueprint.states, shares / shares.sum(axis=0), strict=True))
+
+
+def budget_at(model: Model, trajectory: Trajectory, time: float) -> float:
+    return float(model.observe(trajectory, np.array([time])).states[0, model.states["B"]].item())
+
+
 def by_state(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     """For each state, its share of the whole population at its highest and at the end."""
     final = model.observe(trajectory, np.array([model.horizon])).states[0]

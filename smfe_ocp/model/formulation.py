@@ -98,6 +98,8 @@ class PosedProblem:
             "penalty": self._penalty,
             "money": model.money,
             "held_from": model.revisions.held_from,
+            "illness": model.illness,
+            **{f"initial_excess.{name}": model.initial_excess[name] for name in self.form.caps},
             **self._sizes,
         }
         numbers[f"{formulation.objective}_weight" if formulation.objective != "excess" else "cost_weight"] = float(

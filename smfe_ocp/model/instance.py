@@ -182,7 +182,7 @@ class Instance:
 
     @cached_property
     def money(self) -> float:
-        return self._cost_sizes.money() or self.scenario.budget or 1.0
+        return self._cost_sizes.money() or abs(self.scenario.budget) or 1.0
 
     @cached_property
     def state_scale(self) -> Array:

@@ -1,6 +1,7 @@
 """What a scenario's equations give along a trajectory: responses, costs, and the use of limits."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,23 @@ class Model(Instance):
     def peak_uses(self, trajectory: Trajectory, limit: str) -> tuple[Array, Array]:
         """The same for the use of a limit, which must not pass 1."""
         return self._highest(trajectory, self.equations.use(limit))
+
+    def initial_load(self, limit: str) -> float:
+        """The share under a cap at the start. Doses are no share, and count as none."""
+        blueprint, initial = self.statement.blueprint, self.statement.initial
+        states = blueprint.infectious if limit == "prevalence" else [s for s in initial if limit == f"states.{s}"]
+        return sum(float(initial[state] @ self.share) for state in states)
+
+    @cached_property
+    def initial_excess(self) -> dict[str, float]:
+        """The share by which each cap is exceeded at the start. The solvers let it fade in the time of an illness."""
+        loads = {name: self.initial_load(name) for name in self.caps}
+        return {name: load and max(0.0, load / self.cap(name, np.zeros(1)).item() - 1) for name, load in loads.items()}
+
+    def overshoots(self, trajectory: Trajectory, limit: str) -> tuple[Array, Array]:
+        """As `peak_uses`, but beyond what the solvers allow."""
+        times, uses = self.peak_uses(trajectory, limit)
+        return times, uses - 1 - self.initial_excess[limit] * np.exp(-times / self.illness)
 
     def _highest(self, trajectory: Trajectory, load: Pointwise) -> tuple[Array, Array]:
         left, right = trajectory.nodes[:-1], trajectory.nodes[1:]

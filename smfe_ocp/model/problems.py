@@ -36,7 +36,8 @@ def settings(equations: Equations) -> Layout:
     """The parameters that follow the model's own."""
     terms = ("smoothing", "reach", "penalty", "cost_weight", "spending_weight", "money", "deficit_size", "held_from")
     kinks = {"kinks": equations.exact.kinks.numel(), "final_kinks": equations.exact_ending.kinks.numel()}
-    return Layout(dict.fromkeys(terms, 1) | kinks)
+    excess = {f"initial_excess.{name}": 1 for name in equations.blueprint.caps}
+    return Layout(dict.fromkeys((*terms, "illness"), 1) | kinks | excess)
 
 
 def lift_layout(equations: Equations, lifted: tuple[str, ...]) -> Layout:
@@ -84,6 +85,7 @@ class _Running:
             # There the lifts of a Gauss point do not hold, nor its levers unless they are constant.
             at_ends = ca.if_else(equations.t > self._own["held_from"], equations.exact.use(name), 0)
             return self._limit(name, ratio, Place.POINTS), self._limit("doses.steps", at_ends, Place.STEP_ENDS)
+        ratio -= self._own[f"initial_excess.{name}"] * ca.exp(-equations.t / self._own["illness"])
         if name == "prevalence" or name.removeprefix("states.") in equations.infected_states:
             ratio = 1 + (1 + _LOG_SHIFT) * ca.log((ca.fmax(ratio, -_LOG_SHIFT / 2) + _LOG_SHIFT) / (1 + _LOG_SHIFT))
         return (self._limit(name, ratio, Place.POINTS_AND_NODES),)

@@ -79,7 +79,9 @@ class Game:
         """A number for the revision period of each time, or −1 where the policy may change at any moment."""
         interval, last = self.fields.limits.revision_interval, self.fields.limits.last_revision
         if interval:
-            return np.minimum(t // interval, math.inf if last is None else round(last / interval))
+            first = self.fields.limits.first_revision or interval
+            held = t if last is None else np.minimum(t, last + min(first, interval) / 2)
+            return np.maximum((held - first) // interval + 1, 0)
         return np.where(t < (math.inf if last is None else last), -1.0, 0.0)
 
     def _scope_of_time(self, t: Array) -> Scope:

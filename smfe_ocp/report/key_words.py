@@ -7,6 +7,7 @@ _WHOLE = {
     "limits.doses": "limit on doses",
     "limits.revision_interval": "time between revisions",
     "limits.uniform": "levers that are uniform",
+    "limits.first_revision": "time of the first revision",
     "limits.last_revision": "time of the last revision",
     "mixing.contacts": "contact matrix",
     "people.deviation_cost": "people's cost of deviating",

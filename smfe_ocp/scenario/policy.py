@@ -133,7 +133,8 @@ def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -
 
 
 def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
-    """At a step of a bound, a row may belong to either side."""
+    """At a step of a bound, a row may belong to either side. Before the start, bounds that vary are not known."""
+    is_exempt = (schedule.times < 0) & statement_of(scenario).blueprint.uses(Kind.TIME, "bounds")
     beside = np.clip(schedule.times[:, None] + np.array([-1e-9, 1e-9]) * scenario.horizon, 0, scenario.horizon)
     columns = _columns(scenario)
     bounds = Sample(statement_of(scenario), beside).bounds().reshape(2, *beside.shape, len(columns), -1)
@@ -141,7 +142,7 @@ def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
         own = bounds[..., columns.index(column), group]
         lower, upper = own[0].min(axis=1), own[1].max(axis=1)
         excess = np.maximum(lower - values, values - upper) - 1e-9 - ROUNDING * np.abs(values)
-        for i in np.flatnonzero(excess > 0)[:1]:
+        for i in np.flatnonzero((excess > 0) & ~is_exempt)[:1]:
             raise InputError(
                 f"{schedule.rows[i].place}: {column} = {values[i]:.10g} is outside its bounds "
                 f"[{lower[i]:g}, {upper[i]:g}]"

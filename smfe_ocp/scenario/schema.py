@@ -103,6 +103,7 @@ def _date(value: Any) -> datetime.date:
     return moment.date()
 
 
+Number = Annotated[float, PlainValidator(ANY.number)]
 Amount = Annotated[float, PlainValidator(AMOUNT.number)]
 Positive = Annotated[float, PlainValidator(POSITIVE.number)]
 Share = Annotated[float, PlainValidator(SHARE.number)]
@@ -217,7 +218,7 @@ class Bounds(LeverTable):
 
 
 class Limits(Table):
-    extensions = ("doses", "states", "last_revision")
+    extensions = ("doses", "states", "first_revision", "last_revision")
 
     deficit: Amount | None = None
     prevalence: Annotated[float | str, PlainValidator(CAP.number_or_formula)] | None = None
@@ -226,6 +227,7 @@ class Limits(Table):
     doses: VaryingPositive | None = None
     states: NamedTable
     last_revision: Amount | None = None
+    first_revision: Positive | None = None
 
 
 Matrix = tuple[tuple[Amount, ...], ...]
@@ -276,7 +278,7 @@ class Group(Table):
 
 class Fields(Table):
     horizon: Positive = 70.0
-    budget: Amount = 1.0
+    budget: Number = 1.0
     time_unit: Annotated[str, BeforeValidator(label)] = "day"
     discount_rate: Amount = 0.0
     budget_noise: Amount = 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..collocation.mesh import merged, times_in
+from ..collocation.mesh import NARROWEST, merged, times_in
 from .events import events
 from .numeric import step_times
 from .schema import Limits
@@ -52,6 +52,8 @@ class Revisions(NamedTuple):
 def revisions(horizon: float, limits: Limits) -> Revisions:
     ends, last = np.array([0.0, horizon]), horizon if limits.last_revision is None else limits.last_revision
     if interval := limits.revision_interval:
-        return Revisions(merged(ends, np.arange(0.0, min(horizon, last + interval / 2), interval)), 0.0)
+        first = limits.first_revision or interval
+        times = first + interval * np.arange(np.ceil((horizon - first) / interval))
+        return Revisions(merged(ends, times[times <= last + NARROWEST * horizon]), 0.0)
     times = merged(ends, np.array([min(last, horizon)]))
     return Revisions(times, float(times[np.abs(times - last).argmin()]))

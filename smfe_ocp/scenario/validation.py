@@ -139,17 +139,26 @@ def _check_revisions(fields: Fields, groups: int) -> None:
     if interval is None:
         if fields.tiers:
             raise InputError("tiers: need limits.revision_interval, the time for which each announcement holds")
+        if fields.limits.first_revision is not None:
+            raise InputError("limits.first_revision: needs limits.revision_interval, the time between the later ones")
         return
     periods = fields.horizon / interval if last is None else min(fields.horizon / interval, last / interval + 1)
     if periods > (most := min(ceilings.REVISION_PERIODS, ceilings.most_intervals(groups, len(fields.states)) // 2)):
         raise InputError(f"limits.revision_interval: gives {periods:.3g} periods, above the limit of {most}")
-    if last is not None and last < fields.horizon and abs(math.remainder(last, interval)) > NARROWEST * fields.horizon:
-        raise InputError(
-            f"limits.last_revision: {last:g} is none of the revisions, which come every {interval:g}; the nearest are "
-            f"{last // interval * interval:g} and {(last // interval + 1) * interval:g}"
-        )
+    if last is not None and last < fields.horizon:
+        _check_is_a_revision(last, fields.limits.first_revision or interval, interval, NARROWEST * fields.horizon)
     if math.ceil(periods - 1e-9) * len(fields.tiers) > ceilings.TIERS_BY_PERIODS:
         raise InputError(
             f"tiers: {len(fields.tiers)} of them in each of {math.ceil(periods - 1e-9)} periods are above the limit of "
             f"{ceilings.TIERS_BY_PERIODS} in all; lengthen limits.revision_interval, or set limits.last_revision"
+        )
+
+
+def _check_is_a_revision(last: float, first: float, interval: float, rounding: float) -> None:
+    before = first + (last - first) // interval * interval if last >= first else 0.0
+    after = before + interval if before else first
+    if min(last - before, after - last) > rounding:
+        raise InputError(
+            f"limits.last_revision: {last:g} is none of the revisions, which come every {interval:g}; the nearest are "
+            f"{before:g} and {after:g}"
         )

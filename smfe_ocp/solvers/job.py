@@ -138,7 +138,7 @@ class Job:
         self._search, verdict = Search(solver, mesh, self._report), Verdict()
         try:
             self._report("checking the limits")
-            check_initial_shares(model)
+            check_initial_shares(model, self.tolerance)
             # Only an NLP can minimise the violation of the limits, so the fixed point leaves that to its fallback.
             verdict = simple_start(solver)[0] if method is INDIRECT else feasible_start(solver)
             given = (

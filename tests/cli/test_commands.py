@@ -60,7 +60,7 @@ def test_failures_exit_with_3_and_spare_an_earlier_result(cli, arguments, status
         ("evaluate --policy lite", "light, noreg or a CSV file"),
         ("sweep --vary budget=1:2", "START:STOP:COUNT"),
         ("sweep --vary budget=0:2:3:log", "above zero"),
-        ("sweep --vary budget=1,-1", "in the case budget = -1"),
+        ("sweep --vary horizon=1,-1", "in the case horizon = -1"),
         ("sweep --vary budget=0:1:1000 --vary horizon=1:9:1000", "limit"),
         ("plot nowhere", "no saved solution"),
         ("scenarios papr", "did you mean paper"),

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from commitment import CASES, planned_again
 from paper_claims import claims
 from random_scenarios import draw
 from support import replay_of
@@ -51,7 +52,7 @@ def test_a_slice_of_the_stress_study(seed):
     assert replay_of(direct).fault is None
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/planning-again.md"])
 @pytest.mark.slow
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -79,3 +80,11 @@ def test_the_example_of_a_stated_model_loads(tmp_path):
     example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/stating-a-model.md").read_text("utf-8"), re.DOTALL)[1]
     (tmp_path / "example.toml").write_text(example)
     assert smfe.evaluate(tmp_path / "example.toml", "light").costs["deaths"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "surprised", "foreseen"), [(0, -6e-6, 7e-6), (1, -0.0026, 0.0051)])
+def test_reneging_pays_only_as_a_surprise(case, surprised, foreseen):
+    """The values are an independent solver's, to their one or two digits."""
+    found = planned_again(list(CASES.values())[case])
+    assert (found.surprised, found.foreseen) == pytest.approx((surprised, foreseen), rel=0.02, abs=5e-7)

@@ -120,7 +120,8 @@ class _Document:
         if limits.deficit is not None:
             yield rf"$B(T) \ge {_math(sp.Float(-limits.deficit))}$"
         if limits.revision_interval:
-            yield f"The policy changes only at multiples of ${_math(sp.Float(limits.revision_interval))}$"
+            first = f"${_math(sp.Float(limits.first_revision))}$ plus " if limits.first_revision else ""
+            yield f"The policy changes only at {first}multiples of ${_math(sp.Float(limits.revision_interval))}$"
         if limits.last_revision is not None:
             yield f"The policy is constant from $t = {_math(sp.Float(limits.last_revision))}$ on"
         symbols = {lever: names.lever(column).latex for lever, column in self._statement.blueprint.columns.items()}

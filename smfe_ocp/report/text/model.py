@@ -200,7 +200,9 @@ def _limits(model: Model) -> str:
         f"{loads.get(name) or f'total(p_{name[7:]})'} <= {_shown(levels[name])} at all times" for name in model.caps
     ]
     lines += [f"B(T) >= {0.0 - (limits.deficit or 0.0):g}"] * (limits.deficit is not None)
-    lines += [f"the policy changes only every {_shown(limits.revision_interval)}"] * bool(limits.revision_interval)
+    if limits.revision_interval:
+        first = f", from t = {limits.first_revision:g} on" if limits.first_revision else ""
+        lines.append(f"the policy changes only every {_shown(limits.revision_interval)}{first}")
     if limits.last_revision is not None:
         lines.append(f"the policy is constant from t = {limits.last_revision:g} on")
     lines += ["each period has one of the tiers"] * bool(model.scenario.tiers)

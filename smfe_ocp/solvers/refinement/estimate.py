@@ -42,12 +42,12 @@ def _cap_excess(model: Model, trajectory: Trajectory, tolerance: float, settings
     nodes, widths = trajectory.nodes, np.diff(trajectory.nodes)
     excess, cuts = np.zeros(len(widths)), np.empty(0)
     for name in model.caps:
-        times, peaks = model.peak_uses(trajectory, name)
+        times, beyond = model.overshoots(trajectory, name)
         allowance = settings.dose_allowance if name == "doses" else settings.cap_allowance
-        overshoot = (peaks - 1) / (allowance * tolerance)
+        overshoot = beyond / (allowance * tolerance)
         excess, cuts = np.maximum(excess, overshoot), np.append(cuts, times[overshoot > 1])
         if name != "doses":
-            cuts = np.append(cuts, _around_touches(nodes, times, peaks, overshoot, settings))
+            cuts = np.append(cuts, _around_touches(nodes, times, 1 + beyond, overshoot, settings))
     return excess, cuts
 
 

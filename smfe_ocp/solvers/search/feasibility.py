@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...checks.certificate import LIMIT_ERROR
 from ...collocation.mesh import halved, merged
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
@@ -46,7 +47,7 @@ class _Least(NamedTuple):
 def _use(model: Model, trajectory: Trajectory, name: str) -> float:
     """Doses count at the Gauss points, between which a cubic overshoots a jump on any mesh. Steps do not."""
     if name != "doses" or model.revisions.hold_throughout:
-        return model.peak_use(trajectory, name)
+        return 1 + float(model.overshoots(trajectory, name)[1].max())
     return model.use_at_points(trajectory, name)
 
 
@@ -68,13 +69,11 @@ def violation(model: Model, trajectory: Trajectory) -> float:
     return max(_excess(model, trajectory), -1.0 if model.limits.deficit is None else _shortfall(model, trajectory))
 
 
-def check_initial_shares(model: Model) -> None:
-    initial, blueprint = model.statement.initial, model.statement.blueprint
-    for name in model.caps:
-        cap = model.cap(name, np.zeros(1)).item()
-        states = blueprint.infectious if name == "prevalence" else [s for s in initial if name == f"states.{s}"]
-        if (share := sum(float(initial[state] @ model.share) for state in states)) > cap * (1 + 1e-12):
-            where = "infected" if name == "prevalence" else "in that state"
+def check_initial_shares(model: Model, tolerance: float) -> None:
+    """They may be as far above a cap as a certified plan may have left them."""
+    for name, excess in model.initial_excess.items():
+        if excess > LIMIT_ERROR * tolerance:
+            share, where = model.initial_load(name), "infected" if name == "prevalence" else "in that state"
             raise Infeasible(
                 f"{_as_given(model, name)} cannot be met: {share:.6g} of the population is {where} at the start, so "
                 "no cap below that can hold"
@@ -203,7 +202,7 @@ def feasible_start(solver: Solver) -> Verdict:
 def _keeps_the_caps(model: Model, rough: Trajectory, room: float) -> bool:
     """Whether every cap holds, with this share of room unless the load is highest at the start."""
     for name in model.caps:
-        times, uses = model.peak_uses(rough, name)
-        if uses.max() > (1 + 1e-9 if times[uses.argmax()] < 1e-9 * model.horizon else 1 - room):
+        times, beyond = model.overshoots(rough, name)
+        if beyond.max() > (1e-9 if times[beyond.argmax()] < 1e-9 * model.horizon else -room):
             return False
     return True
