@@ -1,4 +1,4 @@
-"""How often the 95% profile intervals of `fit` cover the truth, over seeded synthetic outbreaks."""
+"""How often a fit's 95% profile intervals, and the 95% ranges of its draws, cover the truth of seeded outbreaks."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 import smfe_ocp as smfe
 
-DATA_SETS, DAYS, PEOPLE = 200, 50, 100_000
+DATA_SETS, DAYS, PEOPLE, DRAWS = 400, 50, 100_000, 200
 BETA, FEAR = "disease.transmission_rate", "disease.infection_cost"
 TRUTH = {BETA: 0.5, FEAR: 2.0, "dispersion": 30.0}
 
@@ -23,21 +23,28 @@ def covered(seed: int) -> dict:
     k = TRUTH["dispersion"]
     counts = pd.Series(np.random.default_rng([2028, seed]).negative_binomial(k, k / (k + means)), range(1, DAYS + 1))
     try:
-        estimates = smfe.fit(guess, counts, "new:I", [BETA, FEAR], "none").estimates
+        fitted = smfe.fit(guess, counts, "new:I", [BETA, FEAR], "none")
+        ranges = fitted.draws(DRAWS, seed).quantile([0.025, 0.975])
     except smfe.SolveError:
-        return dict.fromkeys([*TRUTH, "converged"], False)
-    hits = {key: (row["low"] or 0) <= TRUTH[key] <= (row["high"] or np.inf) for key, row in estimates.items()}
+        return {}
+    hits = {key: (row["low"] or 0) <= TRUTH[key] <= (row["high"] or np.inf) for key, row in fitted.estimates.items()}
+    hits |= {f"drawn {key}": low <= TRUTH[key] <= high for key, (low, high) in ranges.items()}
     return hits | {"converged": True}
 
 
-table = pd.DataFrame(Parallel(-1)(delayed(covered)(seed) for seed in range(DATA_SETS)))
-rows = []
-for key, truth in TRUTH.items():
-    low, high = binomtest(int(table[key].sum()), DATA_SETS).proportion_ci()
-    rows.append((f"`{key}`", f"{truth:g}", f"{table[key].mean():.1%}", f"{low:.1%} to {high:.1%}"))
+def coverage(hits: pd.Series) -> str:
+    low, high = binomtest(int(hits.sum()), DATA_SETS).proportion_ci()
+    return f"{hits.mean():.1%} [{low:.1%}, {high:.1%}]"
+
+
+table = pd.DataFrame(Parallel(-1)(delayed(covered)(seed) for seed in range(DATA_SETS))).eq(True)
+rows = [
+    (f"`{key}`", f"{truth:g}", coverage(table[key]), coverage(table[f"drawn {key}"])) for key, truth in TRUTH.items()
+]
 Study("coverage").report(
     f"{DATA_SETS} sets of {DAYS} daily counts of new cases in a town of {PEOPLE:,} without measures, drawn with "
     f"negative-binomial noise. Each is fitted from the guesses β = 0.3 and c_I = 1; {table.converged.sum()} fits "
-    "converged. The target is 90 to 99%.",
-    markdown(pd.DataFrame(rows, columns=["Key", "Truth", "Covered", "Its 95% interval"])),
+    f"converged. The target is 90 to 99% for the intervals, and 92 to 98% for the middle 95% of {DRAWS} draws. Each "
+    "share has its own 95% interval beside it.",
+    markdown(pd.DataFrame(rows, columns=["Key", "Truth", "Covered by the interval", "Covered by the draws"])),
 )

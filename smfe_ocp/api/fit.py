@@ -16,11 +16,12 @@ from ..base import ceilings
 from ..base.errors import InputError, InputWarning, warn
 from ..base.isolation import ProcessLost, run_stoppably
 from ..base.runtime import Clock, OutOfTime, engine
-from ..fitting.job import Fitted, Request, run_fit
+from ..fitting.job import Fitted, run_fit
 from ..fitting.likelihoods import LIKELIHOODS
 from ..fitting.observations import Column, Observed, read_column
 from ..fitting.options import read_options, specify
 from ..fitting.predictive import ahead
+from ..fitting.request import Request
 from ..fitting.unknowns import POPULATION, REPORTING, Unknown, least_people, people_of
 from ..report.text.fit import assumptions, periods_line
 from ..report.text.handover import handover
@@ -38,7 +39,7 @@ from .errors import SolveError
 from .evaluate import PolicySource, as_policy
 from .fitted import Fit
 from .read_series import open_table
-from .running import OnProgress, ScenarioSource, as_scenario
+from .running import OnProgress, ScenarioSource, as_scenario, without_draws
 
 
 def fit(
@@ -88,7 +89,7 @@ def fit(
         InputError: The scenario, the data or an option cannot be used.
         SolveError: The fit did not converge.
     """
-    scenario = as_scenario(scenario)
+    scenario = without_draws(as_scenario(scenario), "a fit estimates one set of values, and Fit.draws gives its own")
     if likelihood not in LIKELIHOODS:
         raise InputError(f"likelihood: must be one of {', '.join(LIKELIHOODS)}, not {likelihood!r}")
     check_range("time_limit", time_limit, 1e-300, math.inf)
@@ -117,9 +118,9 @@ def fit(
         for note in in_force.notes:
             cautions.append(f"policy: {note}")
             warn(cautions[-1])
-        # A table or a name is read again whenever a key changes that it may depend on.
-        source = policy if in_force.schedules or in_force.name == "light" else in_force.levers
-        request = Request(scenario, past, source, interpolate, counts, future, specification, people, likelihood)
+        request = Request(
+            scenario, past, in_force.given or in_force.levers, counts, future, specification, people, likelihood
+        )
         found = _run(request, clock, progress)
     described = tuple(
         {**column, "periods": periods_line(column, scenario, each.unit, _remarks(each, gaps))}
@@ -141,6 +142,7 @@ def fit(
         warnings=(*cautions, *found.warnings),
         assumptions=assumptions(likelihood, in_force.name, found.people_react, scenario.horizon, described),
         handover=handover(found.onward, described),
+        for_drawing=found.for_drawing,
     )
     return Fit(record)
 

@@ -12,6 +12,7 @@ from ..report.text.fit import describe_fit
 from ..report.text.layout import as_html
 from ..results.fits import FitRecord
 from ..scenario import Scenario
+from .fit_draws import draws_from, onward_with_draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +71,16 @@ class Fit:
         """For the counts after `until`: their number, the `coverage` of the band, and their mean `log_score`."""
         return self._record.holdout
 
+    def draws(self, n: int, seed: int = 0) -> pd.DataFrame:
+        """So many likely sets of the estimated values, correlated as the likelihood has them."""
+        import pandas as pd
+
+        return pd.DataFrame(draws_from(self._record, n, seed).values)
+
+    def onward_draws(self, n: int, seed: int = 0) -> Scenario:
+        """`onward` with those draws, each of which starts from its own shares on the last date."""
+        return onward_with_draws(self._record, n, seed)[1]
+
     def summary(self) -> dict[str, Any]:
         """What `fit --json` prints."""
         return summarise_fit(self._record)
@@ -79,9 +90,15 @@ class Fit:
 
         return fit_figure(self._record)
 
-    def save(self, folder: str | os.PathLike[str], *, figure_format: str = "png") -> None:
-        """Write the summary, the figure, the fitted counts, both scenarios, and what `load` needs."""
-        save_fit(self._record, Path(folder).expanduser(), figure_format)
+    def save(
+        self, folder: str | os.PathLike[str], *, figure_format: str = "png", draws: int | None = None, seed: int = 0
+    ) -> None:
+        """Write the summary, the figure, the fitted counts, the scenarios, and what `load` needs.
+
+        With a number of `draws`, those are written too, and the scenario that `onward_draws` gives.
+        """
+        drawn = None if draws is None else onward_with_draws(self._record, draws, seed)
+        save_fit(self._record, Path(folder).expanduser(), figure_format, drawn)
 
     def __str__(self) -> str:
         return describe_fit(self._record)
@@ -92,3 +109,7 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return as_html(str(self))
+
+
+def record_of(fit: Fit) -> FitRecord:
+    return fit._record

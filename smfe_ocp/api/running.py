@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from ..base.arrays import Array
+from ..base.errors import InputError
 from ..base.isolation import Listener, ProcessLost, Work, run_stoppably
 from ..base.runtime import Clock, OutOfTime
 from ..checks.audit import Audit, audit
@@ -21,6 +22,7 @@ from ..report.text.solution import irregularity_notes
 from ..results.records import Record
 from ..scenario import Scenario
 from ..scenario.policy import Policy
+from ..scenario.scenario import draws_of
 from ..solvers.branches import Optimum
 from ..solvers.job import Job, Progress, nothing_found, out_of_time, with_tolerance_in_reach
 from ..solvers.options import Options
@@ -33,6 +35,12 @@ OnProgress: TypeAlias = Callable[[Progress], object] | None
 
 def as_scenario(source: ScenarioSource) -> Scenario:
     return source if isinstance(source, Scenario) else Scenario.load(source)
+
+
+def without_draws(scenario: Scenario, reason: str) -> Scenario:
+    if draws_of(scenario):
+        raise InputError(f"draws: {reason}; set draws to none")
+    return scenario
 
 
 def _optimise(

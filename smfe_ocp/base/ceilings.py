@@ -14,6 +14,10 @@ LAYERS = 16
 TIERS = 12
 # Every period has a neighbour for each other tier, and each of those takes a solve.
 TIERS_BY_PERIODS = 600
+DRAWS = 2_000
+DRAWS_OF_A_FIT = 20_000  # that are not for a scenario
+# In a table of draws. A scenario file that holds so many is still within its own limit.
+DRAWN_NUMBERS = 30_000
 NAMED_ENTRIES = 200  # in each of the tables of constants, transitions, costs and spending
 FORMULA_LENGTH = 1000
 FORMULA_DEPTH = 50

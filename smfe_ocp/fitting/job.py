@@ -12,49 +12,22 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.isolation import Listener
 from ..base.runtime import Clock
-from ..collocation.piecewise import Piecewise
 from ..model.features import shares_at
 from ..model.reproduction import growth_at
 from ..scenario import Scenario
 from ..scenario.onward import started_anew
-from ..scenario.policy import read_policy
-from ..scenario.scenario import quietly_changed, statement_of
+from ..scenario.scenario import quietly_changed
 from ..solvers.job import Progress
 from ..solvers.outcome import Stalled
-from . import diagnosis, likelihoods
+from . import diagnosis
+from .drawing import for_drawing
 from .estimation import Estimated, estimate
 from .observations import Observed
-from .options import Specification
-from .prediction import Predictor
 from .predictive import fitted_band, forecasts
 from .reporting import Reporter
+from .request import Request
 from .surface import Point, Surface
 from .unknowns import POPULATION, WEEKDAY
-
-_INTERVALS_OF_SET_UP = 100
-
-
-@dataclass(frozen=True)
-class Request:
-    """`past` is the scenario without the plan's limits. `policy` is a source for `read_policy`, or polynomials."""
-
-    scenario: Scenario
-    past: Scenario
-    policy: Any
-    interpolate: str
-    data: tuple[Observed, ...]
-    ahead: tuple[Observed, ...]  # the periods of each column to forecast, if any
-    specification: Specification
-    people: float
-    likelihood: str
-
-    def policy_of(self, scenario: Scenario) -> Piecewise:
-        levers = (
-            self.policy
-            if isinstance(self.policy, Piecewise)
-            else read_policy(self.policy, scenario, self.interpolate).levers
-        )
-        return levers.joined()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +44,7 @@ class Fitted:
     growth: Mapping[str, Mapping[str, float | None]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    for_drawing: Mapping[str, Any]
     people_react: bool
 
 
@@ -127,6 +101,7 @@ def _at_the_maximum(request: Request, surface: Surface, best: Point) -> Fitted:
         growth={"start": _growth(best, 0.0), "last": _growth(best, last)},
         notes=(),
         warnings=tuple(diagnosis.residual_warnings(surface, best, request.likelihood, fitted)),
+        for_drawing=for_drawing(request, surface, best),
         people_react=best.prediction.model.people_react,
     )
 
@@ -154,17 +129,7 @@ def _with_forecast(fitted: Fitted, surface: Surface, best: Point, future: Sequen
 
 def run_fit(request: Request, clock: Clock, listener: Listener) -> None:
     """Tells the listener its progress, and a Fitted whenever more is known. Raises Stalled if it does not converge."""
-    blueprint, (models, unknowns, fixed) = statement_of(request.past).blueprint, request.specification
-    clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
-    reporters, future = (
-        [Reporter(counts, model, request.past) for counts, model in zip(columns, models, strict=False)]
-        for columns in (request.data, request.ahead)
-    )
-    keys = [unknown.key for unknown in unknowns if unknown.key]
-    end = max(float(each.windows.times[-1]) for each in (*reporters, *future))
-    predictor = Predictor(request.past, request.policy_of, [each.windows for each in reporters], keys, end, clock)
-    likelihood = likelihoods.LIKELIHOODS[request.likelihood]
-    surface = Surface(predictor, reporters, unknowns, fixed | {POPULATION: request.people}, likelihood)
+    surface, future = request.surface(clock), request.reporters(request.ahead)
 
     def report(phase: str, start: int, value: float | None) -> None:
         listener(Progress(phase, start, value, None, clock.elapsed))

@@ -114,7 +114,7 @@ def _means(reporter: Reporter, point: Point) -> Array:
 def forecasts(surface: Surface, best: Point, reporters: Sequence[Reporter], likelihood: str) -> list[Forecast]:
     """Each likely set of values is run through the model. Raises Stalled if most of them have no answer."""
     rng, found = np.random.default_rng(_SEED), []
-    points = likely_points(surface, best, _SETS, rng)
+    points = list(filter(None, likely_points(surface, best, _SETS, rng)))
     if len(points) < _SETS / 2:
         raise Stalled(f"the model has no answer for most of the likely values ({surface.failure})")
     variance = _spreads(surface, best, "normal")[0]

@@ -3,17 +3,22 @@
 import json
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..results.fits import FitRecord
 from ..results.json_files import FitFile, opened
 from ..results.migration import HAS_DATES, saved_scenario
 from ..results.records import FORMAT_VERSION
+from ..scenario import Scenario
 from .folder import check_folder, check_format, csv_bytes, figure_names, write_files
 from .summary import strict, to_json
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FIT = "fit.json"
 _FILES = ("summary.json", "fitted.csv", "forecast.csv", "scenario.toml", "onward.toml", *figure_names("fit"))
+_OF_DRAWS = ("draws.csv", "onward-draws.toml")
 _OF_A_COLUMN = ("kind", "state", "group", "periods", "reporting", "delay", "weekday", "dispersion")
 _SCENARIOS = ("scenario", "onward")
 
@@ -41,8 +46,8 @@ def failed_fit_summary(message: str) -> dict[str, Any]:
     }
 
 
-def check_fit_folder(folder: Path) -> None:
-    check_folder(folder, FIT, _FILES)
+def check_fit_folder(folder: Path, with_draws: bool = False) -> None:
+    check_folder(folder, FIT, _FILES + _OF_DRAWS * with_draws)
 
 
 def fit_figures(record: FitRecord, figure_format: str) -> dict[str, bytes]:
@@ -52,9 +57,12 @@ def fit_figures(record: FitRecord, figure_format: str) -> dict[str, bytes]:
     return {f"fit.{figure_format}": figure_bytes(fit_figure(record), figure_format)}
 
 
-def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
+def save_fit(
+    record: FitRecord, folder: Path, figure_format: str, drawn: "tuple[pd.DataFrame, Scenario] | None" = None
+) -> None:
+    """`drawn` has the draws, and the scenario that goes on with them."""
     check_format(figure_format)
-    check_fit_folder(folder)
+    check_fit_folder(folder, with_draws=drawn is not None)
     contents = {field.name: getattr(record, field.name) for field in fields(record)}
     contents |= {name: contents[name].to_dict() for name in _SCENARIOS}
     contents |= {"format_version": FORMAT_VERSION, HAS_DATES: True}
@@ -67,7 +75,11 @@ def save_fit(record: FitRecord, folder: Path, figure_format: str) -> None:
         **fit_figures(record, figure_format),
         "summary.json": to_json(summarise_fit(record)).encode() + b"\n",
     }
-    write_files(folder, files, stale=_FILES)
+    if drawn:
+        files |= dict(zip(_OF_DRAWS, (csv_bytes(drawn[0]), drawn[1].to_toml().encode()), strict=True))
+    # An earlier fit's draws would pass for this one's. A table without its scenario is the user's own.
+    has_draws = all((folder / name).exists() for name in (FIT, *_OF_DRAWS))
+    write_files(folder, files, stale=_FILES + _OF_DRAWS * has_draws)
 
 
 def load_fit(folder: Path) -> FitRecord:

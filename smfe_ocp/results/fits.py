@@ -63,6 +63,7 @@ class FitRecord:
     forecasts: tuple[Column, ...] = ()
     growth: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
     handover: tuple[str, ...] = ()
+    for_drawing: Mapping[str, Any] | None = None  # earlier releases did not keep it
 
     @property
     def observations(self) -> int:

@@ -104,6 +104,7 @@ class FitFile(_File):
     forecasts: list[_Forecast] = []
     growth: dict[Literal["start", "last"], _Growth] = {}
     handover: list[str] = []
+    for_drawing: dict[str, Any] | None = None
 
 
 class _Derivatives(_Shape):

@@ -127,6 +127,7 @@ def _inert_keys(fields: Fields, blueprint: Blueprint, reached: set[str]) -> Iter
     inert += ["limits.doses"] * bool(fields.limits.doses and not blueprint.flows_by("vaccination"))
     inert += ["limits.uniform"] * bool(fields.limits.uniform and blueprint.groups == 1)
     inert += ["limits.last_revision"] * ((fields.limits.last_revision or 0.0) > fields.horizon)
+    inert += ["limits.risk"] * bool(fields.limits.risk and not set(blueprint.caps) - {"doses"})
     if inert:
         acts, it = ("acts", "it") if len(inert) == 1 else ("act", "them")
         yield (

@@ -49,7 +49,7 @@ def _top(own: tuple[str, ...]) -> Tree:
     """For a scenario with these levers of its own."""
     tables = _trees(TABLES, own)
     return {
-        **dict.fromkeys((*SCALARS, *OPTIONAL_SCALARS, "groups")),
+        **dict.fromkeys((*SCALARS, *OPTIONAL_SCALARS, "groups", "draws")),
         **tables,
         "limits": tables["limits"] | {"states": _NAMED_VALUES},
         "mixing": tables["mixing"] | {"layers": {_NAME: dict.fromkeys(Layer.model_fields)}},

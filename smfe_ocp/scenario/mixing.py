@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base import ceilings
 from ..base.errors import InputError
-from ..tables.reading import is_table
+from ..tables.reading import is_table, located
 from .contacts import read_contacts
 from .named_tables import check_count, table_name, validate
 from .schema import Layer, Mixing, Named
@@ -22,8 +22,7 @@ _NOTABLE_IMBALANCE, _GROSS_IMBALANCE = 0.15, 0.35
 
 def _read(key: str, contacts: Any, groups: Sequence[str], folder: Path, layer: str | None = None) -> Any:
     if isinstance(contacts, str | os.PathLike):
-        path = folder / os.fspath(contacts)
-        contacts = path if os.path.exists(path) else folder / Path(os.fspath(contacts).replace("\\", "/")).expanduser()
+        contacts = located(contacts, folder)
     if is_table(contacts):
         try:
             return read_contacts(contacts, groups, layer)

@@ -2,7 +2,9 @@
 
 import ast
 import datetime
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,14 @@ from ..collocation.mesh import NARROWEST
 from ..tables.text import name_key
 from . import paper
 from .calendar import calendar_of
+from .draws import dotted
 from .formula import Source, parse
 from .formula_dates import is_date_name
 from .keys import Document
 from .rewriting import with_formulas_rewritten
-from .scenario import Scenario, quietly_made, statement_of
+from .scenario import Scenario, quietly_changed, quietly_made, statement_of
+
+_IS_INITIAL = re.compile(r"(^|\.)(initial\.(susceptible|infected|recovered)|states\.\w+\.initial)$")
 
 
 def _is_time(node: ast.expr) -> bool:
@@ -92,6 +97,26 @@ def _from_then_on(scenario: Scenario, elapsed: float, shares: Mapping[str, Array
 def started_anew(scenario: Scenario, elapsed: float, shares: Mapping[str, Array]) -> Scenario:
     """With each group's `shares` of that time, and formulas that keep to the calendar. All else starts again."""
     return quietly_made(_from_then_on(scenario, elapsed, shares, None))
+
+
+def _starting_columns(scenario: Scenario, shares: Sequence[Mapping[str, Array]]) -> dict[str, list[float]]:
+    """Of a table of draws that start with these shares."""
+    places = [f"groups.{group.name}." for group in scenario.groups] or [""]
+    columns: dict[str, list[float]] = {}
+    for own, (number, place) in product(shares, enumerate(places)):
+        keys: Document = {}
+        _start_with(keys, {state: float(by_group[number]) for state, by_group in own.items()})
+        for key, share in dotted(keys, place):
+            columns.setdefault(key, []).append(share)
+    return columns
+
+
+def with_draws_from(
+    onward: Scenario, values: Mapping[str, Sequence[float]], shares: Sequence[Mapping[str, Array]]
+) -> Scenario:
+    """With draws of these keys, each of which starts with its own shares in place of any that `values` has."""
+    kept = {key: column for key, column in values.items() if not _IS_INITIAL.search(key)}
+    return quietly_changed(onward, {"draws": kept | _starting_columns(onward, shares)})
 
 
 def _revisions_left(scenario: Scenario, elapsed: float) -> Document:

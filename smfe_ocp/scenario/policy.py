@@ -35,12 +35,16 @@ _INSIDE = np.linspace(0, 1, 9)
 
 @dataclass(frozen=True)
 class Policy:
-    """`levers` has the levers and then the groups along its features. `schedules` has the rows of a table."""
+    """`levers` has the levers and then the groups along its features. `schedules` has the rows of a table.
+
+    If some levers are at their recommended levels, `given` is the policy with NaN for those.
+    """
 
     name: str
     levers: Piecewise
     notes: tuple[str, ...] = ()
     schedules: tuple[Schedule, ...] = field(default=(), repr=False)
+    given: Piecewise | None = field(default=None, repr=False)
 
 
 def named_levels(blueprint: Blueprint, name: str) -> list[float]:
@@ -60,8 +64,9 @@ def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "lin
     if isinstance(source, str) and source.lower() in NAMED:
         levels = np.repeat(named_levels(blueprint, source.lower()), blueprint.groups)[None, None]
         shown = tuple(lever.column for lever in blueprint.shown_levers)
-        levers, notes = _completed(Piecewise(np.array([0.0, scenario.horizon]), levels), scenario, shown)
-        return Policy(source.lower(), levers, notes)
+        given = Piecewise(np.array([0.0, scenario.horizon]), levels)
+        levers, notes = _completed(given, scenario, shown)
+        return Policy(source.lower(), levers, notes, given=given if source.lower() == "light" else None)
     if isinstance(source, str | os.PathLike) and not Path(source).suffix and not os.path.exists(source):
         raise InputError(f"{source}: no such file; a policy is none, light, noreg or a CSV file")
     if not is_table(source):
@@ -132,6 +137,11 @@ def _completed(given: Piecewise, scenario: Scenario, movable: tuple[str, ...]) -
     return Piecewise.linear(given.nodes, ends[:, 0], ends[:, 1]), notes
 
 
+def following_the_scenario(given: Piecewise, scenario: Scenario) -> Piecewise:
+    """With this scenario's recommended levels in place of NaN."""
+    return _completed(given, scenario, ())[0] if np.isnan(given.coefficients).any() else given
+
+
 def _check_rows(schedule: Schedule, scenario: Scenario, group: int) -> None:
     """At a step of a bound, a row may belong to either side. Before the start, bounds that vary are not known."""
     is_exempt = (schedule.times < 0) & statement_of(scenario).blueprint.uses(Kind.TIME, "bounds")
@@ -193,4 +203,4 @@ def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Po
 
     missing, kept = _left_out(statement_of(scenario).blueprint, schedules[0].values)
     levers, moved = _completed(given, scenario, missing)
-    return Policy(Path(name).name, levers, (*kept, *moved, *reader.notes), tuple(schedules))
+    return Policy(Path(name).name, levers, (*kept, *moved, *reader.notes), tuple(schedules), given if missing else None)

@@ -65,6 +65,7 @@ class Range(NamedTuple):
 ANY, AMOUNT, POSITIVE, LEVEL = Range(), Range(0), Range(0, without_lowest=True), Range(0, 1)
 SHARE = Range(0, 1, hint=": it is a share of the population, not a count or a percentage")
 CAP = SHARE._replace(without_lowest=True)
+RISK = CAP._replace(hint=": it is a share of the draws, not a percentage")
 
 
 def _pair(value: Any) -> Any:
@@ -218,7 +219,7 @@ class Bounds(LeverTable):
 
 
 class Limits(Table):
-    extensions = ("doses", "states", "first_revision", "last_revision")
+    extensions = ("doses", "states", "first_revision", "last_revision", "risk")
 
     deficit: Amount | None = None
     prevalence: Annotated[float | str, PlainValidator(CAP.number_or_formula)] | None = None
@@ -228,6 +229,7 @@ class Limits(Table):
     states: NamedTable
     last_revision: Amount | None = None
     first_revision: Positive | None = None
+    risk: Annotated[float, PlainValidator(RISK.number)] | None = None
 
 
 Matrix = tuple[tuple[Amount, ...], ...]

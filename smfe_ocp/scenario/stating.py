@@ -2,10 +2,12 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import InputError
 from ..tables.text import name_key
 from . import paper
@@ -105,6 +107,31 @@ def _dates_and_population(text: str) -> list[str]:
 def the_same(blueprint: Blueprint) -> Blueprint:
     """An equal blueprint that was made before, with all that it has worked out since."""
     return blueprint
+
+
+def with_one_blueprint(statements: Sequence[Statement]) -> list[Statement]:
+    """Of scenarios that differ in numbers alone. A default or a zero may have given some of them a shorter model."""
+    blueprints = list({id(each.blueprint): each.blueprint for each in statements}.values())
+    if len(blueprints) == 1:
+        return list(statements)
+    first = blueprints[0]
+    with_contact_cost = {state for each in blueprints for state in each.with_contact_cost}
+    by_group = {key: zip(*(each.formulas[key] for each in blueprints), strict=True) for key in first.formulas}
+    common = replace(
+        first,
+        with_contact_cost=tuple(state for state in first.states if state in with_contact_cost),
+        hesitant=any(each.hesitant for each in blueprints),
+        definitions=tuple(
+            (key, tuple(texts[0] if len(set(texts)) == 1 else None for texts in own)) for key, own in by_group.items()
+        ),
+    )
+
+    def numbers(statement: Statement) -> dict[str, Array]:
+        written = {key: texts[0] for key, texts in statement.blueprint.definitions if key not in statement.numbers}
+        missing = {key: text for key, text in written.items() if text and None in common.formulas[key]}
+        return {**statement.numbers, **{key: np.full(first.groups, float(text)) for key, text in missing.items()}}
+
+    return [replace(each, blueprint=the_same(common), numbers=numbers(each)) for each in statements]
 
 
 def state_model(fields: Fields) -> Statement:

@@ -92,3 +92,10 @@ def _structural_fault(blueprint: Blueprint, groups: tuple[str, ...]) -> str | No
 def check_structure(fields: Fields, statement: Statement) -> None:
     if fault := _structural_fault(statement.blueprint, tuple(group.name for group in fields.groups)):
         raise InputError(fault)
+
+
+def check_same_structure(first: Blueprint, other: Blueprint) -> None:
+    """Of two draws."""
+    keys = [f"states.{state}.infectiousness" for state in sorted(set(first.infectious) ^ set(other.infectious))]
+    for key in keys + ["budget_noise"] * (first.noisy != other.noisy):
+        raise InputError(f"{key}: must be zero in all draws or in none, since a draw cannot change the structure")

@@ -56,7 +56,8 @@ def _separator(text: str) -> str:
 def delimited_rows(text: str, path: Path) -> list[Row]:
     text = re.sub(r"(?i)\A\"?sep=.\"?\n", "\n", text)
     try:
-        separator = _separator(text[:_SAMPLE_CHARACTERS])
+        sample = text[:_SAMPLE_CHARACTERS]
+        separator = _separator(re.sub(r"(?m)^# .*\n", "", sample) or sample)  # comments may outnumber the rows
         return [Row(f"{path}, line {line}", cells) for line, cells in _split(text, separator)]
     except csv.Error as error:
         raise InputError(f"{path}: is not a delimited table: {error}") from None

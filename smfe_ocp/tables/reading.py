@@ -25,6 +25,12 @@ def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike | Mapping) or hasattr(source, "columns")
 
 
+def located(path: str | os.PathLike[str], folder: Path) -> Path:
+    """A path that a scenario names, which may have been written on Windows."""
+    as_given = folder / os.fspath(path)
+    return as_given if os.path.exists(as_given) else folder / Path(os.fspath(path).replace("\\", "/")).expanduser()
+
+
 def read_table(source: TableSource, name: str, sheet: str | None = None) -> tuple[str, list[Row]]:
     """What messages call the table, which is `name` unless it is a file, and its rows that are not blank.
 

@@ -27,7 +27,8 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         """A spreadsheet's error value, such as #DIV/0!, is bad data and no comment."""
-        return self.cells[0].startswith("#") and not re.match(r"#+$|#[A-Z/]{2,}|#\d", self.cells[0])
+        is_an_error = self.cells != ["#"] and re.match(r"#+$|#[A-Z/]{2,}|#\d", self.cells[0])
+        return self.cells[0].startswith("#") and not is_an_error
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""

@@ -1,20 +1,23 @@
 """smfe-ocp fit"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 from typer import Option
 
+from ...base import ceilings
 from ...base.errors import InputError
+from ...base.runtime import Clock
 from .. import arguments as given
 from ..console import FAILED, reporting, say, status_line
-from ..results import Output
+from ..results import Output, try_saving
 
 EXAMPLES = (
     "fit school --data school --observe in_bed=current:I --policy none \\\n"
     "      --estimate disease.transmission_rate --estimate disease.recovery_rate --out fit",
     "fit town.toml --data cases.csv --where region=North --observe cases=new:I --policy measures.csv \\\n"
-    "      --interpolate hold --estimate disease.transmission_rate=0.1:2 --estimate reporting",
+    "      --interpolate hold --estimate disease.transmission_rate=0.1:2 --estimate reporting --draws 200 --out fit",
     "fit town.toml --data counts.csv --observe cases=new:I --observe deaths=new:I --policy none \\\n"
     "      --weekday cases --delay deaths=16:7 --reporting cases=0.2 --estimate reporting.deaths \\\n"
     "      --estimate disease.transmission_rate --until 2021-03-07 --forecast 28",
@@ -90,6 +93,10 @@ def command(
     weekday: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Estimate a factor for each day of the week. Repeatable.")
     ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Save N likely sets of values, and a scenario to plan for all of them.")
+    ] = None,
+    seed: Annotated[int, Option(help="Of those draws.")] = 0,
     settings: given.Settings = None,
     interpolate: given.Interpolate = "linear",
     time_limit: Annotated[
@@ -103,11 +110,18 @@ def command(
     with reporting(as_json):
         from ...api.errors import SolveError
         from ...api.fit import fit
+        from ...api.fit_draws import check_count, onward_with_draws
+        from ...api.fitted import record_of
         from ...report import fit_folder
         from ...report.summary import to_json
 
         output = Output(out, figure_format, as_json)
-        output.check(fit_folder.check_fit_folder)
+        output.check(partial(fit_folder.check_fit_folder, with_draws=draws is not None))
+        if draws is not None:
+            check_count(draws, seed, ceilings.DRAWS)
+            if out is None:
+                raise InputError("--draws: needs --out, the folder to save them in")
+        clock = Clock(time_limit)
         try:
             with status_line("log-likelihood") as progress:
                 result = fit(
@@ -136,4 +150,13 @@ def command(
         except SolveError as error:
             say(to_json(fit_folder.failed_fit_summary(str(error))) if as_json else f"Failed: {error}")
             raise typer.Exit(FAILED) from None
-        output.deliver(result, True, fit_folder.FIT, lambda: str(result))
+        record, drawn, failure = record_of(result), None, None
+        try:
+            with status_line() as progress:
+                drawn = None if draws is None else onward_with_draws(record, draws, seed, clock, progress)
+        except (InputError, SolveError) as error:
+            failure = f"The fit stands, but has no draws: {error}"
+        not_saved = try_saving(out, lambda place: fit_folder.save_fit(record, place, figure_format, drawn))
+        if failure:
+            say(failure, error=True)
+        output.finish(result.summary, lambda: str(result), not failure, not_saved)
