@@ -15,7 +15,7 @@ from ..model.features import ON_A_TIER
 from ..model.minimum import minimiser_kind
 from ..scenario.names import Kind
 from .integration import FRACTIONS, Integrated, integrate
-from .optimality import Conditions
+from .optimality import Conditions, constancy, minimum_principle
 
 _ROUNDING = 1e-9
 # How far the integrated J may be from the reported one, in tolerances.
@@ -89,6 +89,13 @@ def is_about_a_limit(check: Check) -> bool:
 
 
 Measured = list[tuple[str, float, float]]
+
+
+def as_checks(measured: Measured) -> tuple[Check, ...]:
+    return tuple(
+        Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, most)
+        for name, value, most in measured
+    )
 
 
 def _allowed_budget_error(model: Model, tolerance: float) -> float:
@@ -169,14 +176,16 @@ def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> Measu
     root = math.sqrt(tolerance)
     conditions = Conditions(model, trajectory, kink_width=root)
     checks = [
-        ("minimum_principle", conditions.minimum_principle(), tolerance),
+        ("minimum_principle", minimum_principle(model, trajectory), tolerance),
         ("costate_equations", conditions.costate_equations(), root),
         ("transversality", conditions.transversality(), root),
     ]
     if model.is_autonomous:
-        checks.append(("hamiltonian_constancy", conditions.constancy(), root))
+        checks.append(
+            ("hamiltonian_constancy", constancy(model, trajectory, conditions.hamiltonian, conditions.terms), root)
+        )
     if model.caps:
-        checks.append(("cap_multiplier", conditions.cap_multiplier(), tolerance))
+        checks.append(("cap_multiplier", conditions.amiss / conditions.cost, tolerance))
     return checks
 
 
@@ -192,7 +201,4 @@ def certify(
         again = again or integrate(model, trajectory, tolerance, projected)
         checks = _equilibrium(model, again, tolerance) + _admissibility(model, again.returned, tolerance, projected)
         checks += _optimality(model, trajectory, tolerance) if optimal else []
-    measured = (
-        Check(name, max(0.0, float(value)) if math.isfinite(value) else math.inf, most) for name, value, most in checks
-    )
-    return Certificate(tuple(measured), minimiser_kind(model) if optimal else None)
+    return Certificate(as_checks(checks), minimiser_kind(model) if optimal else None)

@@ -1,6 +1,6 @@
 """All that is checked of a trajectory, together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from ..collocation.trajectory import Trajectory
 from ..model import Model
+from ..model.ensemble import Ensemble
 from .certificate import Certificate, certify, needs_the_allowance
 from .curvature import Curvature, judge, unknown
+from .draws import of_equilibria, with_optimality
 from .integration import integrate
 from .irregularities import Arc, chattering, irregularities
 from .second_variation import SecondVariation
@@ -37,6 +39,7 @@ class Examined:
     needs_allowance: bool = False  # whether a penalty that the certificate allows shows in the integrated J
     relaxed: Relaxed | None = None
     averaged_tiers: Relaxed | None = None  # the best policy if each period may average the tiers
+    draws: tuple["Examined", ...] = ()  # each with its own cost, and checked as a given policy
 
     @property
     def infimum(self) -> float:
@@ -69,8 +72,36 @@ def second_order(model: Model, trajectory: Trajectory) -> tuple[Curvature, tuple
     return curvature, arcs
 
 
+def of_draws(model: Ensemble, draws: Sequence[Examined], trajectory: Trajectory, error: float | None) -> Examined:
+    """As a given policy."""
+    with np.errstate(all="ignore"):  # a failed iterate may hold anything
+        certificate = of_equilibria(model, [each.certificate for each in draws], [each.trajectory for each in draws])
+    costs = model.mean_of([each.costs for each in draws])
+    trajectory = replace(trajectory, cost=sum(costs.values()))
+    return Examined(trajectory, costs, draws[0].tolerance, error, certificate, draws=tuple(draws))
+
+
+def _with_draws(model: Ensemble, trajectory: Trajectory, tolerance: float, error: float | None) -> Examined:
+    draws = []
+    for draw, path in model.each(trajectory):
+        with np.errstate(all="ignore"):
+            path = draw.costed(path)
+        draws.append(replace(examine(draw, replace(path, costates=None), tolerance, None), trajectory=path))
+    examined = of_draws(model, draws, trajectory, error)
+    if trajectory.costates is None:
+        return examined
+    certificate, arcs = (
+        with_optimality(model, examined.certificate, trajectory, tolerance),
+        chattering(model, trajectory),
+    )
+    curvature = unknown(_CHATTERS if arcs else "the second variation is not examined with draws")
+    return replace(examined, certificate=certificate, curvature=curvature, irregularities=tuple(arcs))
+
+
 def examine(model: Model, trajectory: Trajectory, tolerance: float, error: float | None) -> Examined:
     """As an optimum if the trajectory has costates."""
+    if isinstance(model, Ensemble):
+        return _with_draws(model, trajectory, tolerance, error)
     with np.errstate(all="ignore"):  # a failed iterate may hold anything
         again = integrate(model, trajectory, tolerance, projected=True)
         certificate = certify(model, trajectory, tolerance, again=again)

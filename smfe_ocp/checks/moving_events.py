@@ -1,6 +1,6 @@
 """Events whose time depends on shares or levers, as in exp(-(t - 900 * p_I)^2). Only a trajectory shows them."""
 
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,11 @@ def _course(model: Model, trajectory: Trajectory, name: str) -> Piecewise:
 
 
 def moving_events(model: Model, trajectory: Trajectory) -> MovingEvents:
+    nodes, faults, briefest = zip(*(_of_one_draw(*each) for each in model.each(trajectory)), strict=True)
+    return MovingEvents(reduce(merged, nodes), *(next(filter(None, each), None) for each in (faults, briefest)))
+
+
+def _of_one_draw(model: Model, trajectory: Trajectory) -> MovingEvents:
     blueprint, everybody = model.statement.blueprint, np.ones(model.groups, dtype=bool)
     nodes, briefest, least_width = model.breaks, None, np.inf
     for key, tree in _formulas(blueprint).items():

@@ -1,5 +1,7 @@
 """How far a trajectory and its costates are from Pontryagin's conditions, as relative numbers."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..base.arrays import Array, Mask
@@ -20,10 +22,29 @@ def _kink_slopes(kinks: Array, sizes: Array, width: float) -> tuple[Mask, Array]
     return on_kink, np.where(on_kink, 0.5, kinks > 0)
 
 
-class Conditions:
-    """On a kink of the model, the slope may be any from 0 to 1. That leaves the costates some freedom."""
+def minimum_principle(model: Model, trajectory: Trajectory) -> float:
+    """The integral of H at the returned policy minus its minimum over the box."""
+    gain = minimise_along(model, trajectory, PROBES, PROBE_WEIGHTS).gain
+    return float(integrals(trajectory.nodes, PROBE_WEIGHTS, gain).sum()) / model.cost_scale(trajectory.cost)
 
-    def __init__(self, model: Model, trajectory: Trajectory, kink_width: float) -> None:
+
+def constancy(model: Model, trajectory: Trajectory, hamiltonian: Array, terms: Array) -> float:
+    """The mean distance of H from its mean, within each revision period, against the size of its terms."""
+    nodes, values = trajectory.nodes, hamiltonian[..., 0]
+    periods = model.revisions.period_at((nodes[:-1] + nodes[1:]) / 2)
+    means = np.bincount(periods, integrals(nodes, PROBE_WEIGHTS, values)) / np.bincount(periods, np.diff(nodes))
+    spread = integrals(nodes, PROBE_WEIGHTS, np.abs(values - means[periods, None])).sum()
+    return float(spread / max(integrals(nodes, PROBE_WEIGHTS, terms).sum(), model.cost_scale(trajectory.cost)))
+
+
+class Conditions:
+    """On a kink of the model, the slope may be any from 0 to 1. That leaves the costates some freedom.
+
+    The multiplier of a cap must not be negative, and may act only where the cap is reached: `amiss` is what that is off
+    by. For the caps `at_risk`, a draw above the cap makes up for one below it.
+    """
+
+    def __init__(self, model: Model, trajectory: Trajectory, kink_width: float, at_risk: Collection[str] = ()) -> None:
         assert trajectory.costates is not None
         self.model, self.trajectory, self.nodes, self._kink_width = model, trajectory, trajectory.nodes, kink_width
         self.cost = model.cost_scale(trajectory.cost)
@@ -48,13 +69,13 @@ class Conditions:
         self._slopes = np.concatenate(
             [np.where(on_clip, 0.5, (raw_responses > 0) & (raw_responses < 1 + _ROUNDING)), slopes], axis=-1
         )
-        self._gradient, self._hamiltonian, self._terms = self._adjoint(self._slopes)
-        self._read_measures()
+        self._gradient, self.hamiltonian, self.terms = self._adjoint(self._slopes)
+        self._read_measures(at_risk)
 
-    def _read_measures(self) -> None:
+    def _read_measures(self, at_risk: Collection[str]) -> None:
         """How the caps' multipliers move the costates in each interval and at T, and by how much they are amiss."""
         model, trajectory = self.model, self.trajectory
-        self._jumps, self._amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
+        self._jumps, self.amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
         self._first_costates, instant = self.costates[0, 0].copy(), 1e-12 * model.horizon
         for name, (times, masses) in trajectory.measures.items():
             if (limit := limit_of(name)) in model.caps:
@@ -63,18 +84,14 @@ class Conditions:
                 after = np.searchsorted(self.nodes, times + instant, side="right") - 1
                 np.add.at(self._jumps, after, gradient * masses)
                 self._first_costates += (gradient * masses)[times < instant].sum(axis=0)
-                self._amiss += float((masses * np.maximum(1 - use, 0) - 2 * np.minimum(masses, 0)).sum())
+                room = 1 - use if limit in at_risk else np.maximum(1 - use, 0)
+                self.amiss += float((masses * room - 2 * np.minimum(masses, 0)).sum())
 
     def _adjoint(self, slopes: Array) -> list[Array]:
         return self.model.equations.adjoint(*self._point, self.costates, slopes, self.model.parameters)
 
     def _integrals(self, values: Array) -> Array:
         return integrals(self.nodes, PROBE_WEIGHTS, values)
-
-    def minimum_principle(self) -> float:
-        """The integral of H at the returned policy minus its minimum over the box."""
-        gain = minimise_along(self.model, self.trajectory, PROBES, PROBE_WEIGHTS).gain
-        return float(self._integrals(gain).sum()) / self.cost
 
     def costate_equations(self) -> float:
         """The largest drift of a costate from the integral of its equation."""
@@ -111,15 +128,3 @@ class Conditions:
         if model.limits.deficit is not None:
             fitting = max(fitting, -model.limits.deficit)
         return float(np.max([*at_end, *at_start, abs(budget - fitting) / model.money]))
-
-    def constancy(self) -> float:
-        """The mean distance of H from its mean, within each revision period, against the size of its terms."""
-        periods = self.model.revisions.period_at((self.nodes[:-1] + self.nodes[1:]) / 2)
-        values = self._hamiltonian[..., 0]
-        means = np.bincount(periods, self._integrals(values)) / np.bincount(periods, np.diff(self.nodes))
-        spread = self._integrals(np.abs(values - means[periods, None])).sum()
-        return float(spread / max(self._integrals(self._terms).sum(), self.cost))
-
-    def cap_multiplier(self) -> float:
-        """The multiplier of a cap is not negative, and acts only where the cap is reached."""
-        return self._amiss / self.cost

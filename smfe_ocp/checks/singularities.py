@@ -111,7 +111,7 @@ def _singularities(model: Model, trajectory: Trajectory) -> Iterator[Singularity
 def find_singularity(model: Model, trajectory: Trajectory) -> Singularity | None:
     """The gravest that the trajectory meets."""
     with np.errstate(all="ignore"):
-        found = list(_singularities(model, trajectory))
+        found = [one for each in model.each(trajectory) for one in _singularities(*each)]
     gravest = max(found, key=lambda each: (each.is_undefined, each.is_a_trap), default=None)
     return gravest and gravest._replace(time=round(gravest.time / model.horizon, 9) * model.horizon)
 

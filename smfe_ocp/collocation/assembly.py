@@ -17,12 +17,16 @@ from .terms import Term
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Where a term applies: for each point, the slots of its values, their unknowns, and its constraint rows."""
+    """Where a term applies: for each point, the slots of its values, their unknowns, and its constraint rows.
+
+    The points are those of so many `draws` in turn, each with shared numbers of its own.
+    """
 
     term: Term
     slots: Indices
     unknowns: Indices
     rows: Indices
+    draws: int = 1
 
     @cached_property
     def jacobian_entries(self) -> tuple[Indices, Indices]:
@@ -76,23 +80,28 @@ class Nlp:
     """
 
     def __init__(
-        self, shape: tuple[int, int], linear: tuple[Indices, Indices, Array], placements: list[Placement]
+        self, shape: tuple[int, int], linear: tuple[Indices, Indices, Array], placements: list[Placement], draws: int
     ) -> None:
         self.shape, self._linear = shape, _constant(shape, *linear)
-        sizes = [placements[0].term.values.numel_in(2), shape[1], shape[1]]
+        sizes = [draws * placements[0].term.values.numel_in(2), shape[1], shape[1]]
         sizes += [place.term.data_size * len(place.unknowns) for place in placements]
         self._w, self._p = ca.MX.sym("w", shape[1]), ca.MX.sym("p", sum(sizes))
         shared, self._weights, centre, *data = ca.vertsplit(self._p, np.cumsum([0, *sizes]).tolist())
-        self._distance = self._w - centre
+        self._distance, shared = self._w - centre, ca.reshape(shared, -1, draws)
         self._arguments = {
-            place: [_gather(self._w, place.unknowns), ca.reshape(local, place.term.data_size, -1), shared]
+            place: [
+                _gather(self._w, place.unknowns),
+                ca.reshape(local, place.term.data_size, -1),
+                shared[:, : place.draws],
+            ]
             for place, local in zip(placements, data, strict=True)
         }
         self._with_cost = [place for place in placements if place.term.has_cost]
         self._with_rows = [place for place in placements if place.term.row_count]
 
     def _at_points(self, function: ca.Function, place: Placement, *leading: ca.MX) -> ca.MX:
-        return mapped(function, len(place.unknowns)).call([*leading, *self._arguments[place]])[0]
+        of_a_draw = mapped(function, len(place.unknowns) // place.draws)
+        return of_a_draw.map(place.draws).call([*leading, *self._arguments[place]])[0]
 
     @cached_property
     def values(self) -> ca.Function:

@@ -82,7 +82,10 @@ def _batch(function: ca.Function, size: int, is_vectorised: bool) -> Compiled:
 
 
 class Pointwise:
-    """A function of one point, evaluated at many. Its last input, the parameters, is the same for all."""
+    """A function of one point, evaluated at many. Its last input, the parameters, is the same for all.
+
+    If that has rows, each is for an equal part of the points, in turn.
+    """
 
     def __init__(self, function: ca.Function) -> None:
         self.function = function
@@ -99,18 +102,26 @@ class Pointwise:
         """Each output has one row a point."""
         given = [values.reshape(points, width) for values, width in zip(arguments, self._widths_in, strict=False)]
         results = [np.empty((points, width)) for width in self._widths]
-        for first in range(0, points, self._sizes[-1]):
-            count = min(self._sizes[-1], points - first)
+        if arguments[-1].ndim == 1:
+            self._fill(results, given, range(points), arguments[-1])
+        else:
+            each = points // len(arguments[-1])
+            for number, parameters in enumerate(arguments[-1]):
+                self._fill(results, given, range(number * each, (number + 1) * each), parameters)
+        return results
+
+    def _fill(self, results: list[Array], given: list[Array], points: range, parameters: Array) -> None:
+        for first in points[:: self._sizes[-1]]:
+            count = min(self._sizes[-1], points.stop - first)
             size = self._sizes[bisect_left(self._sizes, count)]
             self._points_so_far += size
             batch = self._batch(size, size >= _LANES and self._points_so_far > _POINTS_THAT_REPAY)
             for buffer, values in zip(batch.inputs, given, strict=False):
                 buffer[: count * values.shape[1]] = values[first : first + count].ravel()
-            batch.inputs[-1][:] = arguments[-1]
+            batch.inputs[-1][:] = parameters
             batch.run()
             for result, buffer in zip(results, batch.outputs, strict=True):
                 result[first : first + count] = buffer[: count * result.shape[1]].reshape(count, result.shape[1])
-        return results
 
 
 def sx_function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:

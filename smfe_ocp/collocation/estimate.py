@@ -1,11 +1,11 @@
 """How far a trajectory is from solving the continuous equations, interval by interval."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
-from .calls import Pointwise
 from .mesh import integrals, times_in
 from .scheme import POINTS, PROBE_INTEGRALS, PROBE_WEIGHTS, PROBES, WEIGHTS
 from .trajectory import Trajectory
@@ -16,7 +16,7 @@ class LocalErrors(NamedTuple):
     cost: Array  # what each interval adds to the error of the cost, with its sign
 
 
-def local_errors(stage: Pointwise, parameters: Array, trajectory: Trajectory) -> LocalErrors:
+def local_errors(stage: Callable[[Array, Array, Array], list[Array]], trajectory: Trajectory) -> LocalErrors:
     """Integrate the defect f − dx/dt between the collocation points.
 
     Weighted by the costates, the defect is the first-order error of the cost, to which the quadrature's own
@@ -28,7 +28,7 @@ def local_errors(stage: Pointwise, parameters: Array, trajectory: Trajectory) ->
         point = times_in(nodes, fractions), trajectory.states.within(fractions)
 
         def of(component: Trajectory) -> Array:
-            return np.concatenate(stage(*point, component.controls_within(fractions), parameters), axis=-1)
+            return np.concatenate(stage(*point, component.controls_within(fractions)), axis=-1)
 
         return np.split(trajectory.mean_within(fractions, of), [-1], axis=-1)
 

@@ -39,8 +39,9 @@ class Evaluation:
         self.residual, self.limits = self.rows[: where.equalities], self.rows[where.equalities :]
 
     def _call(self, i: int, function: ca.Function, *leading: Array) -> list[Array]:
-        pointwise = self._placements[i].term.pointwise(function)
-        return pointwise.in_rows(len(self._local[i]), *leading, self._local[i], self.task.data[i], self.task.shared)
+        place, shared = self._placements[i], self.task.shared
+        arguments = *leading, self._local[i], self.task.data[i], shared if shared.ndim == 1 else shared[: place.draws]
+        return place.term.pointwise(function).in_rows(len(self._local[i]), *arguments)
 
     @cached_property
     def gradient(self) -> Array:
@@ -70,6 +71,20 @@ class Evaluation:
             rows, columns = place.jacobian_entries
             product += summed(columns, values.ravel() * multipliers[rows], len(product))
         return product
+
+    def equation_change(self, step: Array) -> Array:
+        """Of the rows at the Gauss points, to first order."""
+        where, (rows, columns) = self.task.structure, self._placements[_STAGE].jacobian_entries
+        change = summed(rows, self.jacobians[_STAGE].ravel() * step[columns], where.equalities)
+        change[where.dynamics_rows] -= where.scheme.slopes @ step[where.states]
+        return change
+
+    def equation_gradient(self, multipliers: Array) -> Array:
+        """Of the same rows, weighted by their multipliers."""
+        where, (rows, columns) = self.task.structure, self._placements[_STAGE].jacobian_entries
+        gradient = summed(columns, self.jacobians[_STAGE].ravel() * multipliers[rows], len(self.unknowns))
+        gradient[where.states] -= where.scheme.slopes.T @ multipliers[where.dynamics_rows]
+        return gradient
 
     def limit_change(self, step: Array) -> Array:
         change = np.zeros(len(self.rows))
@@ -121,7 +136,7 @@ class Evaluation:
     def control_curvature(self, hessians: list[Array], stiffness: Array) -> Array:
         """The part of `curvature` that is by the controls of one Gauss point alone."""
         where = self.task.structure
-        first, size = len(where.final), where.controls.shape[-1]
+        first, size = where.state_count, where.controls.shape[-1]
         blocks = np.zeros((self.task.times.size, size, size))
         at_points = (i for i, at in enumerate(where.limits.values(), _TERMINAL + 1) if at.place is Place.POINTS)
         for i in (_STAGE, *at_points):

@@ -19,6 +19,8 @@ class Place(Enum):
     POINTS = auto()  # at the Gauss points
     POINTS_AND_NODES = auto()
     STEP_ENDS = auto()  # at both ends of every interval, if the controls are constant over periods
+    STARTS = auto()  # at the left end of every interval
+    ONCE = auto()  # for all of the stacked draws together
 
 
 class Limit(NamedTuple):
@@ -48,7 +50,7 @@ class Problem:
     - `penalty(t, x, u, p)`: a part of the running cost that is zero at a solution, if there is one.
 
     An NLP holds the `lifts` to their values by their limits and the penalty. The `final_lifts` are the last entries
-    of z, and have the last of the terminal rows.
+    of z, and have the last of the terminal rows. The last so many entries of u are `constants` in time.
     """
 
     stage: ca.Function
@@ -57,6 +59,7 @@ class Problem:
     penalty: ca.Function | None = None
     lifts: tuple[Lifts, ...] = ()
     final_lifts: Lifts | None = None
+    constants: int = 0
 
 
 @dataclass(frozen=True, eq=False)

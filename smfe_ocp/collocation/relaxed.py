@@ -1,6 +1,7 @@
 """The relaxed form of a problem, whose control is a mixture of several (Warga, 1972).
 
-Its controls are the first component's, and then for each further component its share and its controls.
+Its controls are the first component's, and then for each further component its share and its controls. The
+constant ones come last, and are the same for all.
 """
 
 from dataclasses import replace
@@ -23,8 +24,10 @@ def relaxed(problem: Problem, admixtures: int) -> Problem:
         return problem
     t, x, u, p = problem.stage.sx_in()
     shares = [ca.SX.sym("share") for _ in range(admixtures)]
-    controls = [u, *(ca.SX.sym("u", u.numel()) for _ in shares)]
-    inputs = [t, x, ca.vertcat(u, *map(ca.vertcat, shares, controls[1:])), p]
+    first, constants = ca.vertsplit(u, [0, u.numel() - problem.constants, u.numel()])
+    further = [ca.SX.sym("u", first.numel()) for _ in shares]
+    controls = [ca.vertcat(each, constants) for each in (first, *further)]
+    inputs = [t, x, ca.vertcat(first, *map(ca.vertcat, shares, further), constants), p]
     penalties = [problem.penalty(t, x, each, p) if problem.penalty else 0 for each in controls]
     stages = (problem.stage(t, x, each, p) for each in controls)
     mean, *others = (ca.vertcat(rates, cost - own) for (rates, cost), own in zip(stages, penalties, strict=True))
@@ -34,12 +37,12 @@ def relaxed(problem: Problem, admixtures: int) -> Problem:
         Limit(limit_name(name, component), sx_function("limit", inputs, [function(t, x, each, p)]), place)
         for component, each in enumerate(controls)
         for name, function, place in problem.limits
-        if not component or function.jac_sparsity(0, 2).nnz()
+        if not component or min(function.jac_sparsity(0, 2).get_col(), default=first.numel()) < first.numel()
     ]
     lifts = [
         Lifts(
             limit_name(name, component),
-            tuple(entry + component * (u.numel() + 1) for entry in entries),
+            tuple(entry + component * (first.numel() + 1) for entry in entries),
             sx_function("arguments", inputs, [arguments(t, x, each, p)]),
         )
         for component, each in enumerate(controls)

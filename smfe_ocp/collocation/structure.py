@@ -39,6 +39,8 @@ class Structure:
     the shifts of its arc's two ends.
     """
 
+    draws = 1
+
     def __init__(
         self, problem: Problem, scheme: Scheme, intervals: int, sharing: Sharing, arcs: tuple[int, ...]
     ) -> None:
@@ -46,7 +48,7 @@ class Structure:
         # The fractions of an interval at which something is evaluated.
         self.sites: Array = np.concatenate([[0.0], scheme.points, [1.0]])
         at_sites, at_end = self._place_unknowns(problem, sharing, arcs)
-        states = len(self.final)
+        states = self.state_count = len(self.final)
         rows = np.arange(intervals * (degree + 1) * states).reshape(intervals, degree + 1, states)
         self.dynamics_rows, self.continuity_rows, self.equalities = rows[:, :-1], rows[:, -1], rows.size
 
@@ -107,7 +109,7 @@ class Structure:
     def _limit_sites(self, place: Place) -> tuple[Indices, Indices]:
         last = len(self.sites) - 1
         sites = np.arange(1, last + (place is Place.POINTS_AND_NODES))
-        sites = np.array([0, last]) if place is Place.STEP_ENDS else sites
+        sites = {Place.STEP_ENDS: np.array([0, last]), Place.STARTS: np.array([0])}.get(place, sites)
         return np.repeat(np.arange(self.intervals), len(sites)), np.tile(sites, self.intervals)
 
     @cached_property
@@ -119,7 +121,7 @@ class Structure:
             np.broadcast_arrays(self.continuity_rows, self.right_ends, np.array(-1.0)),
         ]
         rows, columns, entries = (np.concatenate([block[i].ravel() for block in blocks]) for i in range(3))
-        return Nlp(self.shape, (rows, columns, entries), self.placements)
+        return Nlp(self.shape, (rows, columns, entries), self.placements, self.draws)
 
 
 def _is_small(problem: Problem, scheme: Scheme, intervals: int) -> bool:

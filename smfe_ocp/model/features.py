@@ -10,6 +10,7 @@ from ..collocation.mesh import NARROWEST, integrals
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Trajectory
 from .model import Model
+from .problems import START
 from .rows import fine_times
 
 _ON_BOUND = 1e-5
@@ -181,8 +182,8 @@ def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
 
 
 def limit_of(measure: str) -> str:
-    """The limit on doses has a second measure, at the ends of steps."""
-    return "doses" if measure.startswith("doses") else measure
+    """The limit on doses has a second measure, at the ends of steps. Under a risk a cap has one at the start."""
+    return "doses" if measure.startswith("doses") else measure.removeprefix(START)
 
 
 def tier_names(model: Model, trajectory: Trajectory) -> list[str | None]:

@@ -19,13 +19,15 @@ from .reduction import no_reduction
 
 # The least excess over the caps is not pursued below this.
 _LEAST_EXCESS = -0.02
+_ELASTIC = {"excess": "caps", "shortfall": "deficit"}
 
 
 @dataclass(frozen=True)
 class Formulation:
     """How a problem is put to a solver. The default has exact kinks, and every state."""
 
-    # What is minimised: `cost`, or to see whether the limits can be met, `spending` or the caps' `excess`.
+    # What is minimised: `cost`, or to see whether the limits can be met, `spending` or the caps' `excess`. With draws,
+    # the largest `shortfall` of money takes the place of the spending.
     objective: str = "cost"
     scheme: Scheme = GAUSS
     is_reduced: bool = False
@@ -36,6 +38,10 @@ class Formulation:
     # The curvature, relative to J, with which the proximal term holds the policy to the guess.
     proximal: float = 0.0
     frees_switching_times: bool = False
+    # For one draw among several: the factor of its cost, and the fields of `Form` with these names.
+    weight: float = 1.0
+    tails: tuple[str, ...] = ()
+    has_linear_caps: bool = False
 
 
 class PosedProblem:
@@ -61,30 +67,36 @@ class PosedProblem:
         self.statics, self.absent = self._statics(guess), self._absent(guess, len(nodes) - 1)
 
     def _optimising_form(self) -> Form:
-        model, objective = self.model, self.formulation.objective
-        has_statics = (
-            model.deficit_weight or model.limits.deficit is not None or model.equations.exact_ending.kinks.numel()
+        model, formulation = self.model, self.formulation
+        return Form(
+            tuple(model.caps),
+            tuple(sorted(formulation.lifted)),
+            model.has_statics and formulation.objective == "cost",
+            _ELASTIC.get(formulation.objective),
+            formulation.tails,
+            formulation.has_linear_caps,
         )
-        lifted = tuple(sorted(self.formulation.lifted))
-        return Form(tuple(model.caps), lifted, bool(has_statics) and objective == "cost", objective == "excess")
 
     def _place_controls(self, admixtures: int) -> None:
         """Where each component has its levers and its lifts among the controls, and each admixture its share."""
         levers = self.model.levers.size
         own = levers + lift_layout(self.model.equations, self.form.lifted).size
         firsts = (own + 1) * np.arange(1 + admixtures)
-        self._levers, self._lifts = np.split(firsts[:, None] + np.arange(own), [levers], axis=1)
-        self._shares, self._count = firsts[1:] - 1, firsts[-1] + own + self.form.is_elastic
+        self._levers, self.lifts = np.split(firsts[:, None] + np.arange(own), [levers], axis=1)
+        self._shares, self._count = firsts[1:] - 1, firsts[-1] + own + self.form.constants
+        self.tail_controls = firsts[-1] + own + np.arange(2 * len(self.form.tails)).reshape(-1, 2)
 
     def _by_control(self, levers: Array, lifts: float, others: float) -> Array:
         """Values for all controls, along the last axis."""
         values = np.full((*levers.shape[:-1], self._count), others)
-        values[..., self._levers], values[..., self._lifts] = levers[..., None, :], lifts
+        values[..., self._levers], values[..., self.lifts] = levers[..., None, :], lifts
         return values
 
     def _control_bounds(self, of_levers: Array) -> Array:
-        lowest, highest = (_LEAST_EXCESS, np.inf) if self.form.is_elastic else (0.0, 1.0)
-        return np.array([self._by_control(of_levers[0], 0.0, lowest), self._by_control(of_levers[1], np.inf, highest)])
+        lowest, highest = (_LEAST_EXCESS, np.inf) if self.form.elastic else (0.0, 1.0)
+        lower, upper = self._by_control(of_levers[0], 0.0, lowest), self._by_control(of_levers[1], np.inf, highest)
+        lower[..., self.tail_controls], upper[..., self.tail_controls] = (-1.0, 0.0), np.inf  # no use is below zero
+        return np.array([lower, upper])
 
     @property
     def _deficit_size(self) -> float:
@@ -102,9 +114,9 @@ class PosedProblem:
             **{f"initial_excess.{name}": model.initial_excess[name] for name in self.form.caps},
             **self._sizes,
         }
-        numbers[f"{formulation.objective}_weight" if formulation.objective != "excess" else "cost_weight"] = float(
-            formulation.objective != "excess"
-        )
+        numbers["deficit"] = model.limits.deficit or 0.0
+        if formulation.objective not in _ELASTIC:
+            numbers[f"{formulation.objective}_weight"] = formulation.weight
         if self.form.has_statics:
             numbers["deficit_size"] = self._deficit_size
         return settings(model.equations).pack(numbers, fill=0.0)
@@ -140,7 +152,7 @@ class PosedProblem:
         model, periods = self.model, self.model.periods(nodes)
         leaders = np.arange(self._levers.max() + 1)
         leaders[self._levers] = self._levers[:, model.leaders]
-        constant = (int(self._count) - 1,) * self.form.is_elastic
+        constant = tuple(range(self._count - self.form.constants, self._count))
         return Sharing(tuple(leaders.tolist()), () if periods is None else tuple(periods.tolist()), constant)
 
     def _absent(self, guess: Trajectory, intervals: int) -> Mask:
@@ -159,7 +171,8 @@ class PosedProblem:
     def proximal_weights(self) -> Array:
         """A lever gets only what its own weight falls short of. Lifts follow the states, and get nothing."""
         weight = self.formulation.proximal
-        weights = self._by_control(np.full(self.model.levers.size, weight), 0.0, weight * (not self.form.is_elastic))
+        weights = self._by_control(np.full(self.model.levers.size, weight), 0.0, weight * (not self.form.elastic))
+        weights[self.tail_controls] = 0.0
         if self.formulation.objective == "cost" and not len(self._shares):
             weights[self._levers[0]] = np.maximum(weight - self.model.own_curvature(self._cost), 0.0)
         return weights
@@ -178,9 +191,11 @@ class PosedProblem:
         for place, admixture in zip(self._shares, guess.mixture, strict=True):
             controls[..., place] = admixture.share(times)[..., 0]
         if self.form.lifted:
-            controls[..., self._lifts] = self._needed_lifts(guess, times)
-        if self.form.is_elastic:
+            controls[..., self.lifts] = self._needed_lifts(guess, times)
+        if self.form.elastic == "caps":
             controls[..., -1] = max(model.peak_use(guess, name) for name in model.caps) - 1
+        elif self.form.elastic:
+            controls[..., -1] = model.shortfall(guess)
         return controls
 
     def _statics(self, guess: Trajectory) -> Array:

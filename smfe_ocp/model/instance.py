@@ -17,7 +17,7 @@ from ..scenario.levers import Lever
 from ..scenario.names import Kind
 from ..scenario.numeric import Sample
 from ..scenario.numeric_keys import Key
-from ..scenario.scenario import statement_of
+from ..scenario.scenario import draws_of, statement_of
 from ..scenario.statement import Statement
 from ..scenario.times import even_times, revisions, sample_times
 from .cost_sizes import CostSizes
@@ -75,6 +75,7 @@ class Instance:
     def __init__(
         self, scenario: Scenario, saved_offsets: Offsets | None = None, statement: Statement | None = None
     ) -> None:
+        assert not draws_of(scenario), "see `model_of`"
         self.scenario, self.horizon, self.limits = scenario, scenario.horizon, scenario.limits
         self.statement = statement = statement or statement_of(scenario)
         self.equations = equations_of(statement.blueprint)
@@ -284,7 +285,11 @@ class Instance:
         """Of the paper's penalty on a deficit, with its discount; zero if noise or a formula has replaced it."""
         return self.equations.final(np.array([self.horizon]), np.nan_to_num(self.initial), self.parameters)[1].item()
 
-    @property
+    @cached_property
+    def has_statics(self) -> bool:
+        return bool(self.deficit_weight or self.limits.deficit is not None or self.equations.exact_ending.kinks.numel())
+
+    @cached_property
     def people_react(self) -> bool:
         blueprint = self.statement.blueprint
         return bool(self._sizes.stakes.any() or blueprint.with_contact_cost) or blueprint.uses(Kind.SHARE, "states")

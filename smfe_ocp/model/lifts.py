@@ -21,6 +21,8 @@ def all_kinks(model: Model) -> tuple[str, ...]:
 
 def active_kinks(model: Model, trajectory: Trajectory, with_near: bool) -> set[str]:
     """The kinks that a trajectory crosses or rests on, and if asked those that it comes near."""
+    if len(model.draws) > 1:
+        return set().union(*(active_kinks(*each, with_near) for each in model.each(trajectory)))
     # A formula's kinks are always lifted: rounding them keeps an optimum further off than any margin would tell.
     found, near = {"kinks"} if model.equations.exact.kinks.numel() else set(), with_near * _NEAR_KINK
     raw_responses = np.array([model.observe_within(each, POINTS).raw_responses for each in trajectory.components])
@@ -43,9 +45,7 @@ def kink_sizes(model: Model, path: Trajectory) -> dict[str, Array]:
     states, policy = path.states(times), path.controls_at(times)
     # A policy that rests on a kink throughout says nothing of its size, so levers beside it count too.
     beside = (model.own_box.clip(policy + side * _BESIDE * model.lever_scale, times) for side in (-1, 0, 1))
-    running = [
-        Observation(each, *model.equations.observe(times, states, each, model.parameters)).kinks for each in beside
-    ]
+    running = [model.seen(times, states, each).kinks for each in beside]
     largest = (np.abs(kinks).max(axis=(0, 1)) for kinks in (np.concatenate(running), model.final_kinks(states)))
     return {
         name: np.where(size > 0, 2 ** np.round(np.log2(size + 1e-300)), 1.0)

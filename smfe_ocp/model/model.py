@@ -1,5 +1,6 @@
 """What a scenario's equations give along a trajectory: responses, costs, and the use of limits."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -33,6 +34,33 @@ class Observation(NamedTuple):
 
 
 class Model(Instance):
+    """It is its own only draw. See `Ensemble` for several."""
+
+    @property
+    def mean(self) -> "Model":
+        return self
+
+    @property
+    def draws(self) -> tuple["Model", ...]:
+        return (self,)
+
+    @property
+    def probabilities(self) -> Array:
+        return np.ones(1)
+
+    def with_each(self, changed: Callable[["Model"], "Model"]) -> "Model":
+        return changed(self)
+
+    def by_draw(self, values: Array) -> Array:
+        return values[None]
+
+    def each(self, trajectory: Trajectory) -> list[tuple["Model", Trajectory]]:
+        """The draws, each with its own states, and with the multipliers of its own cost."""
+        return [(self, trajectory)]
+
+    def together(self, paths: Sequence[Trajectory]) -> Trajectory:
+        return paths[0]
+
     def like(self, scenario: Scenario) -> "Model":
         """The same kind of problem for a scenario with other numbers, or with its groups pooled."""
         return Model(scenario)
@@ -82,13 +110,24 @@ class Model(Instance):
         times = times_in(trajectory.nodes, fractions)
         return times, trajectory.states.within(fractions), trajectory.controls_within(fractions)
 
+    def stage(self, times: Array, states: Array, policy: Array) -> list[Array]:
+        """The rates, and the running cost."""
+        return self.equations.stage(times, states, policy, self.parameters)
+
+    def hamiltonian(self, times: Array, states: Array, policy: Array, costates: Array) -> tuple[Array, Array]:
+        """H, and the size of its terms."""
+        rates, cost = self.stage(times, states, policy)
+        terms, ones = rates * costates, np.ones(rates.shape[-1])
+        return cost[..., 0] + terms @ ones, np.abs(cost[..., 0]) + np.abs(terms) @ ones
+
+    def seen(self, times: Array, states: Array, policy: Array) -> Observation:
+        return Observation(policy, *self.equations.observe(times, states, policy, self.parameters))
+
     def observe(self, trajectory: Trajectory, times: Array, intervals: Indices | None = None) -> Observation:
-        point = self.point(trajectory, times, intervals)
-        return Observation(point[2], *self.equations.observe(*point, self.parameters))
+        return self.seen(*self.point(trajectory, times, intervals))
 
     def observe_within(self, trajectory: Trajectory, fractions: Array) -> Observation:
-        point = self.point_within(trajectory, fractions)
-        return Observation(point[2], *self.equations.observe(*point, self.parameters))
+        return self.seen(*self.point_within(trajectory, fractions))
 
     def peaks(self, trajectory: Trajectory, limit: str = "prevalence") -> tuple[Array, Array]:
         """The time and the value of the highest load in each interval."""
@@ -104,16 +143,29 @@ class Model(Instance):
         states = blueprint.infectious if limit == "prevalence" else [s for s in initial if limit == f"states.{s}"]
         return sum(float(initial[state] @ self.share) for state in states)
 
+    def initial_use(self, limit: str) -> float:
+        return (load := self.initial_load(limit)) and load / self.cap(limit, np.zeros(1)).item()
+
     @cached_property
     def initial_excess(self) -> dict[str, float]:
-        """The share by which each cap is exceeded at the start. The solvers let it fade in the time of an illness."""
-        loads = {name: self.initial_load(name) for name in self.caps}
-        return {name: load and max(0.0, load / self.cap(name, np.zeros(1)).item() - 1) for name, load in loads.items()}
+        """The share by which each cap is exceeded at the start."""
+        return {name: max(0.0, self.initial_use(name) - 1) for name in self.caps}
+
+    def allowed_use(self, limit: str, times: Array) -> Array:
+        """The solvers let an initial excess fade in the time of an illness."""
+        return 1 + self.initial_excess[limit] * np.exp(-times / self.illness)
 
     def overshoots(self, trajectory: Trajectory, limit: str) -> tuple[Array, Array]:
-        """As `peak_uses`, but beyond what the solvers allow."""
+        """As `peak_uses`, but beyond the use that is allowed."""
         times, uses = self.peak_uses(trajectory, limit)
-        return times, uses - 1 - self.initial_excess[limit] * np.exp(-times / self.illness)
+        return times, uses - self.allowed_use(limit, times)
+
+    def excess(self, trajectory: Trajectory, limit: str) -> float:
+        return float(self.overshoots(trajectory, limit)[1].max())
+
+    def shortfall(self, trajectory: Trajectory) -> float:
+        """How far the deficit is beyond its limit, as a share of the usual money."""
+        return -(self.final_budget(trajectory) + (self.limits.deficit or 0.0)) / self.money
 
     def _highest(self, trajectory: Trajectory, load: Pointwise) -> tuple[Array, Array]:
         left, right = trajectory.nodes[:-1], trajectory.nodes[1:]

@@ -1,6 +1,6 @@
 """The government's problem in the symbols that the collocation layer takes, in the forms that are needed."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -15,9 +15,13 @@ from .reduction import Reduction
 
 # The limit of a lifted kink has this before the name of the kink.
 CLEARANCE = "clearance."
+# The limit of a cap at t = 0 has this before the name of the cap.
+START = "start."
 DEFICIT, FINAL_LIFTS = 0, slice(1, None)
 # A cap on infections is posed on log(load + this share of the cap), which is nearly linear in the solvers' logarithms.
 _LOG_SHIFT = 0.01
+# A share of the horizon that is less than any interval, and more than rounding.
+_MOMENT = 1e-12
 
 
 class Form(NamedTuple):
@@ -27,8 +31,17 @@ class Form(NamedTuple):
     lifted: tuple[str, ...] = ()  # see `nonsmooth.Lifted`
     # The statics are the deficit, which bears its penalty and its limit, and the lifts of the final costs' kinks.
     has_statics: bool = False
-    # The share by which the caps are exceeded is one more control, and its mean is added to the cost.
-    is_elastic: bool = False
+    # The share by which the `caps` are exceeded, or the limit on the `deficit`, is one more control. Its mean is added
+    # to the cost.
+    elastic: str | None = None
+    # Each of these caps is raised by two more controls: the threshold of a tail of draws, and this draw's excess.
+    tails: tuple[str, ...] = ()
+    # Whether caps are posed on the use itself, so that a tail can be left to their multipliers.
+    has_linear_caps: bool = False
+
+    @property
+    def constants(self) -> int:
+        return 2 * len(self.tails) + bool(self.elastic)
 
 
 @lru_cache(maxsize=8)
@@ -37,7 +50,7 @@ def settings(equations: Equations) -> Layout:
     terms = ("smoothing", "reach", "penalty", "cost_weight", "spending_weight", "money", "deficit_size", "held_from")
     kinks = {"kinks": equations.exact.kinks.numel(), "final_kinks": equations.exact_ending.kinks.numel()}
     excess = {f"initial_excess.{name}": 1 for name in equations.blueprint.caps}
-    return Layout(dict.fromkeys((*terms, "illness"), 1) | kinks | excess)
+    return Layout(dict.fromkeys((*terms, "illness", "deficit"), 1) | kinks | excess)
 
 
 def lift_layout(equations: Equations, lifted: tuple[str, ...]) -> Layout:
@@ -45,16 +58,22 @@ def lift_layout(equations: Equations, lifted: tuple[str, ...]) -> Layout:
 
 
 class _Running:
-    def __init__(self, reduction: Reduction, lifted: tuple[str, ...], is_elastic: bool) -> None:
+    def __init__(
+        self, reduction: Reduction, lifted: tuple[str, ...], elastic: str | None, tails: tuple[str, ...]
+    ) -> None:
         self._reduction, equations = reduction, reduction.equations
         layout = lift_layout(equations, lifted)
         own, lifts = ca.SX.sym("own", settings(equations).size), ca.SX.sym("lifts", layout.size)
-        self._excess = ca.SX.sym("excess", int(is_elastic))
+        self._excess, self._tails = (
+            ca.SX.sym("excess", int(bool(elastic))),
+            {name: ca.SX.sym("tail", 2) for name in tails},
+        )
+        self._of_caps = ca.sum1(self._excess) if elastic == "caps" else 0
         self._own = settings(equations).split(own)
         self._inputs = [
             equations.t,
             reduction.x,
-            ca.vertcat(equations.u, lifts, self._excess),
+            ca.vertcat(equations.u, lifts, *self._tails.values(), self._excess),
             ca.vertcat(equations.p, own),
         ]
         nonsmooth = Lifted(self._own["kinks"], self._own["smoothing"], self._own["reach"], layout.split(lifts))
@@ -77,18 +96,30 @@ class _Running:
         return sx_function("running", self._inputs, self._reduction.of(outputs))
 
     def _limit(self, name: str, ratio: ca.SX, place: Place) -> Limit:
-        return Limit(name, self._function([ratio - 1 - ca.sum1(self._excess)]), place)
+        return Limit(name, self._function([ratio - 1 - self._of_caps]), place)
 
-    def _cap(self, name: str) -> tuple[Limit, ...]:
+    @cached_property
+    def deficit(self) -> Limit:
+        """At the last node, where it can see the excess. At the others it is always kept."""
+        equations = self._reduction.equations
+        shortfall = -(equations.natural["B"] + self._own["deficit"]) / self._own["money"] - self._excess
+        is_last = equations.t > (1 - _MOMENT) * equations.numbers["horizon"]
+        return Limit("deficit", self._function([ca.if_else(is_last, shortfall, -1)]), Place.POINTS_AND_NODES)
+
+    def _cap(self, name: str, is_linear: bool) -> tuple[Limit, ...]:
         equations, ratio = self._reduction.equations, self._game.use(name)
         if name == "doses":
             # There the lifts of a Gauss point do not hold, nor its levers unless they are constant.
             at_ends = ca.if_else(equations.t > self._own["held_from"], equations.exact.use(name), 0)
             return self._limit(name, ratio, Place.POINTS), self._limit("doses.steps", at_ends, Place.STEP_ENDS)
         ratio -= self._own[f"initial_excess.{name}"] * ca.exp(-equations.t / self._own["illness"])
-        if name == "prevalence" or name.removeprefix("states.") in equations.infected_states:
+        ratio -= ca.sum1(self._tails.get(name, ca.SX(0)))
+        # A draw in a tail may be highest at the start, where a plain cap has been checked before.
+        at_start = ca.if_else(equations.t < _MOMENT * equations.numbers["horizon"], ratio, -1)
+        start = [self._limit(START + name, at_start, Place.STARTS)] * (is_linear or name in self._tails)
+        if not is_linear and (name == "prevalence" or name.removeprefix("states.") in equations.infected_states):
             ratio = 1 + (1 + _LOG_SHIFT) * ca.log((ca.fmax(ratio, -_LOG_SHIFT / 2) + _LOG_SHIFT) / (1 + _LOG_SHIFT))
-        return (self._limit(name, ratio, Place.POINTS_AND_NODES),)
+        return self._limit(name, ratio, Place.POINTS_AND_NODES), *start
 
 
 _running = lru_cache(maxsize=32)(_Running)
@@ -105,7 +136,7 @@ def _terminal(reduction: Reduction, has_statics: bool) -> tuple[ca.Function, Lif
     ending = equations.ending(nonsmooth)
     if has_statics:
         deficit, clearances = statics[DEFICIT] * numbers["deficit_size"], nonsmooth.clearances["kinks"]
-        cost = ending.other_cost + ending.deficit_weight * deficit**2
+        cost = numbers["cost_weight"] * (ending.other_cost + ending.deficit_weight * deficit**2)
         cost += numbers["penalty"] * equations.numbers["horizon"] * ca.dot(clearances, lifts["kinks"])
         rows = -ca.vertcat((budget + deficit) / numbers["money"], clearances)
     else:
@@ -122,7 +153,8 @@ def _terminal(reduction: Reduction, has_statics: bool) -> tuple[ca.Function, Lif
 
 @lru_cache(maxsize=32)
 def problem(reduction: Reduction, form: Form) -> Problem:
-    running = _running(reduction, form.lifted, form.is_elastic)
-    limits = (*running.clearances, *(limit for name in form.caps for limit in running.cap(name)))
+    running = _running(reduction, form.lifted, form.elastic, form.tails)
+    limits = (*running.clearances, *(limit for name in form.caps for limit in running.cap(name, form.has_linear_caps)))
+    limits += (running.deficit,) if form.elastic == "deficit" else ()
     terminal, final_lifts = _terminal(reduction, form.has_statics)
-    return Problem(running.stage, terminal, limits, running.penalty, running.lifts, final_lifts)
+    return Problem(running.stage, terminal, limits, running.penalty, running.lifts, final_lifts, form.constants)

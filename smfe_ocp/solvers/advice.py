@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..checks.certificate import Certificate
 from ..checks.moving_events import moving_events
 from ..checks.singularities import find_singularity, possibly_singular
@@ -59,12 +61,14 @@ def explained(model: Model, last: Trajectory, reason: str, remedy: str = "") -> 
 
 
 def growth_notes(model: Model, optimum: Trajectory) -> list[str]:
-    if not (rate := final_growth_rate(model, optimum)):
+    rates = np.array([final_growth_rate(*each) for each in model.each(optimum)])
+    if not (rate := rates.max()):
         return []
+    where = f" in {model.probabilities @ (rates > 0):.1%} of the draws, by up to" if len(rates) > 1 else ", by"
     example = (
         "states.I.final_cost = 10" if model.statement.blueprint.planned else 'final_costs.left = "10 * prevalence"'
     )
     return [
-        f"the epidemic is still growing at T, by {100 * rate:.3g}% per {model.scenario.time_unit}, so this plan leans "
-        "on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as " + example
+        f"the epidemic is still growing at T{where} {100 * rate:.3g}% per {model.scenario.time_unit}, so this plan "
+        f"leans on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as {example}"
     ]

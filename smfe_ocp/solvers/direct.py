@@ -9,9 +9,11 @@ from ..collocation.evaluation import Evaluation
 from ..collocation.interior_point import Schedule
 from ..collocation.interior_point.banded import band_size, band_width
 from ..collocation.result import Result
+from ..model import Model
 from ..model.discrete import DiscreteProblem
 from .local import Solver
-from .nlp import InteriorPoint
+from .nlp import INTERIOR_POINT, InteriorPoint, has_too_wide_a_border
+from .settings import Settings
 
 
 def _by_ipopt(
@@ -29,8 +31,9 @@ def _by_ipopt(
 
 
 def _suits_the_structured_method(solver: Solver, problem: DiscreteProblem) -> bool:
-    """It is the faster, unless its band is wide."""
-    return band_width(problem.task.structure) <= solver.settings.widest_band
+    """It is the faster, unless its band or its border is wide."""
+    where, settings = problem.task.structure, solver.settings
+    return band_width(where) <= settings.widest_band and not has_too_wide_a_border(where, settings)
 
 
 class Direct(InteriorPoint):
@@ -62,3 +65,7 @@ class Direct(InteriorPoint):
 
 
 DIRECT = Direct()
+
+
+def direct_method(model: Model, settings: Settings) -> InteriorPoint:
+    return DIRECT if len(model.draws) <= settings.most_draws_for_ipopt else INTERIOR_POINT

@@ -14,18 +14,19 @@ from ..base.isolation import Listener
 from ..base.runtime import Clock, OutOfTime
 from ..checks.certificate import Certificate, Check, certify
 from ..checks.curvature import unknown
-from ..checks.examination import Examined
+from ..checks.examination import Examined, examine, of_draws
 from ..collocation.mesh import merged
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
 from ..model import Model
+from ..model.ensemble import Ensemble, model_of
 from ..model.instance import lever_box
 from ..scenario import Scenario
-from ..scenario.scenario import statement_of
+from ..scenario.scenario import drawn, draws_of, statement_of
 from . import algorithm1
 from .advice import explained, failed_after_refinement, failed_checks, growth_notes, tolerance_in_reach
 from .branches import Optimum, branch_notes
-from .direct import DIRECT
+from .direct import direct_method
 from .equilibrium import Equilibrium, is_inaccurate
 from .fallback import fallback_note, the_better, why_fall_back
 from .indirect import INDIRECT
@@ -43,6 +44,8 @@ log = logging.getLogger(__name__)
 
 # Deriving a model's equations takes about as long as a step on a mesh of this size.
 _INTERVALS_OF_SET_UP = 25
+# What a draw's mesh may come to. Heavy work moves to another process, and should do so before it has begun.
+_INTERVALS_A_DRAW = 250
 _MORE_INTERVALS = "Use more intervals, or the default refinement"
 
 # A policy, and what the log calls it.
@@ -100,8 +103,11 @@ class Job:
         self, scenario: Scenario, options: Options, clock: Clock, listener: Listener, model: Model | None = None
     ) -> None:
         blueprint = statement_of(scenario).blueprint
-        clock.check_size(_INTERVALS_OF_SET_UP, 2 * blueprint.groups * len(blueprint.states))
-        self.model, self.options, self.clock, self._listener = model or Model(scenario), options, clock, listener
+        clock.check_size(
+            _INTERVALS_OF_SET_UP + _INTERVALS_A_DRAW * (len(draws_of(scenario) or [0]) - 1),
+            2 * blueprint.groups * len(blueprint.states),
+        )
+        self.model, self.options, self.clock, self._listener = model or model_of(scenario), options, clock, listener
         self.tolerance, self.effort = tolerance_of(options), Effort(clock)
         self._reported_unfinished_cost: float | None = None
         self._solver_name: str | None = None
@@ -117,7 +123,7 @@ class Job:
         mesh = Mesh(nodes, True) if nodes is not None else None if shared_mesh is None else Mesh(shared_mesh, False)
         log.info("solving by the %s method", self.options.method)
         if self.options.method == "direct":
-            return self._searched(DIRECT, SETTINGS, guess, mesh, given)
+            return self._searched(direct_method(self.model, SETTINGS), SETTINGS, guess, mesh, given)
 
         self.effort.deadline = self.clock.elapsed + SETTINGS.fixed_point_time * (self.clock.limit - self.clock.elapsed)
         first = self._searched(INDIRECT, SETTINGS.before_a_fallback(), guess, mesh, given)
@@ -167,7 +173,26 @@ class Job:
         first = self._before_fallback
         return outcome if first is None else the_better(first, outcome, self.model, self.tolerance)
 
+    def _evaluate_draws(self, model: Ensemble, policy: Piecewise) -> Outcome:
+        """Each on a mesh of its own."""
+        results, (draws, of_rows) = [], (draws_of(model.scenario), drawn(model.scenario).of_rows)
+        for number, draw in enumerate(model.draws):
+            phase = f"finding the equilibrium of draw {number + 1} of {len(model.draws)}"
+            self._listener(Progress(phase, 0, None, None, self.clock.elapsed))
+            job = Job(draw.scenario, self.options, self.clock, lambda _: None, draw)
+            if (outcome := job.evaluate(policy)).status != "converged":
+                message = f"in draw {draws and draws.name(of_rows.index(number))}, {outcome.message}"
+                return nothing_found(model.scenario, self.options, message)
+            results.append(outcome.results[0])
+            self.effort.iterations += outcome.iterations
+        costs = np.array([abs(each.trajectory.cost) for each in results]) * model.probabilities
+        error = costs @ [each.error or 0.0 for each in results] / model.cost_scale(costs.sum())
+        result = of_draws(model, results, results[0].trajectory, float(error))
+        return self._outcome("the equilibria were found", (result,), optimal=False)
+
     def evaluate(self, policy: Piecewise) -> Outcome:
+        if isinstance(self.model, Ensemble):
+            return self._evaluate_draws(self.model, policy)
         solver = Equilibrium(self.model, policy, self.clock)
         self.effort, breaks = solver.effort, merged(self.model.breaks, policy.nodes)
         nodes = self._uniform_mesh(breaks)
@@ -208,7 +233,7 @@ class Job:
         intervals = self.options.intervals
         if intervals is None:
             return None
-        self.clock.check_size(intervals, self.model.states.size)
+        self.clock.check_size(intervals * len(self.model.draws), self.model.states.size)
         return merged(breaks, np.linspace(0, self.model.horizon, intervals + 1))
 
     def _outcome(self, message: str, results: tuple[Examined, ...], optimal: bool = True) -> Outcome:
@@ -252,9 +277,11 @@ class Job:
             return nothing_found(self.model.scenario, self.options, message, status)
         with np.errstate(all="ignore"):
             last = self.model.costed(last.components[0].resampled(last.nodes))
-            result = Examined(
-                last, self.model.costs(last), self.tolerance, None, certify(self.model, last, self.tolerance)
-            )
+            if isinstance(self.model, Ensemble):
+                result = examine(self.model, replace(last, costates=None, measures={}), self.tolerance, None)
+            else:
+                certificate = certify(self.model, last, self.tolerance)
+                result = Examined(last, self.model.costs(last), self.tolerance, None, certificate)
         return replace(self._outcome(message, (result,)), status=status, message=message)
 
     def _algorithm1(self) -> Outcome:

@@ -90,7 +90,9 @@ class Solver:
     def prepared(self, formulation: Formulation, nodes: Array) -> Formulation:
         """For this objective, and without needless states. Raises if there is no time or work left for the mesh."""
         self.effort.check()
-        self.effort.clock.check_size(len(nodes) * formulation.scheme.degree // 4, self.model.states.size)
+        self.effort.clock.check_size(
+            len(self.model.draws) * len(nodes) * formulation.scheme.degree // 4, self.model.states.size
+        )
         return replace(formulation, objective=self.objective, is_reduced=True)
 
 

@@ -8,18 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, summed
+from ..base.arrays import Array
 from ..collocation import interior_point
 from ..collocation.evaluation import Evaluation
 from ..collocation.interior_point import Iterate, Schedule
 from ..collocation.interior_point.banded import band_size
 from ..collocation.result import Result
+from ..collocation.stacked import StackedStructure
+from ..collocation.structure import Structure
 from ..collocation.trajectory import Trajectory
-from ..model.discrete import DiscreteProblem, with_all_costates
+from ..model.discrete import DiscreteProblem
+from ..model.ensemble import Ensemble
 from ..model.formulation import Formulation
 from ..model.lifts import active_kinks
+from ..model.stacked import StackedProblem
 from .local import Descent, Method, Minimum, Solver, Watch
 from .outcome import Stalled
+from .settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +33,14 @@ _ON_BOUND = 1e-7
 
 
 def discretised(solver: Solver, formulation: Formulation, guess: Trajectory, nodes: Array) -> DiscreteProblem:
-    return DiscreteProblem(solver.model, solver.prepared(formulation, nodes), guess, nodes)
+    model, prepared = solver.model, solver.prepared(formulation, nodes)
+    if isinstance(model, Ensemble):
+        return StackedProblem(model, prepared, guess, nodes)
+    return DiscreteProblem(model, prepared, guess, nodes)
+
+
+def has_too_wide_a_border(where: Structure, settings: Settings) -> bool:
+    return isinstance(where, StackedStructure) and where.shared_unknowns > settings.widest_border
 
 
 def _schedule(
@@ -57,19 +69,6 @@ def _trajectory(problem: DiscreteProblem, result: Result) -> Trajectory:
         return problem.trajectory(unknowns, result.multipliers)
 
 
-def _held_back(problem: DiscreteProblem, unknowns: Array) -> Array:
-    """What H could gain by the slope that balances the proximal term, on the way to a bound."""
-    task, controls = problem.task, problem.task.structure.controls
-    pull = (task.proximal_weights * (unknowns - task.proximal_centre))[controls]
-    room = np.where(pull > 0, *(task.instance.box.widest / task.instance.control_scale)[::-1]) - unknowns[controls]
-    held_back = (pull * np.where(pull != 0, room, 0.0)).sum(axis=(1, 2))
-    if task.arcs:
-        shifts = task.structure.shifts
-        ends = np.minimum(np.searchsorted(task.nodes, task.arcs.ends), len(held_back) - 1)
-        held_back += summed(ends, task.proximal_weights[shifts] * np.abs(unknowns[shifts]), len(held_back))
-    return np.asarray(held_back * task.cost_unit)
-
-
 def _history_row(problem: DiscreteProblem, iterate: Iterate) -> dict[str, float]:
     """The residual is how far the slope of H would move a lever, against the curvature of its cost."""
     model, task, unknowns = problem.model, problem.task, iterate.point.unknowns
@@ -77,7 +76,7 @@ def _history_row(problem: DiscreteProblem, iterate: Iterate) -> dict[str, float]
     step = iterate.slope[levers] / (task.spans[levers] * np.where(own > 0, own, 1.0))
     moved = np.clip(unknowns[levers] - step, task.lower[levers], task.upper[levers])
     residual = float(np.abs((moved - unknowns[levers]) * model.lever_scale).max())
-    return {"objective": iterate.point.cost * task.cost_unit, "residual": residual, "intervals": len(levers)}
+    return {"objective": iterate.point.cost * task.cost_unit, "residual": residual, "intervals": len(task.nodes) - 1}
 
 
 @dataclass(frozen=True)
@@ -89,14 +88,14 @@ class _NlpMinimum(Minimum):
     def finished(self, solver: Solver) -> Trajectory:
         model, result = solver.model, self.method.finish(solver, self.problem, self.result)
         optimum = self.trajectory if result is self.result or result.failure else _trajectory(self.problem, result)
-        return with_all_costates(model, optimum, self.problem.form.lifted) if len(model.reduction.omitted) else optimum
+        return self.problem.with_all_costates(optimum) if len(model.reduction.omitted) else optimum
 
     def breaches_complementarity(self, solver: Solver, trajectory: Trajectory, allowed: float) -> bool:
         """J feels only the mean breach. But one of an instant can hide doses from their limit."""
         model, form = solver.model, self.problem.form
         if self.problem.complementarity(self.result.unknowns, trajectory) > allowed:
             return True
-        if "doses" not in model.caps or not form.lifted or form.is_elastic or trajectory.mixture:
+        if "doses" not in model.caps or not form.lifted or form.elastic or trajectory.mixture:
             return False
         return model.use_at_points(trajectory, "doses") - 1 > max(allowed, solver.tolerance)
 
@@ -114,6 +113,8 @@ class InteriorPoint(Method):
         should_stop: Callable[[Iterate], bool] = lambda _: False,
     ) -> Result:
         effort = solver.effort
+        if has_too_wide_a_border(problem.task.structure, solver.settings):
+            raise Stalled("the mesh has become too fine for draws. Try limits.revision_interval, or a looser tolerance")
 
         def on_iteration(iterate: Iterate) -> bool:
             effort.count(band_size(problem.task.structure))
@@ -147,13 +148,12 @@ class InteriorPoint(Method):
 
     def descend(self, solver: Solver, start: Descent, nodes: Array, formulation: Formulation, watch: Watch) -> Descent:
         settings, problem = solver.settings, discretised(solver, formulation, start.trajectory, nodes)
-        where, barriers = problem.task.structure, []
+        barriers = []
 
         def should_stop(iterate: Iterate) -> bool:
             barriers.append(iterate.barrier)
             unknowns = iterate.point.unknowns
-            states = np.vstack([unknowns[where.states[:, 0]], unknowns[where.final]])
-            return len(barriers) > 1 and watch(problem.policy(unknowns), states)
+            return len(barriers) > 1 and watch(problem.policy(unknowns), problem.node_states(unknowns))
 
         targets = settings.explored_barrier, start.softness, settings.exploring_feasibility, start.iterations_left
         result = self.iterate(solver, problem, _schedule(solver, start.barrier, *targets), should_stop)
@@ -185,7 +185,7 @@ class InteriorPoint(Method):
 
     def _minimum(self, problem: DiscreteProblem, result: Result) -> _NlpMinimum:
         with np.errstate(all="ignore"):  # a failed iterate may hold anything
-            held_back = _held_back(problem, result.unknowns)
+            held_back = problem.held_back(result.unknowns)
         return _NlpMinimum(problem.formulation, _trajectory(problem, result), held_back, self, problem, result)
 
     def _attempts(

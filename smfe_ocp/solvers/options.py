@@ -11,7 +11,7 @@ from ..base import ceilings
 from ..base.errors import InputError
 from ..scenario import Scenario
 from ..scenario.numeric import Sample
-from ..scenario.scenario import most_intervals, preferences, statement_of
+from ..scenario.scenario import draws_of, most_intervals, preferences, statement_of
 from ..scenario.schema import PART_TABLES
 
 METHODS = ("direct", "indirect", "algorithm1")
@@ -54,6 +54,8 @@ class Options:
 
 def _check_for_algorithm1(scenario: Scenario) -> None:
     remedy = "use the method direct or indirect"
+    if draws_of(scenario):
+        raise InputError(f"draws: Algorithm 1 is the paper's, and takes one set of values; {remedy}")
     if len(scenario.groups) > 1:
         raise InputError(f"groups: Algorithm 1 is the paper's, and takes one population; {remedy}")
     for name in ("deficit", "prevalence", "revision_interval", "last_revision", "doses", "states"):

@@ -58,6 +58,8 @@ def _grid(model: Model, steps: int) -> Array:
 
 def rough_equilibrium(model: Model, policy: Piecewise, agreement: float = 0.03) -> Trajectory:
     """Sweep until the agents' values change by less than `agreement`, damping more whenever they swing."""
+    if len(model.draws) > 1:
+        return model.together([rough_equilibrium(draw, policy, agreement) for draw in model.draws])
     rate = model.fastest_rate * min(model.groups, 2) + model.rate_added_by(policy)
     steps = min(_MOST_STEPS, 2 ** math.ceil(math.log2(max(32, model.horizon * rate))))
     times = _grid(model, steps)

@@ -196,6 +196,16 @@ class Settings:
     # How far the levers step off a saddle.
     off_the_saddle: float = 0.05
 
+    # --- Draws
+    # Many are explored by one from each of so many strata. An optimum of those may cost this much more than their best,
+    # and still be the best for all.
+    strata: int = 4
+    sampling_margin: float = 0.3
+    # IPOPT's factors grow faster than the draws. With more than so many it is not used.
+    most_draws_for_ipopt: int = 20
+    # The dense matrix of so many shared unknowns takes 300 MB, and seconds to factorise.
+    widest_border: int = 6000
+
     # --- Tiers
     # At the low order, a sequence is out if it costs this share more than the best, or breaks a limit by this share.
     tier_margin: float = 0.01
@@ -205,6 +215,10 @@ class Settings:
     tier_neighbourhoods: int = 3
     # So many of the best are compared precisely, whether they are neighbours or not.
     tier_contenders: int = 10
+
+    def most_explored_draws(self, caps: int) -> int:
+        """As many as could stand for more: the strata, one for a tail, and one for each limit."""
+        return self.strata + caps + 2
 
     def before_a_fallback(self) -> "Settings":
         """For the fixed point."""

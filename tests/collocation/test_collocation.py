@@ -94,7 +94,7 @@ def test_costates_and_controls_are_right_at_both_ends(solve):
 def test_the_estimate_is_the_error_in_the_cost_of_the_returned_control():
     lq = regulator()
     found = solve(task(lq, np.linspace(0, 6, 3), [1], [np.nan], [[-99], [99]]))
-    estimate = local_errors(Pointwise(lq.stage), np.empty(0), found).cost.sum()
+    estimate = local_errors(lambda *point: Pointwise(lq.stage)(*point, np.empty(0)), found).cost.sum()
 
     def rates(t, y):
         u = found.controls(np.array([t]))[0, 0]

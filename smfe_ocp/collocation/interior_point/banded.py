@@ -18,7 +18,7 @@ from ..assembly import Placement
 from ..evaluation import Evaluation
 from ..structure import Structure
 
-_FIXED = 1e40
+FIXED = 1e40
 # Up to this width, one call for all blocks beats a call of BLAS for each.
 _NARROW = 24
 
@@ -63,7 +63,7 @@ class Layout:
     """
 
     def __init__(self, where: Structure) -> None:
-        self.blocks, self.length, self.width = where.intervals + 1, where.stride - len(where.final), band_width(where)
+        self.blocks, self.length, self.width = where.intervals + 1, where.stride - where.state_count, band_width(where)
         self.columns = self.blocks * self.length + self.width
         self._place_variables(where)
         self._place_rows(where)
@@ -179,6 +179,7 @@ def _add_squares(layout: Layout, band: Array, jacobians: Array, weights: Array) 
 # (gradient, residual) -> the changes of the unknowns, of the equations' multipliers and of the limits. The last are
 # those of the tied variables: a stiff limit would magnify the little that a tie gives.
 Solve = Callable[[Array, Array], tuple[Array, Array, Array]]
+Factorise = Callable[[Array, Array | None], Solve | None]
 
 
 class NewtonSystem:
@@ -204,7 +205,7 @@ class NewtonSystem:
             self._band[layout.tied, 0] += of_ties
             self._band[layout.tied_to, 0] += of_ties
             self._band[layout.tied_to, layout.tied - layout.tied_to] -= of_ties
-        self._band[: len(layout.kept_unknowns), 0] += _FIXED * ~self._is_free[layout.kept_unknowns]
+        self._band[: len(layout.kept_unknowns), 0] += FIXED * ~self._is_free[layout.kept_unknowns]
         self._band[len(layout.kept_unknowns) :, 0] = 1.0
 
     def factorised(self, diagonal: Array, stiffness: Array | None = None) -> Solve | None:

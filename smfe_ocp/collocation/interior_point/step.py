@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.arrays import Array, Mask, summed
 from ..evaluation import Evaluation
-from .banded import NewtonSystem, Solve
+from ..stacked import StackedStructure
+from .banded import Factorise, NewtonSystem, Solve
 from .barriers import Bounds, Limits
 from .settings import InteriorPointSettings
 
@@ -43,13 +44,20 @@ class Linearisation:
         task, self._multipliers = point.task, np.concatenate([costates, limits.multipliers])
         self.slope, self.stiffness = point.lagrangian_gradient(self._multipliers), limits.stiffness
         # A state whose costate dwarfs the cost needs a stiffer equation than the others.
-        sizes = np.abs(costates).reshape(-1, len(task.structure.final)).max(axis=0) / task.structure.intervals
-        self._rigidity = np.resize((unit + sizes) / settings.dual_regularisation, len(costates))
+        where = task.structure
+        by_draw = np.abs(costates).reshape(where.draws, -1, where.state_count)
+        sizes = by_draw.max(axis=1, keepdims=True) * where.draws / where.intervals
+        self._rigidity = np.repeat((unit + sizes) / settings.dual_regularisation, by_draw.shape[1], axis=1).ravel()
         self._hessians = point.hessians(self._multipliers)
         stiffest = self.stiffness.max(initial=0.0, where=limits.is_on_controls)
         least_tie = max(unit / settings.dual_regularisation, settings.tie_factor * stiffest)
         of_rows = np.concatenate([self._rigidity, self.stiffness])
-        self._system = NewtonSystem(point, self._hessians, of_rows, least_tie, settings.tie_factor)
+        if isinstance(where, StackedStructure):
+            from .bordered import BorderedSystem  # SciPy's sparse matrices are too slow to import for nothing
+
+            self._factorised: Factorise = BorderedSystem(point, where, self._hessians, of_rows).factorised
+        else:
+            self._factorised = NewtonSystem(point, self._hessians, of_rows, least_tie, settings.tie_factor).factorised
         self._curvature = bounds.curvature(point.unknowns) + task.proximal_weights
         self._residuals = np.concatenate([point.residual, point.limits + limits.slacks])
 
@@ -73,7 +81,7 @@ class Linearisation:
 
     def factorised(self, added: Array) -> Solve | None:
         self._diagonal = self._curvature + added
-        return self._system.factorised(self._diagonal)
+        return self._factorised(self._diagonal, None)
 
     def step(self, solve: Solve, mu: float, forces: Array | float = 0.0, held: Mask | None = None) -> Step:
         """The slacks of the limits that are `held` shrink to their pinned gaps, whatever the barrier says."""
@@ -114,9 +122,7 @@ class Linearisation:
             moves[crosses] = (step.unknowns - overshoot)[crosses]
             springs[crosses] = _SPRING * (self._diagonal + 100 * self._unit * self.point.task.spans)[crosses]
             held |= step.slacks < -limits.slacks
-            if not (
-                solve := self._system.factorised(self._diagonal + springs, held * (1 / limits.give - self.stiffness))
-            ):
+            if not (solve := self._factorised(self._diagonal + springs, held * (1 / limits.give - self.stiffness))):
                 break
             step = self.step(solve, mu, -springs * moves, held)
             if step.decrement > most * free:

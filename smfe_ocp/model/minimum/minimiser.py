@@ -49,12 +49,27 @@ def _expansion(model: Model) -> Expansion:
     return expansion(model.equations, tuple(columns[lever] for lever in model.statement.uniform), fixed)
 
 
+def _families(model: Model) -> list[Family]:
+    """With draws, a block has no responses of its own: there would be one for each draw."""
+    families = _expansion(model).families
+    if len(model.draws) == 1:
+        return families
+    return [
+        each._replace(
+            responses=each.responses[:, :0],
+            moves_other_responses=model.people_react and (each.moves_other_responses or each.responses.size > 0),
+            is_quadratic=each.is_quadratic and not (model.people_react and each.responses.size),
+        )
+        for each in families
+    ]
+
+
 def minimiser_kind(model: Model) -> str:
     """How far the minimum can be trusted to be the lowest in the box."""
     if model.revisions.hold_throughout:
         return "stationary over each period"
     usual = (Regime.FREE, Regime.BELOW, Regime.ON_LOWER_KINK)
-    for family in _expansion(model).families:
+    for family in _families(model):
         if _needs_lattice(family) or not is_tractable(len(family.levers), (usual,) * family.responses.shape[1]):
             return "search"
     return "exact" if model.groups == 1 else "exact for each group"
@@ -77,6 +92,7 @@ class _Descent:
         self, model: Model, times: Array, states: Array, policy: Array, costates: Array, periods: Periods | None
     ) -> None:
         self._model, self._periods, self._expansion = model, periods, _expansion(model)
+        self._families = _families(model)
         self._times, self._states, self._costates = times, states, costates
         self._bounds = np.broadcast_to(model.box.at(times), (2, *policy.shape))
         self._added_slope = periods.pressure if periods else np.zeros_like(policy)
@@ -91,13 +107,34 @@ class _Descent:
 
     def _hamiltonian(self, policy: Array) -> tuple[Array, Array]:
         """H, and the size of its terms. Where it is not defined it counts as infinite."""
-        rates, cost = self._model.equations.stage(self._times, self._states, policy, self._model.parameters)
-        terms = np.hstack([cost, rates * self._costates, self._added_slope * policy])
-        value = self._mean(terms.sum(axis=1))
-        return np.where(np.isnan(value), np.inf, value), self._mean(np.abs(terms).sum(axis=1))
+        (value, size), added = (
+            self._model.hamiltonian(self._times, self._states, policy, self._costates),
+            self._added_slope * policy,
+        )
+        value = self._mean(value + added.sum(axis=1))
+        return np.where(np.isnan(value), np.inf, value), self._mean(size + np.abs(added).sum(axis=1))
 
     def _quadratics(self) -> list[Quadratic]:
-        return self._expansion(self._times, self._states, self.policy, self._costates, self._model.parameters)
+        """With draws, the mean of theirs."""
+        model, means = self._model, list[Quadratic]()
+        for draw, weight, states, costates in zip(
+            model.draws, model.probabilities, model.by_draw(self._states), model.by_draw(self._costates), strict=True
+        ):
+            own = self._expansion(self._times, states, self.policy, costates / weight, draw.parameters)
+            if len(model.draws) == 1:
+                return own
+            own = [Quadratic(*(weight * part for part in each.with_fixed_regimes())) for each in own]
+            means = [Quadratic(*map(np.add, *pair)) for pair in zip(means, own, strict=True)] if means else own
+        return means
+
+    def _doses(self) -> tuple[Array, Array]:
+        """The use of their limit and its slope by the levers, in the draw that uses most at each point."""
+        model, points = self._model, np.arange(len(self._times))
+        each = zip(model.draws, model.by_draw(self._states), strict=True)
+        uses = (model.equations.use("doses")(self._times, own, self.policy, draw.parameters) for draw, own in each)
+        loads, slopes = map(np.array, zip(*((load, slope) for load, _, slope in uses), strict=True))
+        worst = loads[..., 0].argmax(axis=0)
+        return loads[worst, points], slopes[worst, points]
 
     def _room(self, family: Family) -> Array:
         return self._bounds[..., family.entries] - self.policy[:, family.entries]
@@ -107,10 +144,8 @@ class _Descent:
 
         The gain against H with any price, plus the price of the unused doses, bounds the gain within the limit.
         """
-        load, _, by_lever = self._model.equations.use("doses")(
-            self._times, self._states, self.policy, self._model.parameters
-        )
-        pairs = zip(self._expansion.families, quadratics, strict=True)
+        load, by_lever = self._doses()
+        pairs = zip(self._families, quadratics, strict=True)
         if not (found := next((pair for pair in pairs if "v" in pair[0].levers), None)):
             return
         family, quadratic = found
@@ -197,7 +232,7 @@ class _Descent:
 
     def _sweep(self, quadratics: list[Quadratic]) -> tuple[Array, bool]:
         """Move by the blocks' steps. Returns the fall of H, and whether nothing can be left."""
-        families = self._expansion.families
+        families = self._families
         found = [self._block_steps(*pair) for pair in zip(families, quadratics, strict=True)]
         steps = np.concatenate(
             [np.einsum("pbs,bse->pbe", step, f.moves) for f, (step, *_) in zip(families, found, strict=True)], axis=1
@@ -216,7 +251,7 @@ class _Descent:
         if "doses" in self._model.caps and self._periods is None:
             self._price_doses(quadratics)
         if not (self._periods and self._periods.stationary_only):
-            for family, quadratic in zip(self._expansion.families, quadratics, strict=True):
+            for family, quadratic in zip(self._families, quadratics, strict=True):
                 regimes = reachable_regimes(quadratic, *self._room(family)) if family.responses.shape[1] > 2 else ()
                 if _needs_lattice(family) or not is_tractable(len(family.levers), regimes):
                     self._search_lattice(family)
@@ -246,10 +281,10 @@ def _dose_pressure(model: Model, trajectory: Trajectory) -> Array:
     """What the multiplier of the limit on doses adds to the slope of each period's mean H."""
     lengths = np.diff(model.revisions.times)
     pressure = np.zeros((len(lengths), model.levers.size))
-    for name, (times, masses) in trajectory.measures.items():
-        if name.startswith("doses"):
-            by_lever = model.equations.use("doses")(*model.point(trajectory, times), model.parameters)[2]
-            np.add.at(pressure, model.revisions.period_at(times), by_lever * masses)
+    for weight, (draw, path) in zip(model.probabilities, model.each(trajectory), strict=True):
+        for times, masses in (measure for name, measure in path.measures.items() if name.startswith("doses")):
+            by_lever = model.equations.use("doses")(*draw.point(path, times), draw.parameters)[2]
+            np.add.at(pressure, model.revisions.period_at(times), weight * by_lever * masses)
     return pressure / lengths[:, None]
 
 

@@ -12,7 +12,6 @@ from ...collocation.scheme import DEGREE, POINTS, PROBE_WEIGHTS, PROBES
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.minimum import minimise, minimise_along
-from ...model.model import Observation
 from ..settings import Settings
 
 # A load that is this share below its cap is off it, and not on it but for a barrier.
@@ -81,7 +80,7 @@ def estimate_errors(
     No finer mesh removes the part of each interval's gain that the proximal term has `held_back`.
     """
     widths, scale = np.diff(trajectory.nodes), model.cost_scale(trajectory.cost)
-    errors = local_errors(model.equations.stage, model.parameters, trajectory)
+    errors = local_errors(model.stage, trajectory)
     excess = (errors.states / model.state_scale).max(axis=1) / (settings.state_allowance * tolerance)
     gains, cap_peaks = np.zeros(len(widths)), np.empty(0)
     if optimal:
@@ -111,7 +110,7 @@ def finer_mesh(model: Model, trajectory: Trajectory, errors: Estimate, settings:
         if optimal and trajectory.costates is not None and not model.revisions.hold_throughout:
             policy, _, price = minimise(model, at, states, policy, trajectory.costates(times, intervals))
             flags += [model.at_bounds(policy, at, 1e-12).reshape(*times.shape, -1), price[..., None] > 0]
-        seen = Observation(policy, *model.equations.observe(at, states, policy, model.parameters))
+        seen = model.seen(at, states, policy)
         flags += [
             seen.raw_responses < -1e-10,
             seen.raw_responses < 1e-10,

@@ -91,8 +91,7 @@ def _concavity(model: Model, trajectory: Trajectory, times: Array, one: Array, o
     states, costates = trajectory.states(times), trajectory.costates(times)
 
     def hamiltonian(policy: Array) -> Array:
-        rates, cost = model.equations.stage(times, states, policy, model.parameters)
-        return np.asarray(cost[..., 0] + (rates * costates).sum(axis=-1))
+        return model.hamiltonian(times, states, policy, costates)[0]
 
     return hamiltonian((one + other) / 2) - (hamiltonian(one) + hamiltonian(other)) / 2
 

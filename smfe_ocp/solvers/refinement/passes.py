@@ -47,7 +47,7 @@ class Pass(NamedTuple):
 def _spurious_gain(solver: Solver, last: Pass) -> float:
     """What a solver may gain by exploiting the mesh: the error of the equations, and the worth of any overshoot."""
     model, found = solver.model, last.trajectory
-    overshoots = {name: model.overshoots(found, name)[1].max(initial=0.0) for name in model.caps if name != "doses"}
+    overshoots = {name: max(model.excess(found, name), 0.0) for name in model.caps if name != "doses"}
     worth = sum(overshoot * found.measures[name].masses.sum() for name, overshoot in overshoots.items())
     return float(last.errors.error - last.errors.gain + worth / model.cost_scale(found.cost))
 

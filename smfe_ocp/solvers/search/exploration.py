@@ -10,6 +10,7 @@ from ...base.errors import InputError
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ...model import Model
+from ...model.ensemble import Ensemble
 from ...model.lifts import active_kinks
 from ...scenario.pooling import pooled
 from ..local import Solver
@@ -17,6 +18,7 @@ from ..outcome import Stalled
 from ..rough import rough_equilibrium
 from .basins import twin
 from .descent import descend
+from .representatives import representatives
 from .starts import neighbourhoods, starting_policies, warm_start
 
 log = logging.getLogger(__name__)
@@ -96,25 +98,43 @@ def _expects_more_optima(landscape: Landscape) -> bool:
     return found != 1 and descents <= 2 * found**2 + 3 * found + 2
 
 
-def _pooled_optima(solver: Solver, landscape: Landscape, starts: int | None) -> list[Trajectory]:
-    """Most of a descent goes into moving the epidemic to its time, which one population does far more cheaply."""
-    of_pooled, last = Landscape(lambda _: landscape.on_start(landscape)), solver.effort.last
-    log.info("exploring with the groups pooled")
+def _optima_of(
+    simpler: Callable[[], Model], solver: Solver, landscape: Landscape, starts: int | None
+) -> list[Trajectory]:
+    """Most of a descent goes into moving the epidemic to its time, which a smaller model does far more cheaply."""
+    own, last = Landscape(lambda _: landscape.on_start(landscape)), solver.effort.last
     try:
-        with suppress(InputError):
-            explore(replace(solver, model=solver.model.like(pooled(solver.model.scenario))), of_pooled, starts)
+        with suppress(InputError, Stalled):
+            explore(replace(solver, model=simpler()), own, starts)
     finally:
         solver.effort.last = last
-    log.info("exploring with the groups apart")
-    return of_pooled.optima
+    return own.optima
+
+
+def _explore_few_draws(solver: Solver, model: Ensemble, landscape: Landscape, starts: int | None) -> None:
+    """All draws then descend only from the optima that may be the best."""
+    settings = solver.settings
+    log.info("exploring with a few of the draws")
+    optima = _optima_of(lambda: representatives(model, settings.strata), solver, landscape, starts)
+    log.info("exploring with all draws")
+    for optimum in optima[: settings.most_pooled_optima]:
+        if not (landscape.optima and solver.is_lower(optima[0].cost, optimum.cost, settings.sampling_margin)):
+            try_start(solver, landscape, "a few draws'", warm_start(model, optimum), settings.neighbour_barrier)
 
 
 def explore(solver: Solver, landscape: Landscape, starts: int | None) -> None:
     """From so many `starts`, or by default from more of them where several optima turn up."""
     model, settings = solver.model, solver.settings
     policies = islice(starting_policies(model), starts or settings.most_starts)
+    if isinstance(model, Ensemble) and len(model.draws) > settings.most_explored_draws(len(model.caps)):
+        _explore_few_draws(solver, model, landscape, starts)
+        if landscape.optima:
+            return
     if model.groups > 1:
-        for optimum in _pooled_optima(solver, landscape, starts)[: settings.most_pooled_optima]:
+        log.info("exploring with the groups pooled")
+        optima = _optima_of(lambda: model.mean.like(pooled(model.mean.scenario)), solver, landscape, starts)
+        log.info("exploring with the groups apart")
+        for optimum in optima[: settings.most_pooled_optima]:
             try_start(solver, landscape, "pooled", warm_start(model, optimum), settings.neighbour_barrier)
     if model.groups == 1 or not landscape.optima:
         _multistart(solver, landscape, islice(policies, starts or settings.least_starts))

@@ -41,8 +41,8 @@ def _hamiltonians(model: Model, trajectory: Trajectory) -> Array:
     times, states, policy = model.point_within(trajectory, POINTS)
     periods, columns = model.revisions.period_at(times_in(nodes, np.array([0.5]))[:, 0]), []
     for levels in model.tier_levels:
-        rates, cost = model.equations.stage(times, states, np.where(np.isnan(levels), policy, levels), model.parameters)
-        columns.append(np.bincount(periods, integrals(nodes, WEIGHTS, cost[..., 0] + (rates * costates).sum(axis=-1))))
+        values = model.hamiltonian(times, states, np.where(np.isnan(levels), policy, levels), costates)[0]
+        columns.append(np.bincount(periods, integrals(nodes, WEIGHTS, values)))
     return np.column_stack(columns)
 
 
