@@ -10,7 +10,6 @@ from ..collocation.fixed_point.grid import Grid
 from ..collocation.fixed_point.iteration import Iteration, Round
 from ..collocation.fixed_point.minimiser import Proximal
 from ..collocation.fixed_point.multipliers import Multipliers
-from ..collocation.fixed_point.rows import Rows
 from ..collocation.fixed_point.settings import FixedPointSettings
 from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Trajectory
@@ -37,14 +36,20 @@ class DiscreteConditions(PosedProblem):
             after = grid.policy_rows[np.searchsorted(nodes, model.switching_times(guess)), grid.points.start]
             self._proximal.weights[np.append(after - 1, after)] = 0.0
         self._curvature = units * grid.of_free(self.own_curvature)
-        self.equations = Equations(grid, settings)
-        cost_range = model.cost_floor, max(model.usual_cost, self.instance.cost_scale)
-        self.iteration = Iteration(self.equations, self._proximal, self._curvature, cost_range, settings)
+        self._iterate_on(Equations(grid, settings))
+
+    def _iterate_on(self, equations: Equations) -> None:
+        cost_range = self.model.cost_floor, max(self.model.usual_cost, self.instance.cost_scale)
+        self.equations = equations
+        self.iteration = Iteration(equations, self._proximal, self._curvature, cost_range, self._steering)
+
+    def first_states(self) -> Array:
+        return self._grid.states(self.reduced)
 
     def first_equilibrium(self, is_rough: bool) -> Equilibrium | None:
-        settings, grid = self._steering, self._grid
-        unpriced = Multipliers.first(Rows(grid), self.instance.cost_scale, settings)
-        guess = Point(grid.states(self.reduced), self._proximal.centre, unpriced)
+        settings = self._steering
+        unpriced = Multipliers.first(self.equations.rows, self.instance.cost_scale, settings)
+        guess = Point(self.first_states(), self._proximal.centre, unpriced)
         levels = self.equations.cost_and_levels(guess)[1] if unpriced.rows.is_kink.any() else unpriced.values
         guess = guess._replace(multipliers=unpriced.from_measures(self.reduced.measures, levels, settings.on_a_kink))
         return self.equations.equilibrium(guess, settings.rough_state_error if is_rough else settings.state_error)
@@ -52,7 +57,7 @@ class DiscreteConditions(PosedProblem):
     def levers_and_nodes(self, now: Round) -> tuple[Array, Array]:
         """The levers at the Gauss points that the round heads for, and its scaled states at the nodes."""
         states, policy = now.equilibrium.point.states, now.kept.minimiser.policy
-        return self.levers(self._grid.controls(policy)), states[:: self._grid.scheme.degree + 1]
+        return self.levers(self._grid.controls(policy)), states[..., :: self._grid.scheme.degree + 1, :]
 
     def history_row(self, now: Round) -> dict[str, float]:
         """The residual is how far the slope of H would move a lever, against the curvature of its cost."""
@@ -63,10 +68,12 @@ class DiscreteConditions(PosedProblem):
         objective = multipliers.objective(found.cost, found.levels) + multipliers.excess(found.levels)
         return {"objective": objective, "residual": residual, "intervals": len(grid.widths)}
 
+    def path(self, found: Equilibrium, costates: Array) -> Trajectory:
+        return self.answer(self._grid.trajectory(found.point.states, found.point.policy, costates, found.cost))
+
     def trajectory(self, now: Round) -> Trajectory:
-        found, (states, policy, multipliers) = now.equilibrium, now.equilibrium.point
-        reduced = self._grid.trajectory(states, policy, now.costates, found.cost)
-        return self.answer(replace(reduced, measures=multipliers.rows.measures(found.estimates)))
+        found = now.equilibrium
+        return replace(self.path(found, now.costates), measures=found.point.multipliers.rows.measures(found.estimates))
 
     def held_back(self, now: Round) -> Array:
         """In each interval, what H could gain by the slope that balances the proximal term, on the way to a bound."""
@@ -81,10 +88,10 @@ class DiscreteConditions(PosedProblem):
         measures = found.point.multipliers.rows.clearances(found.estimates, now.hamiltonian.by_lifts(found.end))
         far = {CLEARANCE + name for name in self.form.lifted if name not in near}
         measures = {name: measure for name, measure in measures.items() if name.partition("#")[0] not in far}
-        costates = self._all_costates(found, optimum) if len(self.model.reduction.omitted) else optimum.costates
+        costates = self.all_costates(found, optimum) if len(self.model.reduction.omitted) else optimum.costates
         return replace(optimum, costates=costates, measures=measures)
 
-    def _all_costates(self, found: Equilibrium, optimum: Trajectory) -> Piecewise | None:
+    def all_costates(self, found: Equilibrium, optimum: Trajectory) -> Piecewise:
         """From the costate equations of the problem with every state, for the same multipliers."""
         formulation, nodes = replace(self.formulation, is_reduced=False), self._grid.nodes
         whole = PosedProblem(self.model, formulation, optimum, nodes)
@@ -97,4 +104,4 @@ class DiscreteConditions(PosedProblem):
             grid.states(whole.reduced), grid.policy(whole.controls), found.point.multipliers.fixed(found.levels)
         )
         costates = equations.costates(equations.linearised_at(point)[0])
-        return grid.trajectory(point.states, point.policy, costates, found.cost).costates
+        return grid.costates(costates)

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..collocation.mesh import merged
 from ..collocation.piecewise import Piecewise
+from ..collocation.scheme import SUPPORT
 from ..collocation.trajectory import Measure, Trajectory
 from ..scenario import Scenario
 from ..scenario.scenario import drawn

@@ -70,5 +70,6 @@ def growth_notes(model: Model, optimum: Trajectory) -> list[str]:
     )
     return [
         f"the epidemic is still growing at T{where} {100 * rate:.3g}% per {model.scenario.time_unit}, so this plan "
-        f"leans on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such as {example}"
+        f"leans on the horizon: it does not pay for what follows. Use a longer horizon, or a final cost such "
+        f"as {example}"
     ]

@@ -15,8 +15,10 @@ from ..collocation.fixed_point.iteration import Accuracy, Round
 from ..collocation.fixed_point.state_limits import TooManyLimits
 from ..collocation.trajectory import Trajectory
 from ..model.conditions import DiscreteConditions
+from ..model.ensemble import Ensemble
 from ..model.formulation import Formulation
 from ..model.lifts import all_kinks
+from ..model.stacked_conditions import StackedConditions
 from .local import Descent, Method, Minimum, Solver, Watch
 from .outcome import Stalled
 from .refinement.switching import with_moved_switches
@@ -26,8 +28,10 @@ _SINGULAR = "the linearised equations are singular"
 
 
 def _posed(solver: Solver, formulation: Formulation, guess: Trajectory, nodes: Array) -> DiscreteConditions:
-    prepared = solver.prepared(formulation, nodes)
-    return DiscreteConditions(solver.model, prepared, guess, nodes, solver.settings.fixed_point)
+    model, prepared, settings = solver.model, solver.prepared(formulation, nodes), solver.settings.fixed_point
+    if isinstance(model, Ensemble):
+        return StackedConditions(model, prepared, guess, nodes, settings)
+    return DiscreteConditions(model, prepared, guess, nodes, settings)
 
 
 def _rounds(solver: Solver, conditions: DiscreteConditions, first: Equilibrium, accuracy: Accuracy) -> Iterator[Round]:

@@ -8,7 +8,9 @@ from ...base.arrays import Array, Indices, Mask
 from .grid import Grid
 from .linearised import Linearised, tableau
 from .multipliers import Multipliers
+from .rows import Rows
 from .settings import FixedPointSettings
+from .tails import Levels
 
 # Newton's method cannot remove an error below this.
 _ROUNDING = 1e-12
@@ -41,6 +43,44 @@ class Equilibrium(NamedTuple):
     estimates: Array  # of their multipliers
     end: End
     linearised: Linearised
+    parts: tuple["Equilibrium", ...] = ()  # of stacked draws. The sources and the linearised equations are theirs
+    tails: tuple[Levels, ...] = ()
+
+
+class Statics(NamedTuple):
+    """Unknowns that some rows depend on, and further limits on them, with their `levels` and their multipliers.
+
+    `gradients` has a column for each of those rows, and then for each further limit.
+    """
+
+    gradients: Array
+    levels: Array
+    values: Array
+
+
+class HamiltonianAt:
+    """H as a function of the policy alone, at given states and costates."""
+
+    def __init__(self, grid: Grid, at_sites: tuple[Array, ...], costates: Array) -> None:
+        self._grid, sites = grid, grid.controlled
+        self._times, self._states, _, *self._multipliers = at_sites
+        padded = np.zeros((*grid.times.shape, costates.shape[-1]))
+        padded[:, grid.points] = costates[:, :-1]
+        self._rows, self._others = grid.policy_rows[:, sites], (grid.weights[:, sites], padded[:, sites], grid.shared)
+
+    def _inputs(self, policy: Array) -> tuple[Array, ...]:
+        return self._times, self._states, policy[self._rows], *self._multipliers, *self._others
+
+    def expansion(self, policy: Array) -> list[Array]:
+        """Its value, gradient and Hessian, integrated for each row of the policy."""
+        return list(map(self._grid.integrated, self._grid.hamiltonian.by_controls(*self._inputs(policy))))
+
+    def by_lifts(self, policy: Array) -> Array:
+        """Its slope by the value of each kink at each site."""
+        (controlled,) = self._grid.hamiltonian.by_lifts(*self._inputs(policy))
+        slopes = np.zeros((*self._grid.times.shape, controlled.shape[-1]))
+        slopes[:, self._grid.controlled] = controlled
+        return slopes.ravel()
 
 
 def _size(step: Array) -> float:
@@ -50,6 +90,7 @@ def _size(step: Array) -> float:
 class Equations:
     def __init__(self, grid: Grid, settings: FixedPointSettings) -> None:
         self.grid, self._settings, instance = grid, settings, grid.instance
+        self.rows = Rows(grid)
         self._sums = grid.widths[:, None, None] * tableau(grid.scheme)
         self._lowest, self._highest = instance.state_bounds / instance.state_scale
         self._at_end = *instance.static_bounds, np.append(instance.parameters, instance.state_scale)
@@ -84,9 +125,9 @@ class Equations:
         """By Newton's method, to about this error of the states. None if that fails."""
         return self._newton(guess, error, self._settings.most_jacobians)
 
-    def nearby_equilibrium(self, guess: Point, linearised: Linearised) -> Equilibrium | None:
+    def nearby_equilibrium(self, guess: Point, other: Equilibrium) -> Equilibrium | None:
         """From the states of another policy and their equations, and only as precisely as tells the two apart."""
-        settings, step = self._settings, self._correction(guess, linearised)
+        settings, step = self._settings, self._correction(guess, linearised := other.linearised)
         error = min(max(settings.state_error_share * _size(step), _ROUNDING), settings.rough_state_error)
         if _size(step) < settings.short_step:
             closer = guess._replace(states=guess.states + step)
@@ -136,7 +177,7 @@ class Equations:
 
     def linearised_at(self, point: Point) -> tuple[Equilibrium, Array]:
         """With Newton's step from there."""
-        found, rates = self._evaluated(point, None)
+        found, rates = self.evaluated(point, None)
         return found, found.linearised.correction(self._defects(point.states, rates))
 
     def repriced(self, found: Equilibrium, multipliers: Multipliers) -> Equilibrium | None:
@@ -145,9 +186,9 @@ class Equations:
         has_changed = (multipliers.values != old.values) | (multipliers.penalties != old.penalties)
         if has_changed[multipliers.rows.is_kink].any():
             return self.equilibrium(point, self._settings.state_error)
-        return self._evaluated(point, found.linearised)[0]
+        return self.evaluated(point, found.linearised)[0]
 
-    def _evaluated(self, point: Point, linearised: Linearised | None) -> tuple[Equilibrium, Array]:
+    def evaluated(self, point: Point, linearised: Linearised | None) -> tuple[Equilibrium, Array]:
         """With the rates at the Gauss points."""
         grid, size, end = self.grid, point.states.shape[1], self.at_end(point)
         rates, jacobian, costs, gradients, levels = grid.hamiltonian.by_states(
@@ -167,6 +208,13 @@ class Equations:
     def costates(self, found: Equilibrium) -> Array:
         """They solve −φ' = ∂H/∂x, with the jumps that the limits cause and the conditions of transversality."""
         return found.linearised.costates(found.sources[..., None])[..., 0]
+
+    def hamiltonian_at(self, found: Equilibrium, costates: Array) -> HamiltonianAt:
+        return HamiltonianAt(self.grid, self.at_sites(found.point, self.grid.controlled), costates)
+
+    def statics(self, found: Equilibrium, rows: Indices) -> Statics:
+        """Those that `at_end` does not settle."""
+        return Statics(np.empty((0, len(rows))), np.empty(0), np.empty(0))
 
     def influence(self, found: Equilibrium, rows: Indices) -> Array:
         """The gradients of these rows by the policy, from a costate for each (Bryson and Denham, 1962)."""

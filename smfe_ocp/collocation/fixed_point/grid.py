@@ -33,7 +33,7 @@ class Grid:
 
         intervals, degree, places = len(nodes) - 1, scheme.degree, {limit.place for limit in self.limits}
         # Counted from the left end of an interval, which is 0, over its points to its right end.
-        self.sites = np.arange(Place.STEP_ENDS not in places, degree + 1 + bool(places - {Place.POINTS}))
+        self.sites = np.arange(not places & {Place.STEP_ENDS, Place.STARTS}, degree + 1 + bool(places - {Place.POINTS}))
         self.points = slice(1 - self.sites[0], 1 - self.sites[0] + degree)
         # Where H depends on the controls.
         self.controlled = slice(None) if Place.STEP_ENDS in places else self.points
@@ -59,7 +59,8 @@ class Grid:
     def is_imposed(self, place: Place) -> Mask:
         """At each site of an interval."""
         is_end = (self.sites == 0) | (self.sites > self.scheme.degree)
-        return {Place.POINTS: ~is_end, Place.POINTS_AND_NODES: self.sites > 0, Place.STEP_ENDS: is_end}[place]
+        at_ends = {Place.STEP_ENDS: is_end, Place.STARTS: self.sites == 0}
+        return (at_ends | {Place.POINTS: ~is_end, Place.POINTS_AND_NODES: self.sites > 0})[place]
 
     def _bounds(self) -> tuple[Array, Array]:
         """A shared control keeps within the bounds of all its points."""
@@ -107,6 +108,9 @@ class Grid:
         )
         return states / instance.state_scale
 
+    def costates(self, scaled: Array) -> Piecewise:
+        return Piecewise.through(self.nodes, np.append(self.scheme.points, 1.0), scaled / self.instance.state_scale)
+
     def trajectory(self, states: Array, policy: Array, costates: Array, cost: float) -> Trajectory:
         nodes, scheme, instance = self.nodes, self.scheme, self.instance
         on_support = states[:-1].reshape(len(self.widths), -1, len(self.forward)) * instance.state_scale
@@ -115,5 +119,5 @@ class Grid:
             controls=Piecewise.through(nodes, scheme.points, self.controls(policy) * instance.control_scale),
             box=instance.box,
             cost=cost,
-            costates=Piecewise.through(nodes, np.append(scheme.points, 1.0), costates / instance.state_scale),
+            costates=self.costates(costates),
         )

@@ -83,8 +83,8 @@ class Iteration:
     def work(self, now: Round) -> int:
         """Of a round, in tenths of a microsecond or so: for its Jacobians, for its dual, and whatever its size."""
         (states, policy, _), limits = now.equilibrium.point, self._limits.count
-        of_jacobians = 4 * states.size * (states.shape[1] + policy.shape[1])
-        return of_jacobians + limits**2 * (limits + policy.size) // 100 + 15_000
+        of_jacobians = 4 * states.size * (states.shape[-1] + policy.shape[1])
+        return of_jacobians + limits**2 * (limits + policy.size) // 100 + 15_000 * max(1, len(now.equilibrium.parts))
 
     def _rescaled(self, found: Equilibrium) -> Equilibrium | None:
         """If J has changed much. Penalties that suit a first policy's J would be far too stiff for the last one's."""
@@ -99,7 +99,7 @@ class Iteration:
     def _hamiltonian(self, found: Equilibrium, costates: Array) -> PointwiseProblem:
         settings, of_cost = self._settings, found.point.multipliers.cost * self._equations.grid.spans
         least = np.where(self._curvature > 0, settings.least_curvature * self._curvature, settings.weightless * of_cost)
-        return PointwiseProblem(self._equations, found.point, costates, self._proximal, least, settings)
+        return PointwiseProblem(self._equations, found, costates, self._proximal, least, settings)
 
     def _learn(self, before: Round | None, found: Equilibrium, hamiltonian: PointwiseProblem) -> None:
         """How the last step changed the slope of H, apart from what the multipliers of limits on the states did."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, Mask
-from .equations import End, Equations, Point
+from .equations import End, Equations, Equilibrium
 from .settings import FixedPointSettings
 
 # A change of H by less than this share is rounding.
@@ -95,12 +95,12 @@ def _share_to_the_bottom(step: Array, start: Expansion, end: Expansion, settings
 
 
 class PointwiseProblem:
-    """H as a function of the policy alone, at given states and costates. `least_curvature` only shapes the steps."""
+    """For H at these states and costates, with the proximal term. `least_curvature` only shapes the steps."""
 
     def __init__(
         self,
         equations: Equations,
-        point: Point,
+        found: Equilibrium,
         costates: Array,
         proximal: Proximal,
         least_curvature: Array,
@@ -108,20 +108,11 @@ class PointwiseProblem:
     ) -> None:
         self._grid, self._proximal, self._settings = equations.grid, proximal, settings
         self.least_curvature = least_curvature
-        grid, sites = self._grid, self._grid.controlled
-        self._times, self._states, _, *self._multipliers = equations.at_sites(point, sites)
-        at_sites = np.zeros((*grid.times.shape, costates.shape[-1]))
-        at_sites[:, grid.points] = costates[:, :-1]
-        self._rows, self._others = grid.policy_rows[:, sites], (grid.weights[:, sites], at_sites[:, sites], grid.shared)
-        self._has_proximal = bool(proximal.weights.any())
-        self._policy, self.at_policy = point.policy, self._expansion(point.policy)
-
-    def _inputs(self, policy: Array) -> tuple[Array, ...]:
-        return self._times, self._states, policy[self._rows], *self._multipliers, *self._others
+        self._hamiltonian, self._has_proximal = equations.hamiltonian_at(found, costates), bool(proximal.weights.any())
+        self._policy, self.at_policy = found.point.policy, self._expansion(found.point.policy)
 
     def _expansion(self, policy: Array) -> Expansion:
-        grid, proximal = self._grid, self._proximal
-        value, gradient, hessian = map(grid.integrated, grid.hamiltonian.by_controls(*self._inputs(policy)))
+        proximal, (value, gradient, hessian) = self._proximal, self._hamiltonian.expansion(policy)
         found = Expansion(value[:, 0], gradient, hessian.reshape(*policy.shape, -1))
         if self._has_proximal:
             found.value[:] += proximal.values(policy)
@@ -131,10 +122,7 @@ class PointwiseProblem:
 
     def by_lifts(self, end: End) -> Array:
         """The slope of H by the value of each kink: at each site, and then at the end."""
-        (controlled,) = self._grid.hamiltonian.by_lifts(*self._inputs(self._policy))
-        slopes = np.zeros((*self._grid.times.shape, controlled.shape[-1]))
-        slopes[:, self._grid.controlled] = controlled
-        return np.append(slopes, end.by_lifts)
+        return np.append(self._hamiltonian.by_lifts(self._policy), end.by_lifts)
 
     def _is_held(self, policy: Array, gradient: Array) -> Mask:
         return np.asarray(np.where(gradient > 0, policy <= self._grid.lower, policy >= self._grid.upper))

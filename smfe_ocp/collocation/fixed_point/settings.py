@@ -81,3 +81,5 @@ class FixedPointSettings:
     # Its steps end when they would gain this share of what the step of the policy does.
     dual_steps: int = 6
     dual_error: float = 1e-2
+    # The levels of a tail give way so many times as easily as the policy does. With less they take more rounds.
+    statics_give: float = 10.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, Indices
-from .equations import Equations, Equilibrium, Point
+from .equations import Equations, Equilibrium, Point, Statics
 from .minimiser import Minimiser, PointwiseProblem, diagonals, quadratic_form, solve_unless_held
 from .multipliers import NO_PENALTY, Multipliers
 from .settings import FixedPointSettings
@@ -65,6 +65,20 @@ def _least_nonnegative(matrix: Array, right: Array) -> Array:
         raise np.linalg.LinAlgError(str(failure)) from None
 
 
+def _padded(values: Array, count: int) -> Array:
+    return np.concatenate([values, np.zeros((*values.shape[:-1], count))], axis=-1) if count else values
+
+
+def _responses(gradients: Array, minimiser: Minimiser, compliance: Array, give: Array) -> Binding:
+    pulls = gradients.reshape(*minimiser.policy.shape, -1) * ~minimiser.is_held[..., None]
+    of_policy = solve_unless_held(minimiser.curvature, minimiser.is_held, pulls)
+    of_limits = gradients.T @ of_policy.reshape(gradients.shape)
+    if len(give):
+        of_limits += give.T @ give
+    diagonals(of_limits)[:] += compliance + _REGULARISATION * diagonals(of_limits)
+    return Binding(gradients, of_policy, of_limits)
+
+
 class StateLimits:
     """The terminal limits, and the others where they are near, linearised in the policy."""
 
@@ -87,7 +101,9 @@ class StateLimits:
         if is_near[self._near].sum() == is_near.sum() and np.abs(policy - self._policy).max() < settings.barely_moved:
             return
         self._near, self._policy = np.flatnonzero(is_near), policy
-        if self.count > max(1, min(settings.most_limits, settings.most_entries / found.point.states.size)):
+        if self.count > max(
+            1, min(settings.most_limits, settings.most_entries / np.prod(found.point.states.shape[-2:]))
+        ):
             raise TooManyLimits(f"a cap binds or nearly binds at {self.count} points, too many for its multipliers")
         slopes = self._equations.influence(found, self._near) if self.count else np.empty(0)
         self._gradients = slopes.reshape(policy.size, self.count)
@@ -104,11 +120,19 @@ class StateLimits:
         # As in stabilised SQP (Wright, 1998), the multipliers may move the further, the less the limits are off.
         violation = multipliers.violations(found.levels)[near].max()
         softness = np.clip(settings.softness * violation, settings.least_softness, 1.0) / multipliers.penalties[near]
-        centre, values = np.maximum(multipliers.values[near], 0), (first := found.estimates[near])
+        statics = self._equations.statics(found, near)
+        gradients, softness = _padded(self._gradients, len(statics.values)), _padded(softness, len(statics.values))
+        centre = np.append(np.maximum(multipliers.values[near], 0), statics.values)
+        values = first = np.append(found.estimates[near], statics.values)
+        give = self._give(minimiser, statics)
         for steps_left in reversed(range(settings.dual_steps + 1)):
-            change, (levels, compliance) = minimiser.policy - point.policy, self._at_best_statics(found, values)
-            levels += change.ravel() @ self._gradients
-            binding = self._responses(minimiser, compliance + softness)
+            change, (levels, compliance) = (
+                minimiser.policy - point.policy,
+                self._at_best_statics(found, values[: len(near)]),
+            )
+            levels = np.append(levels, statics.levels) + change.ravel() @ gradients - give.T @ (give @ values)
+            compliance = _padded(compliance, len(statics.values)) + softness
+            binding = _responses(gradients, minimiser, compliance, give)
             slope = levels - softness * (values - centre)
             step = _least_nonnegative(binding.of_limits, slope + binding.of_limits @ values) - values
             if not steps_left or (
@@ -117,34 +141,39 @@ class StateLimits:
             ):
                 break
             longest = (values[step < 0] / -step[step < 0]).min(initial=np.inf)
-            length = self._best_length(minimiser, binding, step, float(step @ slope), compliance + softness, longest)
+            bend = float(step**2 @ compliance + np.sum((give @ step) ** 2))
+            length = self._best_length(minimiser, binding, step, float(step @ slope), bend, longest)
             values = np.maximum(values + length * step, 0.0)
-            minimiser = hamiltonian.minimiser(damping, (self._gradients @ (values - first)).reshape(change.shape))
+            minimiser = hamiltonian.minimiser(damping, (gradients @ (values - first)).reshape(change.shape))
 
         # Those whose estimates are these `values` once the step is taken. So the augmented cost falls along it.
-        shifted, new = values - multipliers.penalties[near] * levels, multipliers.values.copy()
-        new[near] = np.where(values > 0, shifted, np.minimum(shifted, 0))
+        own, new = values[: len(near)], multipliers.values.copy()
+        shifted = own - multipliers.penalties[near] * levels[: len(near)]
+        new[near] = np.where(own > 0, shifted, np.minimum(shifted, 0))
         return Kept(
-            replace(multipliers, values=new), minimiser, binding.only(values.nonzero()[0]) if values.any() else None
+            replace(multipliers, values=new), minimiser, binding.only(values.nonzero()[0]) if own.any() else None
         )
 
-    def _responses(self, minimiser: Minimiser, compliance: Array) -> Binding:
-        pulls = self._gradients.reshape(*minimiser.policy.shape, -1) * ~minimiser.is_held[..., None]
-        of_policy = solve_unless_held(minimiser.curvature, minimiser.is_held, pulls)
-        of_limits = self._gradients.T @ of_policy.reshape(self._gradients.shape)
-        diagonals(of_limits)[:] += compliance + _REGULARISATION * diagonals(of_limits)
-        return Binding(self._gradients, of_policy, of_limits)
+    def _give(self, minimiser: Minimiser, statics: Statics) -> Array:
+        """A root of how far multipliers lower the limits through the statics. Those cost nothing, but for this damping."""
+        if not len(statics.values):
+            return statics.gradients
+        through_policy = (self._gradients**2).T @ (1 / diagonals(minimiser.curvature)).ravel()
+        return statics.gradients * np.sqrt(self._settings.statics_give * through_policy.max())
 
     def _best_length(
-        self, minimiser: Minimiser, binding: Binding, step: Array, slope: float, compliance: Array, longest: float
+        self, minimiser: Minimiser, binding: Binding, step: Array, slope: float, bend: float, longest: float
     ) -> float:
-        """Where the dual stops rising along a step, as controls meet their bounds and leave them."""
-        pull, own = self._gradients @ step, diagonals(minimiser.curvature)
+        """Where the dual stops rising along a step, as controls meet their bounds and leave them.
+
+        `bend` is its curvature apart from theirs.
+        """
+        pull, own = binding.gradients @ step, diagonals(minimiser.curvature)
         start = minimiser.policy - minimiser.is_held * minimiser.gradient / own
         moves = np.where(minimiser.is_held, pull.reshape(own.shape) / own, binding.of_policy @ step)
         lengths = np.minimum(_LENGTHS, longest)
         changes = self._grid.clip(start - lengths[:, None, None] * moves) - minimiser.policy
-        slopes = slope - lengths * (step**2 @ compliance) + changes.reshape(len(lengths), -1) @ pull
+        slopes = slope - lengths * bend + changes.reshape(len(lengths), -1) @ pull
         return float(np.interp(0.0, np.maximum.accumulate(-slopes), lengths))
 
     def _at_best_statics(self, found: Equilibrium, values: Array) -> tuple[Array, Array]:
@@ -156,5 +185,7 @@ class StateLimits:
             # At exactly zero the derivative would be that for a limit without effect.
             given[final], penalties[final] = values[-len(final) :] + np.sqrt(NO_PENALTY), NO_PENALTY
             end = self._equations.at_end(Point(states, policy, replace(multipliers, values=given, penalties=penalties)))
-            levels[-len(final) :], compliance[-len(final) :] = end.levels[: len(final)], end.compliance[: len(final)]
+            levels[-len(final) :], compliance[-len(final) :] = (
+                each[final - multipliers.rows.first_terminal] for each in (end.levels, end.compliance)
+            )
         return levels, compliance

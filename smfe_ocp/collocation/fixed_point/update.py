@@ -64,7 +64,7 @@ class Update:
         for trial in range(trials):
             guess = point._replace(policy=self._grid.clip(point.policy + length * step))
             slope = float(np.vdot(gradient, guess.policy - point.policy))
-            found = self._equations.nearby_equilibrium(guess, start.linearised) if slope < 0 else None
+            found = self._equations.nearby_equilibrium(guess, start) if slope < 0 else None
             rise = self._cost(found) - cost if found else np.inf
             if rise <= settings.sufficient_fall * slope + _ROUNDING * point.multipliers.cost:
                 self._radius = max(2 * length * size, self._radius * (settings.blind_cut if trial else 1))

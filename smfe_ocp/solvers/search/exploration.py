@@ -1,7 +1,7 @@
 """Learning which local optima there are: multistart, and variable-neighbourhood search from the best."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice, takewhile
@@ -22,6 +22,9 @@ from .representatives import representatives
 from .starts import neighbourhoods, starting_policies, warm_start
 
 log = logging.getLogger(__name__)
+
+# Policies, and what the log calls them.
+Starts = Sequence[tuple[str, Piecewise]]
 
 
 @dataclass
@@ -99,37 +102,44 @@ def _expects_more_optima(landscape: Landscape) -> bool:
 
 
 def _optima_of(
-    simpler: Callable[[], Model], solver: Solver, landscape: Landscape, starts: int | None
+    simpler: Callable[[], Model], solver: Solver, landscape: Landscape, starts: int | None, given: Starts = ()
 ) -> list[Trajectory]:
     """Most of a descent goes into moving the epidemic to its time, which a smaller model does far more cheaply."""
     own, last = Landscape(lambda _: landscape.on_start(landscape)), solver.effort.last
     try:
         with suppress(InputError, Stalled):
-            explore(replace(solver, model=simpler()), own, starts)
+            explore(replace(solver, model=simpler()), own, starts, given)
     finally:
         solver.effort.last = last
     return own.optima
 
 
-def _explore_few_draws(solver: Solver, model: Ensemble, landscape: Landscape, starts: int | None) -> None:
+def _explore_few_draws(
+    solver: Solver, model: Ensemble, landscape: Landscape, starts: int | None, given: Starts
+) -> None:
     """All draws then descend only from the optima that may be the best."""
     settings = solver.settings
     log.info("exploring with a few of the draws")
-    optima = _optima_of(lambda: representatives(model, settings.strata), solver, landscape, starts)
+    optima = _optima_of(lambda: representatives(model, settings.strata), solver, landscape, starts, given)
     log.info("exploring with all draws")
     for optimum in optima[: settings.most_pooled_optima]:
         if not (landscape.optima and solver.is_lower(optima[0].cost, optimum.cost, settings.sampling_margin)):
             try_start(solver, landscape, "a few draws'", warm_start(model, optimum), settings.neighbour_barrier)
 
 
-def explore(solver: Solver, landscape: Landscape, starts: int | None) -> None:
-    """From so many `starts`, or by default from more of them where several optima turn up."""
+def explore(solver: Solver, landscape: Landscape, starts: int | None, given: Starts = ()) -> None:
+    """From the `given` policies, and then from so many `starts`: by default, more where several optima turn up."""
     model, settings = solver.model, solver.settings
-    policies = islice(starting_policies(model), starts or settings.most_starts)
     if isinstance(model, Ensemble) and len(model.draws) > settings.most_explored_draws(len(model.caps)):
-        _explore_few_draws(solver, model, landscape, starts)
+        _explore_few_draws(solver, model, landscape, starts, given)
         if landscape.optima:
             return
+    for name, policy in given:
+        try_start(solver, landscape, name, policy, settings.neighbour_barrier)
+    if starts == 0 and landscape.optima:
+        return
+    starts = None if starts is None else max(starts, 1)
+    policies = islice(starting_policies(model), starts or settings.most_starts)
     if model.groups > 1:
         log.info("exploring with the groups pooled")
         optima = _optima_of(lambda: model.mean.like(pooled(model.mean.scenario)), solver, landscape, starts)

@@ -19,7 +19,7 @@ from ..refinement.estimate import estimate_errors
 from ..refinement.passes import Goal, Pass, refined
 from ..rough import first_mesh, rough_equilibrium
 from .basins import twin
-from .exploration import Landscape, explore, try_start
+from .exploration import Landscape, explore
 from .finishing import answer, on_given_mesh, ways_down
 
 log = logging.getLogger(__name__)
@@ -78,10 +78,7 @@ class Search:
 
     def _explore(self, given: Sequence[tuple[str, Piecewise]], starts: int | None) -> None:
         solver, settings, landscape = self._solver, self._solver.settings, self.landscape
-        for name, policy in given:
-            try_start(solver, landscape, name, policy, settings.neighbour_barrier)
-        if starts != 0 or not landscape.optima:
-            explore(solver, landscape, starts or (None if starts is None else 1))
+        explore(solver, landscape, starts, given)
         if landscape.optima or settings.has_fallback:
             return
         if starts is not None and starts < settings.starts_with_neighbours:
