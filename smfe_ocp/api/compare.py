@@ -13,7 +13,7 @@ from .comparison import Comparison
 from .errors import unless_failed
 from .evaluate import PolicySource, as_policy
 from .replaying import replayed
-from .running import OnProgress, Run, ScenarioSource, as_scenario
+from .running import OnProgress, Run, ScenarioSource, as_scenario, without_draws
 from .solution import Solution
 from .solve import keeping_the_best
 
@@ -41,6 +41,10 @@ def compare(
     scenario = as_scenario(scenario)
     options = Options("direct", starts, tolerance, intervals, time_limit)
     options.check(scenario)
+    if policy is not None:
+        without_draws(
+            scenario, "an audit checks the equations of one set of values, and evaluate judges a policy on all"
+        )
     with keeping_the_best() as runs, engine():
         whole = Clock(time_limit)
         given = None if policy is None else as_policy(policy, scenario, interpolate)
@@ -55,7 +59,7 @@ def compare(
         comparing, audited, audit, replay = Comparing(direct, indirect), None, None, None
         if best := comparing.best:
             with suppress(OutOfTime), whole.share(0.5 if given else 1.0):
-                replay = replayed(direct if comparing.agree else best, whole)
+                replay = replayed(direct if comparing.agree else best, whole, progress)
         if given and best:
             run = Run(scenario, replace(options, intervals=None), whole, progress)
             audited = unless_failed(Solution(Reading(run.evaluate(given, best.record.results))))

@@ -2,8 +2,10 @@
 
 from ..base.runtime import engine
 from ..model import Model
+from ..report.text.draws import describe_draws
 from ..report.text.layout import paragraphs
 from ..report.text.model import describe_model
+from ..scenario.scenario import drawn
 from .running import ScenarioSource, as_scenario
 
 
@@ -20,7 +22,7 @@ def describe(scenario: ScenarioSource = "paper", *, costates: bool = False, late
 
         return latex_document(scenario)
     with engine():
-        model = describe_model(Model(scenario))
+        model = paragraphs(describe_draws(scenario), describe_model(Model(drawn(scenario).mean)))
     if not costates:
         return model
     from ..report.conditions.text import describe_conditions

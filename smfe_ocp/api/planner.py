@@ -8,7 +8,7 @@ from ..results.social_optima import planner_record
 from ..solvers.options import Options
 from .errors import SolveError, unless_failed
 from .evaluate import PolicySource, as_policy
-from .running import OnProgress, Run, ScenarioSource, as_scenario
+from .running import OnProgress, Run, ScenarioSource, as_scenario, without_draws
 from .social_optimum import SocialOptimum
 from .solution import Solution
 
@@ -32,7 +32,7 @@ def planner(
     scenario, options = as_scenario(scenario), Options(method, starts, tolerance, time_limit=time_limit)
     if method not in ("direct", "indirect"):
         raise InputError(f"method: must be direct or indirect for the planner, not {method!r}")
-    options.check(scenario)
+    options.check(without_draws(scenario, "the planner's problem is solved for one set of values"))
     with engine():
         clock, given = Clock(time_limit), as_policy(policy, scenario, interpolate)
         selfish = Reading(Run(scenario, options, clock, progress).evaluate(given))

@@ -1,5 +1,6 @@
 """Handing a solution to the replay, as plain numbers and functions of time."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..base.arrays import Array
@@ -13,6 +14,8 @@ from ..replay.verdict import Replay
 from ..results.reading import Reading
 from ..scenario.events import events
 from ..scenario.scenario import fields_of
+from ..solvers.job import Progress
+from .running import OnProgress
 
 
 def course_of(reading: Reading) -> Course:
@@ -32,10 +35,17 @@ def course_of(reading: Reading) -> Course:
     return Course(nodes, policy, equilibrium)
 
 
-def replayed(reading: Reading, clock: Clock) -> Replay:
+def replayed(reading: Reading, clock: Clock, progress: OnProgress = None) -> Replay:
     """The caller holds the engine."""
-    from ..replay.replaying import Claim, replay  # SciPy is slow to load
+    from ..replay.replaying import Claim, Draw, replay  # SciPy is slow to load
 
-    model, objective = reading.model(), reading.objective
-    claim = Claim(objective, model.cost_scale(objective), model.money, reading.limit_prices(), reading.result.tolerance)
-    return replay(Game(fields_of(reading.scenario), model.statement), course_of(reading), claim, clock)
+    def draws() -> Iterator[Draw]:
+        for number, (draw, weight) in enumerate(zip(reading.draws(), reading.weights, strict=True), 1):
+            if progress and reading.has_draws:
+                phase = f"replaying draw {number} of {len(reading.weights)}"
+                progress(Progress(phase, 0, reading.objective, None, clock.elapsed))
+            game = Game(fields_of(draw.scenario), draw.model().statement)
+            yield Draw(game, course_of(draw), weight, draw.objective, draw.model().money)
+
+    scale = reading.model().cost_scale(reading.objective)
+    return replay(draws(), Claim(reading.objective, scale, reading.limit_prices(), reading.result.tolerance), clock)

@@ -19,7 +19,7 @@ from ..collocation.trajectory import Trajectory
 from ..model import Model
 from ..model.planner import Planner
 from ..report.text.solution import irregularity_notes
-from ..results.records import Record
+from ..results.records import Record, as_kept
 from ..scenario import Scenario
 from ..scenario.policy import Policy
 from ..scenario.scenario import draws_of
@@ -144,7 +144,7 @@ class Run:
             method=self._options.method,
             status=outcome.status,
             message=outcome.message,
-            results=outcome.results,
+            results=tuple(map(as_kept, outcome.results)),
             iterations=outcome.iterations,
             seconds=self._clock.elapsed - self._started,
             notes=tuple(notes),

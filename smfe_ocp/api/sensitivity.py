@@ -25,7 +25,7 @@ from ..solvers.outcome import Stalled
 from ..solvers.sensitivity import Sensitivities
 from ..solvers.sharpening import polished, sharpened
 from .errors import SolveError
-from .running import OnProgress, ScenarioSource
+from .running import OnProgress, ScenarioSource, as_scenario, without_draws
 from .solution import Solution, reading_of
 from .solve import solve
 
@@ -71,6 +71,10 @@ def solution_and_sensitivities(
         isinstance(source, Solution) and source.method not in ("direct", "indirect")
     ):
         raise InputError("method: sensitivities need an optimum of the method direct or indirect")
+    source = source if isinstance(source, Solution) else as_scenario(source)
+    without_draws(
+        source.scenario if isinstance(source, Solution) else source, "sensitivities are taken at one set of values"
+    )
     with engine():
         clock = Clock(time_limit if isinstance(time_limit, int | float) else None)
         limit = _SOLVING_SHARE * clock.limit if 0 < clock.limit < math.inf else time_limit

@@ -26,7 +26,7 @@ from ..solvers.options import check_range
 from .errors import SolveError
 from .evaluate import PolicySource, evaluate
 from .replaying import course_of
-from .running import OnProgress, ScenarioSource, as_scenario
+from .running import OnProgress, ScenarioSource, as_scenario, without_draws
 from .simulation import Simulation
 from .solution import Solution, reading_of
 from .solve import solve
@@ -69,6 +69,7 @@ def simulate(
     if isinstance(solution, str | os.PathLike) and os.path.isdir(folder := Path(solution).expanduser()):
         solution = Solution(storage.load_solution(folder))
     scenario = solution.scenario if isinstance(solution, Solution) else as_scenario(solution)
+    without_draws(scenario, "a simulation plays out one set of values")
     game = Game(fields_of(scenario), statement_of(scenario))
     counts, runs = initial_counts(game, _people(people, scenario)), _whole("runs", runs, 1, _most_runs(game))
     seed = _whole("seed", seed, 0, 2**128)

@@ -21,6 +21,7 @@ from ..report import storage
 from ..report.summary import summarise
 from ..report.text.layout import as_html
 from ..report.text.solution import describe_solution
+from ..results.draws import by_draw, limit_breaks
 from ..results.reading import Reading
 from ..scenario import Scenario
 from ..scenario.calendar import required_calendar
@@ -40,6 +41,7 @@ class Solution:
     """An optimal or a given policy, the equilibrium that it causes, and the evidence for both.
 
     Solutions come from `solve`, `evaluate` and `load`. They are immutable: tables and dictionaries are copies.
+    With draws, numbers are weighted means, and tables have a `draw` column.
     """
 
     __slots__ = ("__weakref__", "_reading", "_seconds_left")
@@ -163,6 +165,16 @@ class Solution:
         return self._reading.limit_prices()
 
     @property
+    def limit_breaks(self) -> dict[str, float]:
+        """For each hard limit, the weighted share of the draws that break it. Without draws that is 0 or 1."""
+        return limit_breaks(self._reading)
+
+    @property
+    def draws(self) -> list[dict[str, Any]]:
+        """Each one's `weight`, `objective`, `peak_prevalence` and `final_budget`, and the limits that it `breaks`."""
+        return by_draw(self._reading)
+
+    @property
     def spending(self) -> dict[str, float]:
         """The money that each part of the spending takes over the horizon."""
         return self._reading.feature(features.spending)
@@ -170,7 +182,7 @@ class Solution:
     @property
     def active_bounds(self) -> list[dict[str, Any]]:
         """The arcs on which a lever sits on a bound."""
-        return self._reading.feature(features.bound_arcs)
+        return self._reading.finest.feature(features.bound_arcs)
 
     @property
     def mesh(self) -> Array:
@@ -209,8 +221,11 @@ class Solution:
             raise InputError("t: must be one time or date")
         if not 0 <= (time := times.item()) < horizon * (1 - _LEAST_LEFT):
             raise InputError(f"t: {time:g} must be at least 0, and before the end of the horizon, {horizon:g}")
-        shares, budget = reading.feature(features.shares_at, time), reading.feature(features.budget_at, time)
-        return continued(self.scenario, time, shares, budget) if time else self.scenario
+        if not time:
+            return self.scenario
+        shares = [draw.feature(features.shares_at, time) for draw in reading.draws()]
+        budgets = [draw.feature(features.budget_at, time) for draw in reading.draws()]
+        return continued(self.scenario, time, shares, budgets)
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""

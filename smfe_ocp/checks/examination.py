@@ -51,6 +51,12 @@ class Examined:
         """Whether the certificate is that of an optimum, and not only that of a given policy."""
         return any(check.name == "minimum_principle" for check in self.certificate.checks)
 
+    def with_multipliers(self, model: Model, optimum: Trajectory) -> "Examined":
+        """Those of the optimum whose policy this is."""
+        pairs = zip(self.draws, model.each(optimum), strict=False)
+        draws = (replace(draw, trajectory=replace(path, cost=draw.trajectory.cost)) for draw, (_, path) in pairs)
+        return replace(self, trajectory=optimum, draws=tuple(draws))
+
     def beside(self, model: Model, relaxed: Relaxed) -> "Examined":
         """With the relaxed solution that this policy was made from, unless it has turned out not to chatter."""
         if self.is_extremal and not any(arc["kind"] == "chattering" for arc in self.irregularities):

@@ -28,6 +28,7 @@ class Ensemble(Model):
 
     def __init__(self, scenario: Scenario, mean: Model, draws: Sequence[Model], probabilities: Array) -> None:
         vars(self).update(vars(mean), scenario=scenario, weights=mean.weights, own_box=mean.own_box)
+        vars(self).pop("initial_excess", None)
         self._mean, self._draws, self._probabilities = mean, tuple(draws), probabilities
         self.fastest_rate = max(draw.fastest_rate for draw in draws)
         self.state_scale = np.concatenate([draw.state_scale for draw in draws])

@@ -1,6 +1,7 @@
 """What a reader looks for in a trajectory: its peak, the arcs on bounds, and the prices of constraints."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Trajectory
 from .model import Model
 from .problems import START
+from .risk import tail_mean, tail_weights
 from .rows import fine_times
 
 _ON_BOUND = 1e-5
@@ -167,18 +169,30 @@ def budget_price(model: Model, trajectory: Trajectory) -> float:
     return 0.0 if budget - threshold > _ON_BUDGET_LIMIT * model.money else max(0.0, price)
 
 
-def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
-    """By how much J falls per unit that each limit is relaxed."""
-    prices, allowed = {}, model.limits.deficit
-    if allowed is not None:
-        binds = model.final_budget(trajectory) + allowed < _ON_BUDGET_LIMIT * model.money
-        beyond_penalty = budget_price(model, trajectory) - _final_price(model, trajectory, -allowed)
-        prices["deficit"] = max(0.0, beyond_penalty) if binds else 0.0
-    for name in model.caps:
-        measures = (measure for key, measure in trajectory.measures.items() if limit_of(key) == name)
-        price = sum(float(masses.sum(axis=1) @ (1 / model.cap_unit(name, times))) for times, masses in measures)
-        prices[name] = float(price) if model.peak_use(trajectory, name) > 1 - _ON_CAP else 0.0
+def _deficit_price(model: Model, trajectory: Trajectory, allowed: float) -> float:
+    binds = model.final_budget(trajectory) + allowed < _ON_BUDGET_LIMIT * model.money
+    return max(0.0, budget_price(model, trajectory) - _final_price(model, trajectory, -allowed)) if binds else 0.0
+
+
+def _cap_price(model: Model, trajectory: Trajectory, name: str) -> float:
+    measures = (measure for key, measure in trajectory.measures.items() if limit_of(key) == name)
+    return sum(float(masses.sum(axis=1) @ (1 / model.cap_unit(name, times))) for times, masses in measures)
+
+
+def prices_over_draws(draws: Sequence[tuple[Model, Trajectory]], weights: Array) -> dict[str, float]:
+    """By how much J falls per unit that each limit is relaxed in all draws."""
+    prices, limits = {}, draws[0][0].limits
+    if limits.deficit is not None:
+        prices["deficit"] = float(weights @ [_deficit_price(*draw, limits.deficit) for draw in draws])
+    for name in draws[0][0].caps:
+        uses = np.array([model.peak_use(path, name) for model, path in draws])
+        binds = tail_mean(uses, tail_weights(weights, None if name == "doses" else limits.risk)) > 1 - _ON_CAP
+        prices[name] = float(weights @ [_cap_price(*draw, name) for draw in draws]) if binds else 0.0
     return prices
+
+
+def limit_prices(model: Model, trajectory: Trajectory) -> dict[str, float]:
+    return prices_over_draws(model.each(trajectory), model.probabilities)
 
 
 def limit_of(measure: str) -> str:
@@ -197,7 +211,8 @@ def tier_names(model: Model, trajectory: Trajectory) -> list[str | None]:
 
 
 def deficit_chance(model: Model, trajectory: Trajectory) -> float:
-    spread = model.scenario.budget_noise * math.sqrt(model.horizon)
+    if not (spread := model.scenario.budget_noise * math.sqrt(model.horizon)):
+        return float(model.final_budget(trajectory) < 0)
     return math.erfc(model.final_budget(trajectory) / (spread * math.sqrt(2))) / 2
 
 

@@ -47,6 +47,10 @@ class GivenTiers(Model):
         return GivenTiers(other, tuple(self.tiers[period] for period in periods))
 
 
+def under_tiers(model: Model, tiers: Tiers) -> Model:
+    return model.with_each(lambda draw: GivenTiers(draw, tiers))
+
+
 def _averaging(scenario: Scenario) -> Statement:
     """With a lever for the weight of each tier. No lever of a user's can start with an underscore."""
     statement, names = statement_of(scenario), tuple(f"_tier_{i}" for i in range(len(scenario.tiers)))

@@ -1,6 +1,6 @@
 """Playing a solution's policy out again, and measuring how far the solution is from the result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,26 @@ class Claim(NamedTuple):
 
     objective: float
     cost_scale: float  # |J|, unless that counts as zero
-    money: float  # what an error of the budget is measured against
     limit_prices: Mapping[str, float]
     tolerance: float
+
+
+class Draw(NamedTuple):
+    """One set of values, with the solution's course in it. A scenario without draws has one."""
+
+    game: Game
+    course: Course
+    weight: float
+    objective: float
+    money: float  # what an error of the budget is measured against
+
+
+class _Played(NamedTuple):
+    objective: float
+    gap: float
+    state_gaps: dict[str, float]
+    policy_gaps: dict[str, float]
+    slacks: dict[str, tuple[float, float]]  # of each limit as a share of its size, and that size
 
 
 def _largest(gaps: Mapping[str, float]) -> tuple[str, float]:
@@ -58,46 +75,79 @@ def _policy_gaps(game: Game, found: Equilibrium, now: Instant) -> dict[str, floa
     return gaps | ({"tiers": float(off_tiers.min(axis=0).max())} if game.fields.tiers else {})
 
 
-def _limit_gaps(game: Game, found: Equilibrium, claim: Claim) -> dict[str, float]:
-    """A limit must hold. One that has a price must be reached too, or that price times the slack is lost from J."""
-    now, deficit = Instant(game, found.times, found.columns), game.fields.limits.deficit
+def _slacks(game: Game, found: Equilibrium, now: Instant, money: float) -> dict[str, tuple[float, float]]:
     slacks = {}
     for name in game.caps:
         use, units = now.use(name).ravel(), now.cap_unit(name).ravel()
-        slacks[name] = float((1 - use.max()) * units[use.argmax()]), float(units[use.argmax()])
-    if deficit is not None:
-        slacks["deficit"] = found.columns["B"][-1, -1].item() + deficit, claim.money
-    return _policy_gaps(game, found, now) | {
-        f"limits.{name}": max(-slack / size, slack * claim.limit_prices.get(name, 0.0) / claim.cost_scale)
-        for name, (slack, size) in slacks.items()
-    }
+        slacks[name] = float(1 - use.max()), float(units[use.argmax()])
+    if (deficit := game.fields.limits.deficit) is not None:
+        slacks["deficit"] = (found.columns["B"][-1, -1].item() + deficit) / money, money
+    return slacks
 
 
-def _excused_cost(game: Game, final: Columns, claimed_budget: Array, claim: Claim) -> float:
+def _worst(slacks: Array, weights: Array, risk: float | None) -> float:
+    """The least slack, or the mean of the least ones that make up the share `risk`."""
+    if not risk:
+        return float(slacks.min())
+    order = np.argsort(slacks)
+    return float(np.diff(np.minimum(np.cumsum(weights[order]) / risk, 1.0), prepend=0.0) @ slacks[order])
+
+
+def _limit_gaps(played: Sequence[_Played], weights: Array, risk: float | None, claim: Claim) -> dict[str, float]:
+    """A limit must hold. One that has a price must be reached too, or that price times the slack is lost from J."""
+    gaps = {}
+    for name in played[0].slacks:
+        slacks, sizes = np.transpose([each.slacks[name] for each in played])
+        slack = _worst(slacks, weights, None if name in ("deficit", "doses") else risk)
+        lost = slack * sizes[slacks.argmin()] * claim.limit_prices.get(name, 0.0)
+        gaps[f"limits.{name}"] = max(-slack, lost / claim.cost_scale)
+    return gaps
+
+
+def _in_any(gaps: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    return {name: float(np.max([each[name] for each in gaps])) for name in gaps[0]}
+
+
+def _excused_cost(game: Game, final: Columns, claimed_budget: Array, allowed: float) -> float:
     """A stiff penalty squares an error of B(T) that is within the tolerance, and no finite precision avoids that."""
-    error = np.clip(final["B"] - claimed_budget, -claim.tolerance * claim.money, claim.tolerance * claim.money)
+    error = np.clip(final["B"] - claimed_budget, -allowed, allowed)
     below, at, above = (game.final_cost({**final, "B": claimed_budget + side * error}).item() for side in (-1, 0, 1))
     return abs(below - 2 * at + above)
 
 
-def replay(game: Game, course: Course, claim: Claim, clock: Clock) -> Replay:
-    with np.errstate(all="ignore"):
+def _play(draw: Draw, tolerance: float, clock: Clock) -> _Played:
+    game, course, _, claimed_objective, money = draw
+    found = find_equilibrium(game, course, tolerance, clock)
+    claimed, now = course.equilibrium(found.times), Instant(game, found.times, found.columns)
+    final = {name: found.columns[name][-1, -1] for name in (*game.shares, "B")}
+    objective = found.running_cost + game.final_cost(final).item()
+    gap = abs(objective - claimed_objective) - _excused_cost(game, final, claimed["B"][-1, -1], tolerance * money)
+    if not np.isfinite(gap):
+        raise NoEquilibrium("its cost is not finite")
+    state_gaps = _state_gaps(game, found.columns, claimed, money)
+    return _Played(
+        objective, max(0.0, gap), state_gaps, _policy_gaps(game, found, now), _slacks(game, found, now, money)
+    )
+
+
+@np.errstate(all="ignore")
+def replay(draws: Iterable[Draw], claim: Claim, clock: Clock) -> Replay:
+    played, weights, of_draws, risk = [], [], 0.0, None
+    for draw in draws:
         try:
-            found = find_equilibrium(game, course, claim.tolerance, clock)
+            played.append(_play(draw, claim.tolerance, clock))
         except NoEquilibrium as failure:
             return Replay(tolerance=claim.tolerance, failure=str(failure))
-        claimed = course.equilibrium(found.times)
-        final = {name: found.columns[name][-1, -1] for name in (*game.shares, "B")}
-        objective = found.running_cost + game.final_cost(final).item()
-        gap = abs(objective - claim.objective) - _excused_cost(game, final, claimed["B"][-1, -1], claim)
-        if not np.isfinite(gap):
-            return Replay(tolerance=claim.tolerance, failure="its cost is not finite")
-        state, state_gap = _largest(_state_gaps(game, found.columns, claimed, claim.money))
-        limit, limit_gap = _largest(_limit_gaps(game, found, claim))
+        weights.append(draw.weight)
+        of_draws, risk = of_draws + draw.weight * draw.objective, draw.game.fields.limits.risk
+    objective, gap = np.array(weights) @ [(each.objective, each.gap) for each in played]
+    state, state_gap = _largest(_in_any([each.state_gaps for each in played]))
+    of_policy = _in_any([each.policy_gaps for each in played])
+    limit, limit_gap = _largest(of_policy | _limit_gaps(played, np.array(weights), risk, claim))
     return Replay(
         tolerance=claim.tolerance,
-        objective=objective,
-        gap=max(0.0, gap) / claim.cost_scale,
+        objective=float(objective),
+        gap=float(gap + abs(of_draws - claim.objective)) / claim.cost_scale,
         state_gap=state_gap,
         state=state,
         limit_gap=limit_gap,

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..model import Model, features
 from ..results.comparing import Comparing
+from ..results.draws import by_draw, clip_arcs, limit_breaks
 from ..results.reading import Reading
 from ..results.records import FORMAT_VERSION
 from ..scenario import paper
 from ..scenario.calendar import Calendar, calendar_of
+from ..scenario.scenario import drawn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,16 +90,18 @@ def _numbers(reading: Reading) -> dict[str, Any]:
         "limit_prices": reading.limit_prices(),
         "curvature": result.curvature and result.curvature.to_dict(),
         "relaxed": reading.relaxed and reading.relaxed._asdict(),
-        "active_bounds": reading.feature(features.bound_arcs),
+        "active_bounds": reading.finest.feature(features.bound_arcs),
         "local_optima": reading.local_optima,
-        "clipped_response": reading.feature(features.clip_arcs),
+        "clipped_response": clip_arcs(reading),
         "irregularities": [dict(arc) for arc in result.irregularities],
         "groups": reading.feature(features.by_group),
         "benchmarks": dict(reading.record.benchmarks or {}),
     }
+    if reading.has_draws:
+        numbers |= {"limit_breaks": limit_breaks(reading), "draws": by_draw(reading)}
     if scenario.tiers:
         numbers |= {"tiers": reading.tiers(), "tier_arcs": tier_arcs(reading)}
-    if scenario.budget_noise:
+    if drawn(scenario).mean.budget_noise:
         numbers["deficit_probability"] = reading.feature(features.deficit_chance)
     if len(scenario.states) > len(paper.STATES):
         numbers["states"] = reading.feature(features.by_state)

@@ -7,12 +7,15 @@ import io
 import json
 import zipfile
 import zlib
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import InputError
 from ..checks.certificate import Certificate, Check
 from ..checks.curvature import Curvature, unknown
@@ -21,9 +24,9 @@ from ..collocation.piecewise import Piecewise
 from ..collocation.trajectory import Box, Measure, Trajectory
 from ..model.instance import lever_box, log_offsets
 from ..model.logarithms import Offsets
-from ..scenario import Scenario
+from ..scenario.scenario import drawn, draws_of
 from .migration import HAS_DATES, saved_scenario
-from .records import FORMAT_VERSION, Record
+from .records import FORMAT_VERSION, Record, as_kept
 
 _OF_THE_RECORD = ("method", "status", "message", "iterations", "seconds", "policy_name")
 
@@ -35,36 +38,51 @@ def _arrays(path: Trajectory) -> dict[str, Any]:
     return arrays
 
 
+def _entry(result: Examined, place: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Its arrays are added to `arrays`, under names that start with the place."""
+    entry: dict[str, Any] = {
+        "tolerance": result.tolerance,
+        "estimated_error": result.error,
+        "costs": result.costs,
+        "checks": list(map(astuple, result.certificate.checks)),
+        "minimiser": result.certificate.minimiser,
+        "curvature": result.curvature and result.curvature.to_dict(),
+        "relaxed": result.relaxed and result.relaxed._asdict(),
+        "averaged_tiers": result.averaged_tiers and result.averaged_tiers._asdict(),
+        "irregularities": result.irregularities,
+    }
+    if result.draws:
+        return entry | {"draws": [_entry(draw, f"{place}/draw {i}", arrays) for i, draw in enumerate(result.draws)]}
+    arrays |= {f"{place}/{name}": array for name, array in _arrays(result.trajectory).items()}
+    return entry | {"measures": list(result.trajectory.measures)}
+
+
+def _as_lists(offsets: Offsets) -> list[dict[str, list[float]]]:
+    return [{state: values.tolist() for state, values in part.items()} for part in offsets]
+
+
 def to_bytes(record: Record) -> bytes:
     entries = []
     arrays: dict[str, Any] = {}
     for i, result in enumerate(record.results):
         entry = {name: getattr(record, name) for name in (*_OF_THE_RECORD, "cut_short", "solver")}
         entry |= {"notes": (), "history": ()} if i else {"notes": record.notes, "history": record.history}
-        entry |= {"benchmarks": record.benchmarks or {}, "tolerance": result.tolerance, "estimated_error": result.error}
-        entry |= {"costs": result.costs, "checks": list(map(astuple, result.certificate.checks))}
-        entry |= {
-            "minimiser": result.certificate.minimiser,
-            "curvature": result.curvature and result.curvature.to_dict(),
-        }
-        entry["relaxed"] = result.relaxed and result.relaxed._asdict()
-        entry["averaged_tiers"] = result.averaged_tiers and result.averaged_tiers._asdict()
-        entries.append(entry | {"irregularities": result.irregularities, "measures": list(result.trajectory.measures)})
-        arrays |= {f"{i}/{name}": array for name, array in _arrays(result.trajectory).items()}
+        entries.append(entry | {"benchmarks": record.benchmarks or {}} | _entry(result, str(i), arrays))
     contents = {"format_version": FORMAT_VERSION, "scenario": record.scenario.to_dict(), "solutions": entries}
-    offsets = record.offsets or log_offsets(record.scenario)
-    contents[HAS_DATES] = True
-    contents["offsets"] = [{state: values.tolist() for state, values in part.items()} for part in offsets]
+    contents |= {HAS_DATES: True, "offsets": _as_lists(record.offsets or log_offsets(drawn(record.scenario).mean))}
+    if draws_of(record.scenario):
+        of_draws = record.offsets_of_draws or map(log_offsets, drawn(record.scenario).scenarios)
+        contents["offsets_of_draws"] = list(map(_as_lists, of_draws))
     buffer = io.BytesIO()
     np.savez_compressed(buffer, contents=np.frombuffer(json.dumps(contents).encode(), dtype=np.uint8), **arrays)
     return buffer.getvalue()
 
 
-def _trajectory(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -> Trajectory:
+def _trajectory(varying: Callable[[Array], Array] | None, entry: dict[str, Any], arrays: dict[str, Any]) -> Trajectory:
     tables = {name: arrays[f"measure {i}"] for i, name in enumerate(entry.get("measures", ()))}
     if len(arrays.get("limit_times", ())):  # the first release had one cap
         tables["prevalence"] = np.column_stack([arrays["limit_times"], arrays["limit_masses"]])
-    nodes, varying = arrays["nodes"], lever_box(scenario, with_limits=entry["method"] != "evaluate").varying
+    nodes = arrays["nodes"]
     return Trajectory(
         states=Piecewise(nodes, arrays["states"]),
         controls=Piecewise(nodes, arrays["controls"]),
@@ -75,8 +93,10 @@ def _trajectory(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any
     )
 
 
-def _result(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -> Examined:
-    trajectory = _trajectory(scenario, entry, arrays)
+def _result(box: Box, entry: dict[str, Any], place: str, arrays: dict[str, dict[str, Any]]) -> Examined:
+    """`arrays` go by their places."""
+    draws = tuple(_result(box, draw, f"{place}/draw {i}", arrays) for i, draw in enumerate(entry.get("draws", ())))
+    trajectory = draws[0].trajectory if draws else _trajectory(box.varying, entry, arrays[place])
     untested = unknown("it was saved without this test; solve it again for a verdict")
     curvature = None if trajectory.costates is None else untested
     if "curvature" in entry:
@@ -94,13 +114,12 @@ def _result(scenario: Scenario, entry: dict[str, Any], arrays: dict[str, Any]) -
         arcs,
         relaxed=relaxed,
         averaged_tiers=averaged,
+        draws=draws,
     )
 
 
-def _offsets(scenario: Scenario, contents: dict[str, Any]) -> Offsets:
-    if "offsets" not in contents:
-        return log_offsets(scenario, unrecorded=True)
-    return Offsets(*({state: np.array(values) for state, values in part.items()} for part in contents["offsets"]))
+def _offsets(parts: list[dict[str, list[float]]]) -> Offsets:
+    return Offsets(*({state: np.array(values) for state, values in part.items()} for part in parts))
 
 
 def check_version(version: int, path: Path) -> None:
@@ -115,20 +134,19 @@ def from_file(path: Path) -> Record:
         contents = json.loads(stored["contents"].tobytes())
         check_version(contents["format_version"], path)
         (scenario, notes), entries = saved_scenario(contents, "scenario"), contents["solutions"]
-        results = tuple(
-            _result(
-                scenario,
-                entry,
-                {name.split("/")[1]: array for name, array in stored.items() if name.startswith(f"{i}/")},
-            )
-            for i, entry in enumerate(entries)
-        )
-        first = entries[0]
+        first, arrays = entries[0], defaultdict[str, dict[str, Any]](dict)
+        for name, array in stored.items():
+            arrays[name.rpartition("/")[0]][name.rpartition("/")[2]] = array
+        box = lever_box(scenario, with_limits=first["method"] != "evaluate")
+        results = tuple(as_kept(_result(box, entry, str(i), arrays)) for i, entry in enumerate(entries))
+        if any(len(result.draws) not in (0, len(drawn(scenario).scenarios)) for result in results):
+            raise ValueError("its draws are not its scenario's")
         return Record(
             scenario=scenario,
             results=results,
             notes=(*first["notes"], *notes),
-            offsets=_offsets(scenario, contents),
+            offsets=_offsets(contents["offsets"]) if "offsets" in contents else log_offsets(scenario, unrecorded=True),
+            offsets_of_draws=tuple(map(_offsets, contents.get("offsets_of_draws", ()))),
             history=tuple(first["history"]),
             cut_short=first.get("cut_short"),
             solver=first.get("solver", "ipopt" if first["method"] == "direct" else None),

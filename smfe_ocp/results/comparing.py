@@ -20,9 +20,7 @@ _SAMPLES = np.linspace(0.05, 0.95, 7)
 
 
 def _above(reading: Reading, reference: Reading) -> float:
-    return (reading.objective - reference.objective) / reference.feature(
-        lambda model, _: model.cost_scale(reference.objective)
-    )
+    return (reading.objective - reference.objective) / reference.model().cost_scale(reference.objective)
 
 
 @dataclass(frozen=True)
@@ -89,12 +87,16 @@ class Comparing:
         )
 
     def gaps(self) -> tuple[Array, dict[str, Array]]:
-        """Times, and the largest difference of each of the KINDS at each of them."""
+        """Times, and the largest difference of each of the KINDS at each of them, in any draw."""
         nodes, states = self.direct.path.nodes, list(self.direct.model().states.blocks)
         times = np.concatenate([[0.0], times_in(nodes, _SAMPLES).ravel(), nodes[-1:]])
-        one, other = self.direct.columns(times), self.indirect.columns(times)
-        names = zip(KINDS, (self.direct.model().levers.blocks, states, map(costate_name, states)), strict=True)
-        return times, {kind: np.hstack([np.abs(one[n] - other[n]) for n in each]).max(axis=1) for kind, each in names}
+        names = self.direct.model().levers.blocks, states, list(map(costate_name, states))
+        gaps = {kind: np.zeros(len(times)) for kind in KINDS}
+        for pair in zip(self.direct.draws(), self.indirect.draws(), strict=True):
+            one, other = (draw.columns(times) for draw in pair)
+            for kind, each in zip(KINDS, names, strict=True):
+                gaps[kind] = np.hstack([gaps[kind][:, None], *(np.abs(one[n] - other[n]) for n in each)]).max(axis=1)
+        return times, gaps
 
     def largest_gaps(self) -> dict[str, float | None]:
         if not self.both_converged:

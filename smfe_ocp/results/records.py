@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..checks.examination import Examined
@@ -11,6 +11,14 @@ from ..model.logarithms import Offsets
 from ..scenario import Scenario
 
 FORMAT_VERSION = 1
+
+
+def as_kept(result: Examined) -> Examined:
+    """The draws have their own states, and the whole needs only a policy. It gets the finest one's trajectory."""
+    if not result.draws:
+        return result
+    finest = max((draw.trajectory for draw in result.draws), key=lambda path: len(path.nodes))
+    return replace(result, trajectory=replace(finest, cost=sum(result.costs.values())))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,11 +39,12 @@ class Record:
     cut_short: str | None = None  # why the search did not run to its end
     benchmarks: Mapping[str, Any] | None = None  # None until they are worked out
     offsets: Offsets | None = None  # of the coordinates of its states, if it was loaded
+    offsets_of_draws: tuple[Offsets, ...] = ()
 
     def identity(self) -> tuple[Any, ...]:
         """What makes two records the same result, however long each took."""
         parts = []
-        for result in self.results:
+        for result in (each for whole in self.results for each in (whole, *whole.draws)):
             path = result.trajectory
             polynomials = (
                 each.coefficients for each in (path.states, path.controls, path.costates) if each is not None

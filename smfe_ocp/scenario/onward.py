@@ -19,7 +19,7 @@ from .formula import Source, parse
 from .formula_dates import is_date_name
 from .keys import Document
 from .rewriting import with_formulas_rewritten
-from .scenario import Scenario, quietly_changed, quietly_made, statement_of
+from .scenario import Scenario, drawn, draws_of, quietly_changed, quietly_made, statement_of
 
 _IS_INITIAL = re.compile(r"(^|\.)(initial\.(susceptible|infected|recovered)|states\.\w+\.initial)$")
 
@@ -131,8 +131,19 @@ def _revisions_left(scenario: Scenario, elapsed: float) -> Document:
     return left
 
 
-def continued(scenario: Scenario, elapsed: float, shares: Mapping[str, Array], budget: float) -> Scenario:
-    """What is left of it: the same, but it ends when it would have, and is revised when it would have been."""
-    keys = _from_then_on(scenario, elapsed, shares, scenario.horizon)
+def continued(
+    scenario: Scenario, elapsed: float, shares: Sequence[Mapping[str, Array]], budgets: Sequence[float]
+) -> Scenario:
+    """What is left of it: the same, but it ends when it would have, and is revised when it would have been.
+
+    There are `shares` and `budgets` for each distinct draw.
+    """
+    _, weights, of_rows, mean = drawn(scenario)
+    mean_shares = {state: np.dot(weights, [own[state] for own in shares]) for state in shares[0]}
+    keys = _from_then_on(mean, elapsed, mean_shares, scenario.horizon)
     keys["limits"] = keys.get("limits", {}) | _revisions_left(scenario, elapsed)
-    return quietly_made(keys | {"horizon": scenario.horizon - elapsed, "budget": budget})
+    onward = quietly_made(keys | {"horizon": scenario.horizon - elapsed, "budget": float(np.dot(weights, budgets))})
+    if (draws := draws_of(scenario)) is None:
+        return onward
+    values = draws.columns() | {"budget": [budgets[number] for number in of_rows]}
+    return with_draws_from(onward, values, [shares[number] for number in of_rows])

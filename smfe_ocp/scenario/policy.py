@@ -18,8 +18,8 @@ from .events import events
 from .names import Kind
 from .numeric import Sample
 from .policy_rows import ROUNDING, Schedule, ScheduleReader
-from .policy_table import TIER, find_columns, rows_by_group
-from .scenario import Scenario, members, most_intervals, statement_of
+from .policy_table import TIER, find_columns, rows_by_group, rows_of_one_draw
+from .scenario import Scenario, drawn, members, most_intervals, statement_of
 from .statement import Blueprint
 from .times import sample_times
 
@@ -58,6 +58,8 @@ def _columns(scenario: Scenario) -> list[str]:
 
 
 def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "linear") -> Policy:
+    """With draws, the recommended levels are those of their mean."""
+    scenario = drawn(scenario).mean
     blueprint = statement_of(scenario).blueprint
     if interpolate not in ("linear", "hold"):
         raise InputError(f"interpolate: must be linear or hold, not {interpolate!r}")
@@ -79,7 +81,7 @@ def read_policy(source: TableSource, scenario: Scenario, interpolate: str = "lin
 
 def exact_policy(name: str, levers_at: Callable[[Array], Array], breaks: Array, scenario: Scenario) -> Policy:
     """A policy that is smooth between `breaks` but for a few corners. A lever that it leaves out is NaN."""
-    statement, missing = statement_of(scenario), np.isnan(levers_at(breaks[:1])[0])
+    statement, missing = statement_of(drawn(scenario).mean), np.isnan(levers_at(breaks[:1])[0])
 
     def completed(times: Array) -> Array:
         if not missing.any():
@@ -176,6 +178,7 @@ def _check_between_rows(
 def _from_table(source: TableSource, scenario: Scenario, interpolate: str) -> Policy:
     name, rows = read_table(source, "policy table")
     columns, others, body = find_columns(name, rows, scenario)
+    body = rows_of_one_draw(body, columns.pop("draw", None), columns)
     by_group = rows_by_group(name, body, columns.pop("group", None), scenario)
     most, horizon, groups = most_intervals(scenario), scenario.horizon, len(members(scenario))
     too_long = InputError(f"{name}: has more than the limit of {most} distinct times")

@@ -12,7 +12,7 @@ from ..tables.text import find_name, name_key
 from .scenario import Scenario, members, statement_of
 
 TIER = "tier"
-_MEANINGS = {"t": "t", "time": "t", "group": "group"}
+_MEANINGS = {"t": "t", "time": "t", "group": "group", "draw": "draw"}
 # Names for the time that give way to `t`, with the unit that each implies.
 _OTHER_TIMES = {"date": "", "day": "day", "days": "days", "week": "week", "weeks": "weeks"}
 _INDEX_COLUMN = re.compile(r"|index|unnamed:_\d+|date")
@@ -114,6 +114,22 @@ def _body(name: str, header: Row, rows: list[Row], comments: bool) -> list[Row]:
                 "name every column, and quote numbers that have a decimal comma"
             )
     return body
+
+
+def rows_of_one_draw(body: list[Row], column: Column | None, of_policy: Mapping[str, Column]) -> list[Row]:
+    """A trajectory repeats its policy for each draw."""
+    by_draw: dict[str, list[Row]] = {}
+    for row in body:
+        by_draw.setdefault(row.cell(column.position) if column else "", []).append(row)
+
+    def cells(row: Row) -> tuple[str, ...]:
+        return tuple(row.cell(each.position) for each in of_policy.values())
+
+    (name, first), *others = by_draw.items()
+    known = set(map(cells, first))
+    for row in (row for _, rows in others for row in rows if cells(row) not in known):
+        raise InputError(f"{row.place}: is not in the policy of draw {name}; all draws must have the same one")
+    return first
 
 
 def rows_by_group(name: str, body: list[Row], column: Column | None, scenario: Scenario) -> list[list[Row]]:

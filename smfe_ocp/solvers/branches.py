@@ -14,6 +14,7 @@ from ..base.errors import InputError
 from ..base.runtime import OutOfTime
 from ..collocation.trajectory import Trajectory
 from ..model import Model
+from ..model.ensemble import model_of
 from ..scenario import Scenario
 from ..scenario.scenario import quietly_made
 from ..scenario.schema import plain
@@ -66,7 +67,7 @@ def _distance(model: Model, one: Optimum, other: Optimum) -> float:
 
 def _followed(solver: Solver, scenario: Scenario, guess: Trajectory) -> Optimum:
     """Roughly the optimum that a guess leads to, by the solver's method. The work does not count as the solver's."""
-    other = replace(solver, model=Model(scenario), effort=Effort(solver.effort.clock))
+    other = replace(solver, model=model_of(scenario), effort=Effort(solver.effort.clock))
     start = rough_equilibrium(other.model, warm_start(other.model, guess))
     return Optimum(scenario, descend(other, start, solver.settings.neighbour_barrier))
 

@@ -179,9 +179,10 @@ def test_it_notices_a_brief_cost_that_the_mesh_has_missed(moment, monkeypatch):
 
 
 def replayed_in(scenario, solution, course=None):
-    claim = Claim(solution.objective, solution.objective, 2.0, {}, 1e-6)
+    claim = Claim(solution.objective, solution.objective, {}, 1e-6)
     course = course or course_of(reading_of(solution))
-    return replay(Game(fields_of(scenario), statement_of(scenario)), course, claim, Clock())
+    game = Game(fields_of(scenario), statement_of(scenario))
+    return replay([Draw(game, course, 1.0, solution.objective, 2.0)], claim, Clock())
 
 
 def test_it_finds_the_equilibrium_from_one_that_is_far_off():

@@ -59,6 +59,8 @@ def _row(solution: Solution, compared: bool) -> Row:
     row |= {name: getattr(solution, name) for name in ("objective", *_SCALARS, "people_cost")}
     row |= {f"cost_{part}": cost for part, cost in solution.costs.items()}
     row |= {f"{limit}_price": price for limit, price in solution.limit_prices.items()}
+    if solution.draws:
+        row |= {f"{limit}_breaks": share for limit, share in solution.limit_breaks.items()}
     if solution.tiers:
         row |= {
             "tiers": ", ".join(map(str, solution.tiers)),

@@ -45,10 +45,11 @@ def _summary(scenario: Scenario) -> dict[str, Any]:
     from ...base.runtime import engine
     from ...model import Model
     from ...report.text.reproduction import reproduction_numbers
+    from ...scenario.scenario import drawn
     from ...scenario.schema import PART_TABLES, plain
 
     with engine():
-        numbers = reproduction_numbers(Model(scenario))
+        numbers = reproduction_numbers(Model(drawn(scenario).mean))
     tables = {
         name: plain(getattr(scenario, name))
         for name in ("states", "transitions", *PART_TABLES, "limits", "levers", "people", "tiers")

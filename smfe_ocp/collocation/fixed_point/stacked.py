@@ -47,7 +47,7 @@ class _Sum(HamiltonianAt):
 
 
 class StackedEquations(Equations):
-    """States and costates have the draws along their first axis. Each of the `tails` names the families of one limit."""
+    """States and costates have the draws along their first axis. Each of the `tails` has one limit's families."""
 
     rows: StackedRows
 
@@ -142,7 +142,7 @@ class StackedEquations(Equations):
         return slopes
 
     def statics(self, found: Equilibrium, rows: Indices) -> Statics:
-        """For each tail: its threshold and excesses, with a limit on their sum, and one that keeps each from below 0."""
+        """Each tail's threshold and excesses, with a limit on their sum, and one that keeps each from below 0."""
         from scipy.linalg import block_diag
 
         of_rows, own, levels, values = [np.empty((0, len(rows)))], [], [np.empty(0)], [np.empty(0)]

@@ -155,7 +155,7 @@ class StateLimits:
         )
 
     def _give(self, minimiser: Minimiser, statics: Statics) -> Array:
-        """A root of how far multipliers lower the limits through the statics. Those cost nothing, but for this damping."""
+        """A root of how far multipliers lower the limits through the statics, which cost nothing but this damping."""
         if not len(statics.values):
             return statics.gradients
         through_policy = (self._gradients**2).T @ (1 / diagonals(minimiser.curvature)).ravel()

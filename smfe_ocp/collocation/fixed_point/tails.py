@@ -1,7 +1,7 @@
 """A limit that holds only for the mean peak of a tail of the draws.
 
 Each draw's rows of the limit are lowered by a level of its own: a threshold, plus its excess over that. The threshold
-plus the weighted excesses is zero (Rockafellar and Uryasev, 2000). The levels are those that minimise the augmented cost.
+plus the weighted excesses is zero (Rockafellar and Uryasev, 2000). The levels minimise the augmented cost.
 """
 
 from typing import NamedTuple

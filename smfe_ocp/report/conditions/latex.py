@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ...scenario import Scenario
-from ...scenario.scenario import members, statement_of
+from ...scenario.scenario import drawn, members, statement_of
 from ...scenario.statement import SIDES
 from .chain_rule import Equation
 from .derivation import Derivation
@@ -90,6 +90,7 @@ def _table(columns: str, rows: Iterable[Sequence[str]]) -> list[str]:
 
 class _Document:
     def __init__(self, scenario: Scenario) -> None:
+        self._remarks, scenario = remarks(scenario, as_latex), drawn(scenario).mean
         self._scenario, self._statement = scenario, statement_of(scenario)
         self._derivation = Derivation(scenario)
         self._names = self._derivation.names
@@ -117,6 +118,8 @@ class _Document:
             )
         for load, cap in self._derivation.caps:
             yield rf"${_math(load)} \le {_math(tidy(cap))}$ at all times"
+        if limits.risk:
+            yield rf"A cap on a share is on the mean peak of the worst {100 * limits.risk:g}\% of the draws"
         if limits.deficit is not None:
             yield rf"$B(T) \ge {_math(sp.Float(-limits.deficit))}$"
         if limits.revision_interval:
@@ -172,7 +175,7 @@ class _Document:
             if equations:
                 yield from (rf"\subsubsection*{{{heading}}}", *_aligned(equations))
         yield r"\subsubsection*{Notation}"
-        for remark in remarks(self._scenario, as_latex):
+        for remark in self._remarks:
             yield re.sub(r"\{(\w+)\}", lambda found: f"${_IN_REMARKS.get(found[1], found[1])}$", remark)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ...scenario import Scenario
-from ...scenario.scenario import statement_of
+from ...scenario.scenario import draws_of, statement_of
 
 
 def remarks(scenario: Scenario, escape: Callable[[str], str] = str) -> list[str]:
@@ -36,6 +36,11 @@ def remarks(scenario: Scenario, escape: Callable[[str], str] = str) -> list[str]
         lines.append("Each {mu} is a limit's multiplier. It is not negative, and zero where the limit is not reached.")
     if limits.prevalence is not None or limits.states:
         lines.append("That of a cap is a measure: where it has a point mass, also at {T}, the costate jumps.")
+    if draws_of(scenario):
+        lines.append(
+            "Each draw has these equations with its own numbers, states and costates, and the numbers shown are the "
+            "draws' means. The policy is common to all, and its condition is on the weighted mean of {H}."
+        )
     if blueprint.noisy:
         lines.append("{E} is the mean over a normal final budget, whose variance is {budget_noise} squared times {T}.")
     if blueprint.hesitant:

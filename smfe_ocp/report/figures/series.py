@@ -1,13 +1,20 @@
 """A solution's columns, ready to be drawn."""
 
-import numpy as np
+from typing import Any
 
-from ...base.arrays import Array
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...base.arrays import Array, Indices
+from ...model import Model
 from ...results.reading import Reading
+from ...results.statistics import weighted_quantiles
 from ...scenario.levers import VACCINATION, Lever
 from ...scenario.numeric import Sample
 from .style import COLOURS, TimeAxis, literal
 
+# The shares of the draws that lie within each band.
+BANDS = (0.5, 0.95)
 STATE_WORDS = {"S": "Susceptible", "I": "Infected", "R": "Recovered"}
 _SYMBOLS = {"lambda_S": r"$\lambda^S$", "lambda_I": r"$\lambda^I$", "lambda_R": r"$\lambda^R$", "v": "$v$"}
 
@@ -33,22 +40,49 @@ def title_of(reading: Reading) -> str:
     return f"{subject}: J = {reading.objective:.6g}{warnings}"
 
 
+def _columns(reading: Reading, times: Array, intervals: Indices | None) -> dict[str, Array]:
+    columns = reading.columns(times, intervals)
+    infected = (columns[f"p_{state}"] for state in reading.model().statement.blueprint.infectious)
+    columns["prevalence"] = sum(infected, 0 * columns["p_S"])
+    return {name: np.clip(values, -1e100, 1e100) for name, values in columns.items()}
+
+
 class Series:
-    """`columns` go by group, and `means` are over the population. Both have `prevalence` too."""
+    """`columns` go by group, and `means` are over the population. Both have `prevalence` too.
+
+    They are the medians over any draws. `of_draws` has each draw's means.
+    """
 
     def __init__(self, reading: Reading) -> None:
-        self.reading, self.scenario, self.model = reading, reading.scenario, reading.model()
-        self.times, self.intervals = reading.figure_times()
+        self.reading, self.model = reading, reading.model()
+        self.scenario, (self.times, intervals) = self.model.scenario, reading.figure_times()
         self.axis = TimeAxis(self.scenario)
         self.x = self.axis(self.times)
-        columns = reading.columns(self.times, self.intervals)
-        infected = (columns[f"p_{state}"] for state in self.model.statement.blueprint.infectious)
-        columns["prevalence"] = sum(infected, 0 * columns["p_S"])
-        self.columns = {name: np.clip(values, -1e100, 1e100) for name, values in columns.items()}
-        self.means = {name: (values * self.model.share).sum(axis=1) for name, values in self.columns.items()}
+        self._draws = [(draw, reading.intervals_of(draw, self.times, intervals)) for draw in reading.draws()]
+        each = [_columns(draw, self.times, own) for draw, own in self._draws]
+        shares = np.array([draw.model().share for draw, _ in self._draws])[:, None]
+        self.columns, self.of_draws = {}, {}
+        for name in each[0]:
+            values = np.array([columns[name] for columns in each])
+            self.columns[name], self.of_draws[name] = self._median(values), (values * shares).sum(axis=2)
+        self.means = {name: self._median(values) for name, values in self.of_draws.items()}
         self.levers = self.model.statement.blueprint.shown_levers
         self.guidelines = [lever for lever in self.levers if lever.is_guideline]
         self.other_levers = [lever for lever in self.levers if not lever.is_guideline]
+
+    def _median(self, values: Array) -> Array:
+        return np.asarray(weighted_quantiles(values, self.reading.weights, [0.5])[0])
+
+    def plot(self, axes: Axes, of_draws: Array, **style: Any) -> None:
+        """The median, within bands if the draws differ."""
+        axes.plot(self.x, self._median(of_draws), **style)
+        for share in BANDS if len(of_draws) > 1 else ():
+            low, high = weighted_quantiles(of_draws, self.reading.weights, [(1 - share) / 2, (1 + share) / 2])
+            axes.fill_between(self.x, low, high, color=style["color"], alpha=0.17, linewidth=0)
+
+    def uses(self, limit: str) -> Array:
+        """Of a cap, in each draw."""
+        return np.array([draw.feature(Model.use, limit, self.times, own) for draw, own in self._draws])
 
     def unit_of(self, lever: Lever) -> str:
         return "Contact level" if lever.is_guideline else self.axis.rate if lever == VACCINATION else "Level"

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from ...results.reading import Reading
 from ...scenario.levers import VACCINATION, Lever
+from ...scenario.scenario import draws_of
 from ..summary import tier_arcs
-from .series import STATE_WORDS, Series, symbol_of, title_of, words_for
+from .series import BANDS, STATE_WORDS, Series, symbol_of, title_of, words_for
 from .style import COLOURS, DASHES, REFERENCE, columns_for, line_style, literal, panels
 
 # The logarithmic panel shows shares down to this much of the smallest state's peak.
@@ -22,7 +23,7 @@ Drawing = Callable[[Axes, Series], None]
 
 def _state_lines(axes: Axes, series: Series) -> None:
     for i, state in enumerate(series.scenario.states):
-        axes.plot(series.x, series.means[f"p_{state}"], label=STATE_WORDS.get(state, literal(state)), **line_style(i))
+        series.plot(axes, series.of_draws[f"p_{state}"], label=STATE_WORDS.get(state, literal(state)), **line_style(i))
 
 
 def _shares(axes: Axes, series: Series) -> None:
@@ -30,6 +31,14 @@ def _shares(axes: Axes, series: Series) -> None:
     if "prevalence" in series.model.caps:
         axes.plot(series.x, np.minimum(series.key("limits.prevalence"), 1.0), "--", label="Cap", **REFERENCE)
     series.axis.label(axes, "Population", "Share of the population", 4)
+
+
+def _infected(axes: Axes, series: Series) -> None:
+    series.plot(axes, series.of_draws["prevalence"], color=COLOURS[1], label="Median")
+    axes.plot(series.x, series.of_draws["prevalence"].max(axis=0), ":", color=COLOURS[1], label="Highest draw")
+    if "prevalence" in series.model.caps:
+        axes.plot(series.x, np.minimum(series.key("limits.prevalence"), 1.0), "--", label="Cap", **REFERENCE)
+    series.axis.label(axes, "Infected", "Share of the population", 3)
 
 
 def _small_shares(axes: Axes, series: Series) -> None:
@@ -42,8 +51,8 @@ def _small_shares(axes: Axes, series: Series) -> None:
 
 def _budget(axes: Axes, series: Series) -> None:
     scenario, budget = series.scenario, series.means["B"]
-    axes.plot(series.x, budget, color="black", label="Budget $B$")
-    if scenario.budget_noise:
+    series.plot(axes, series.of_draws["B"], color="black", label="Budget $B$")
+    if scenario.budget_noise and not series.reading.has_draws:
         spread = 1.96 * scenario.budget_noise * np.sqrt(series.times)
         axes.fill_between(series.x, budget - spread, budget + spread, color="0.88", label="95% of outcomes")
     axes.axhline(0.0, linestyle=":", **REFERENCE)
@@ -60,7 +69,7 @@ def _guidelines(axes: Axes, series: Series) -> None:
     for name, state in series.responses("alpha").items():
         colour = line_style(list(series.scenario.states).index(state))["color"]
         label = r"Response $\alpha^S$" if state == "S" else f"Response of {literal(state)}"
-        axes.plot(series.x, series.means[name], "--", color=colour, label=label)
+        series.plot(axes, series.of_draws[name], linestyle="--", color=colour, label=label)
     axes.plot([], [], ":", label="Recommended", **REFERENCE)
     series.axis.label(axes, "Guidelines and response", "Contact level (1 = unrestricted)", 3)
 
@@ -102,7 +111,7 @@ def _tiers(axes: Axes, series: Series) -> None:
 def _acceptance(axes: Axes, series: Series) -> None:
     for name, state in series.responses("nu").items():
         style = line_style(list(series.scenario.states).index(state))
-        axes.plot(series.x, series.means[name], label=STATE_WORDS.get(state, literal(state)), **style)
+        series.plot(axes, series.of_draws[name], label=STATE_WORDS.get(state, literal(state)), **style)
     axes.set_ylim(-0.03, 1.03)
     series.axis.label(axes, "Acceptance of the vaccine", "Share of the offers that are taken", 3)
 
@@ -110,9 +119,8 @@ def _acceptance(axes: Axes, series: Series) -> None:
 def _limits(axes: Axes, series: Series) -> None:
     for i, name in enumerate(series.model.caps):
         words = name.title() if "." not in name else f"In {literal(name.removeprefix('states.'))}"
-        use = series.reading.feature(lambda model, path: model.use(path, name, series.times, series.intervals))  # noqa: B023
         level = " to ".join(dict.fromkeys(f"{end:.3g}" for end in series.model.cap_ranges[name]))
-        axes.plot(series.x, 100 * use, label=f"{words} (limit {level})", **line_style(i))
+        series.plot(axes, 100 * series.uses(name), label=f"{words} (limit {level})", **line_style(i))
     axes.axhline(100, linestyle="--", **REFERENCE)
     axes.update_datalim([(series.x[0], 0)])
     series.axis.label(axes, "Use of the limits", "Percent of the limit", 2)
@@ -168,10 +176,13 @@ def overview(reading: Reading) -> Figure:
         drawings, size = [_shares, _budget, *_by_group(series)], (10.0, max(2.6, 0.9 + 0.125 * len(scenario.groups)))
     elif series.responses("nu"):
         drawings.append(_acceptance)
-    drawings[1:1] = [_tiers] * bool(scenario.tiers)
+    drawings[1:1] = [_tiers] * bool(scenario.tiers) + [_infected] * reading.has_draws
     drawings += [_small_shares] * (len(scenario.states) > len(STATE_WORDS))
     drawings += [_limits] * bool(set(series.model.caps) - {"prevalence"})
-    with panels(len(drawings), *columns_for(len(drawings), size), title_of(reading)) as (figure, grid):
+    title = title_of(reading)
+    if draws := draws_of(scenario):
+        title += f"\nMedians of {len(draws)} draws, with bands that hold {BANDS[0]:.0%} and {BANDS[1]:.0%} of them"
+    with panels(len(drawings), *columns_for(len(drawings), size), title) as (figure, grid):
         for axes, draw in zip(grid, drawings, strict=True):
             draw(axes, series)
             if scenario.tiers and draw is not _tiers:
@@ -192,6 +203,7 @@ def side_by_side(readings: Sequence[Reading]) -> Figure:
     shown = [("prevalence", "Infected", "Share of the population"), ("B", "Budget", "Budget left (money units)")]
     shown += [(lever.column, title, first.unit_of(lever)) for lever, title in titles.items()]
     title = "Solutions side by side" + ", as means over the groups" * any(each.scenario.groups for each in readings)
+    title += " (medians of the draws)" * any(each.has_draws for each in readings)
     with panels(len(shown), 3, (10, 3), title) as (figure, grid):
         for axes, (name, heading, unit) in zip(grid, shown, strict=True):
             for i, series in enumerate(everything):

@@ -200,6 +200,8 @@ def _limits(model: Model) -> str:
         f"{loads.get(name) or f'total(p_{name[7:]})'} <= {_shown(levels[name])} at all times" for name in model.caps
     ]
     lines += [f"B(T) >= {0.0 - (limits.deficit or 0.0):g}"] * (limits.deficit is not None)
+    if limits.risk:
+        lines.append(f"a cap on a share is on the mean peak of the worst {100 * limits.risk:g}% of the draws")
     if limits.revision_interval:
         first = f", from t = {limits.first_revision:g} on" if limits.first_revision else ""
         lines.append(f"the policy changes only every {_shown(limits.revision_interval)}{first}")

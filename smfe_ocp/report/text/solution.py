@@ -8,6 +8,7 @@ from ...results.reading import Reading
 from ...scenario.levers import VACCINATION
 from ...scenario.scenario import statement_of
 from ..summary import summarise
+from .draws import breaks_lines, spread_table
 from .layout import arc_lines, fields, paragraphs, spans, table
 
 _IRREGULARITIES = {
@@ -109,6 +110,7 @@ def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str
         else ""
     )
     relaxed, averaging = reading.relaxed, ", if each period could average the tiers" * bool(reading.scenario.tiers)
+    in_some = ", in some draws" * reading.has_draws
     others = ", ".join(f"{objective:.4g}" for objective in summary["local_optima"][1:])
     prices = (
         f"{price:.6g} off J per unit that the {name} limit is relaxed"
@@ -116,6 +118,7 @@ def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str
     )
     return [
         ("Period", f"{summary['start_date']} to {summary['end_date']}" if "start_date" in summary else ""),
+        ("Draws", f"{len(summary['draws'])}; the figures are weighted means over them" if "draws" in summary else ""),
         ("Cost J", f"{reading.objective:.8g}{error}"),
         ("  made of", _amounts(reading, reading.result.costs)),
         (
@@ -131,8 +134,12 @@ def _fields(reading: Reading, summary: Mapping[str, Any]) -> list[tuple[str, str
         ("  spent on", _amounts(reading, summary["spending"])),
         ("Budget price", f"{summary['budget_price']:.6g} off J per extra unit of budget"),
         ("Limit prices", "\n".join(prices)),
+        ("Limits broken", breaks_lines(summary, reading.scenario)),
         ("Active bounds", arc_lines(summary["active_bounds"], "{lever} at its {bound} bound {when}") or "none"),
-        ("People's response", arc_lines(summary["clipped_response"], "{response} clipped at {value:g} {when}")),
+        (
+            "People's response",
+            arc_lines(summary["clipped_response"], "{response} clipped at {value:g} {when}" + in_some),
+        ),
         ("Other optima", others and f"J = {others}"),
         ("Certificate", certificate_verdict(reading)),
         ("Curvature", curvature_verdict(summary["curvature"])),
@@ -149,6 +156,7 @@ def describe_solution(reading: Reading) -> str:
     return paragraphs(
         heading,
         fields([*_fields(reading, summary), notes]),
+        spread_table(summary) if "draws" in summary else None,
         _states(summary["states"]) if "states" in summary else None,
         _groups(summary["groups"], VACCINATION in statement_of(reading.scenario).blueprint.shown_levers)
         if summary["groups"]

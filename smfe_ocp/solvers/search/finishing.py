@@ -55,7 +55,7 @@ def _certified(
         log.info("certifying")
         optimum = now.minimum.finished(solver)
         policy = optimum if goal.is_optimal else replace(optimum, costates=None, measures={})
-        return replace(examine(model, policy, goal.tolerance, now.errors.error), trajectory=optimum)
+        return examine(model, policy, goal.tolerance, now.errors.error).with_multipliers(model, optimum)
 
     result = examined(last)
     with suppress(Stalled):

@@ -7,7 +7,7 @@ the sequences are tried on the direct method's NLP, whichever method that is.
 import logging
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from ...base.arrays import Array
 from ...base.isolation import Listener
@@ -16,12 +16,13 @@ from ...checks.certificate import Check
 from ...checks.examination import Examined, Relaxed
 from ...collocation.piecewise import Piecewise
 from ...model import Model
-from ...model.tiers import AveragedTiers, GivenTiers, Tiers, middles, nearest_tiers
+from ...model.ensemble import model_of
+from ...model.tiers import AveragedTiers, Tiers, middles, nearest_tiers, under_tiers
 from ...scenario import Scenario
 from ...scenario.scenario import statement_of
 from ..advice import failed_checks
 from ..branches import Optimum
-from ..direct import DIRECT
+from ..direct import direct_method
 from ..job import Job, Progress, nothing_found, out_of_time, tolerance_of
 from ..local import Solver
 from ..nlp import INTERIOR_POINT
@@ -45,17 +46,20 @@ class TierJob:
 
     def __init__(self, scenario: Scenario, options: Options, clock: Clock, listener: Listener) -> None:
         self._scenario, self._options, self._clock, self._listener = scenario, options, clock, listener
-        self._model = Model(scenario)
-        self._solver = Solver(self._model, DIRECT, tolerance_of(options), SETTINGS, Effort(clock))
+        self._model = model_of(scenario)
+        self._solver = Solver(
+            self._model, direct_method(self._model, SETTINGS), tolerance_of(options), SETTINGS, Effort(clock)
+        )
         self._trials = Trials(self._solver, self._before_a_trial)
+        self._averaging = model_of(scenario, AveragedTiers)
+        self._averaged = cast(AveragedTiers, self._averaging.mean)
         self._relaxed: Examined | None = None
         self._so_far: Outcome | None = None
         self._notes: list[str] = []
         self._iterations, self._fell_back = 0, False
 
     def optimise(self, guess: Optimum | None = None, shared_mesh: Array | None = None) -> Outcome:
-        averaged = AveragedTiers(self._scenario)
-        relaxed = self._solved(averaged)
+        relaxed = self._solved(self._averaging)
         if relaxed.status == "infeasible":
             return nothing_found(
                 self._scenario,
@@ -64,7 +68,7 @@ class TierJob:
                 "infeasible",
             )
         self._keep(relaxed)
-        sequences, start = self._starts(averaged, relaxed, guess)
+        sequences, start = self._starts(relaxed, guess)
         search = LocalSearch(self._solver, self._trials, start)
         try:
             return self._search(search, sequences, shared_mesh)
@@ -93,14 +97,12 @@ class TierJob:
         elif not self._relaxed or relaxed.results[0].infimum < self._relaxed.infimum:
             self._relaxed = relaxed.results[0]
 
-    def _starts(
-        self, averaged: AveragedTiers, relaxed: Outcome, guess: Optimum | None
-    ) -> tuple[list[Tiers], Piecewise]:
+    def _starts(self, relaxed: Outcome, guess: Optimum | None) -> tuple[list[Tiers], Piecewise]:
         """Sequences, and levels for the free levers."""
         model, sequences, start = self._model, list[Tiers](), recommended_policy(self._model)
         for optimum in reversed(relaxed.results if relaxed.status == "converged" else ()):
-            policy = averaged.policy(optimum.trajectory)
-            sequences[:0] = [nearest_tiers(model, policy), sum_up_rounding(model, averaged.shares(optimum.trajectory))]
+            policy, shares = self._averaged.policy(optimum.trajectory), self._averaged.shares(optimum.trajectory)
+            sequences[:0] = [nearest_tiers(model, policy), sum_up_rounding(model, shares)]
             start = Piecewise(model.revisions.times, policy[:, None])
         if guess:
             given = warm_start(model, guess.trajectory, statement_of(guess.scenario).blueprint)
@@ -134,7 +136,7 @@ class TierJob:
 
     def _under(self, trial: Trial, mesh: Array | None) -> Outcome:
         """The method takes the trial's free levers only if it finds none as good by itself."""
-        model = GivenTiers(self._model, trial.tiers)
+        model = under_tiers(self._model, trial.tiers)
         outcome = self._solved(model, mesh=mesh)
         is_worse = outcome.status != "converged" or self._is_lower(trial.cost, outcome.results[0].trajectory.cost)
         if is_worse and trial.trajectory and not outcome.cut_short:
@@ -176,8 +178,7 @@ class TierJob:
     def _relax_from(self, best: Trial) -> None:
         """The relaxed problem has every sequence in it, so its search has missed an optimum."""
         assert best.trajectory is not None
-        averaged = AveragedTiers(self._scenario)
-        self._keep(self._solved(averaged, averaged.as_weights(best.tiers, best.trajectory)))
+        self._keep(self._solved(self._averaging, self._averaged.as_weights(best.tiers, best.trajectory)))
 
     def _without_a_sequence(self, best: Trial) -> Outcome:
         if best.violation == math.inf:

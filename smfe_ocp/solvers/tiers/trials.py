@@ -11,7 +11,7 @@ from ...collocation.interior_point import LIMITS_NOT_KEPT
 from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ...model.formulation import Formulation
-from ...model.tiers import GivenTiers, Tiers
+from ...model.tiers import Tiers, under_tiers
 from ..local import Descent, Solver
 from ..outcome import Infeasible, Stalled
 from ..refinement.passes import Goal, passes
@@ -57,7 +57,7 @@ class Trials:
 
     def _under(self, tiers: Tiers) -> Solver:
         self._on_trial()
-        return replace(self._solver, model=GivenTiers(self._solver.model, tiers))
+        return replace(self._solver, model=under_tiers(self._solver.model, tiers))
 
     def coarse(self, tiers: Tiers, start: Piecewise) -> Trial:
         if tiers not in self._coarse:
