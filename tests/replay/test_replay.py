@@ -15,7 +15,7 @@ from smfe_ocp.api.solution import reading_of
 from smfe_ocp.base.runtime import Clock, OutOfTime
 from smfe_ocp.model import agents, game, instance, symbols
 from smfe_ocp.replay.game import Game
-from smfe_ocp.replay.replaying import Claim, replay
+from smfe_ocp.replay.replaying import Claim, Draw, replay
 from smfe_ocp.report.storage import load_comparison
 from smfe_ocp.results.reading import Reading
 from smfe_ocp.scenario.scenario import fields_of, statement_of

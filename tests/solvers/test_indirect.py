@@ -159,8 +159,8 @@ def test_the_fallback_keeps_a_basin_that_only_the_fixed_point_found(monkeypatch)
     best, explore = EXPECTED.objective["small-budget"], search.explore
     assert smfe.solve("small-budget", starts=1).objective > 1.1 * best
 
-    def hurried_in_the_fallback(solver, landscape, starts):
-        explore(solver, landscape, starts if solver.settings.has_fallback else 1)
+    def hurried_in_the_fallback(solver, landscape, starts, given=()):
+        explore(solver, landscape, starts if solver.settings.has_fallback else 1, given)
 
     monkeypatch.setattr(search, "explore", hurried_in_the_fallback)
     steer(monkeypatch, finishing_rounds=1)

@@ -8,13 +8,14 @@ from support import POLICY, paper_with, solved, solver_for
 import smfe_ocp as smfe
 from smfe_ocp.api.solution import reading_of
 from smfe_ocp.collocation.result import Result
+from smfe_ocp.model import Model
 from smfe_ocp.model.formulation import Formulation
 from smfe_ocp.solvers import direct
 from smfe_ocp.solvers.nlp import InteriorPoint, discretised, finishing_schedule
 from smfe_ocp.solvers.outcome import Stalled
 from smfe_ocp.solvers.rough import rough_equilibrium
 from smfe_ocp.solvers.search import feasibility
-from smfe_ocp.solvers.search.feasibility import _excess, _Least, _least, _shortfall, _verdict
+from smfe_ocp.solvers.search.feasibility import _excess, _Least, _least, _verdict
 from smfe_ocp.solvers.search.starts import recommended_policy
 from smfe_ocp.solvers.settings import SETTINGS
 
@@ -146,7 +147,7 @@ def test_a_peak_that_is_above_its_cap_by_rounding_raises_no_suspicion(violation,
 
 
 @pytest.mark.parametrize(
-    ("limits", "objective", "violation"), [({}, "excess", _excess), ({"deficit": 0.0}, "spending", _shortfall)]
+    ("limits", "objective", "violation"), [({}, "excess", _excess), ({"deficit": 0.0}, "spending", Model.shortfall)]
 )
 def test_a_limit_that_can_be_met_with_room_to_spare_needs_no_finer_mesh(monkeypatch, limits, objective, violation):
     monkeypatch.delattr(feasibility, "local_minimum")

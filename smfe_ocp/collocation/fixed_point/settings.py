@@ -82,4 +82,4 @@ class FixedPointSettings:
     dual_steps: int = 6
     dual_error: float = 1e-2
     # The levels of a tail give way so many times as easily as the policy does. With less they take more rounds.
-    statics_give: float = 10.0
+    statics_give: float = 1e3

@@ -69,6 +69,14 @@ def _padded(values: Array, count: int) -> Array:
     return np.concatenate([values, np.zeros((*values.shape[:-1], count))], axis=-1) if count else values
 
 
+def _balanced(values: Array, statics: Statics) -> Array:
+    """The nearest multipliers that leave no slope by the statics. Against a low penalty, any would move those far."""
+    if not len(statics.values):
+        return values
+    gradients = statics.gradients * (values > 0)
+    return np.maximum(values - (values > 0) * np.linalg.lstsq(gradients, gradients @ values, rcond=None)[0], 0.0)
+
+
 def _responses(gradients: Array, minimiser: Minimiser, compliance: Array, give: Array) -> Binding:
     pulls = gradients.reshape(*minimiser.policy.shape, -1) * ~minimiser.is_held[..., None]
     of_policy = solve_unless_held(minimiser.curvature, minimiser.is_held, pulls)
@@ -120,6 +128,9 @@ class StateLimits:
         # As in stabilised SQP (Wright, 1998), the multipliers may move the further, the less the limits are off.
         violation = multipliers.violations(found.levels)[near].max()
         softness = np.clip(settings.softness * violation, settings.least_softness, 1.0) / multipliers.penalties[near]
+        softness /= max(
+            1, len(found.parts)
+        )  # draws share the penalty, but the few that bind have all of the multiplier
         statics = self._equations.statics(found, near)
         gradients, softness = _padded(self._gradients, len(statics.values)), _padded(softness, len(statics.values))
         centre = np.append(np.maximum(multipliers.values[near], 0), statics.values)
@@ -147,7 +158,7 @@ class StateLimits:
             minimiser = hamiltonian.minimiser(damping, (gradients @ (values - first)).reshape(change.shape))
 
         # Those whose estimates are these `values` once the step is taken. So the augmented cost falls along it.
-        own, new = values[: len(near)], multipliers.values.copy()
+        own, new = _balanced(values, statics)[: len(near)], multipliers.values.copy()
         shifted = own - multipliers.penalties[near] * levels[: len(near)]
         new[near] = np.where(own > 0, shifted, np.minimum(shifted, 0))
         return Kept(
@@ -185,7 +196,7 @@ class StateLimits:
             # At exactly zero the derivative would be that for a limit without effect.
             given[final], penalties[final] = values[-len(final) :] + np.sqrt(NO_PENALTY), NO_PENALTY
             end = self._equations.at_end(Point(states, policy, replace(multipliers, values=given, penalties=penalties)))
-            levels[-len(final) :], compliance[-len(final) :] = (
-                each[final - multipliers.rows.first_terminal] for each in (end.levels, end.compliance)
-            )
+            positions = final - multipliers.rows.first_terminal
+            levels[-len(final) :] += end.levels[positions] - found.end.levels[positions]
+            compliance[-len(final) :] = end.compliance[positions]
         return levels, compliance
