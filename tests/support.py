@@ -65,3 +65,9 @@ def wait_until(condition, seconds=60):
 
 def solver_for(scenario, method=DIRECT, tolerance=1e-6, objective="cost"):
     return Solver(Model(scenario), method, tolerance, SETTINGS, Effort(Clock()), objective)
+
+
+@cache
+def planned(name="uncertain", method="direct"):
+    """One of the cases with five draws."""
+    return smfe.solve(REFERENCE / f"draws/{name}.toml", method=method, starts=1)
