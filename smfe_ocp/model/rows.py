@@ -14,6 +14,8 @@ _LEAST_ROWS, _ROWS_AN_INTERVAL = 350, 6
 # What straight lines between rows may add to the states' errors, in tolerances. A hard limit is checked to 10.
 _ERROR, _ERROR_UNDER_LIMITS = 20.0, 3.0
 _PASSES, _MOST_PIECES = 6, 16
+# They make a file of about 40 MB.
+_ROWS_OF_ALL_DRAWS = 100_000
 
 
 def fine_times(nodes: Array, overall: int, most_each: int) -> Array:
@@ -66,9 +68,12 @@ def _line_errors(model: Model, trajectory: Trajectory, times: Array, jumps: Indi
     return np.nan_to_num(errors, posinf=0.0)
 
 
-def table_times(model: Model, trajectory: Trajectory, exact: bool, tolerance: float | None) -> tuple[Array, Indices]:
+def table_times(
+    model: Model, trajectory: Trajectory, exact: bool, tolerance: float | None, draws: int = 1
+) -> tuple[Array, Indices]:
     """The same, with rows added until the table can be fed back as a policy within about the `tolerance`."""
     nodes, most = trajectory.nodes, most_intervals(model.scenario)
+    most = min(most, _ROWS_OF_ALL_DRAWS // (draws * model.groups)) if draws > 1 else most
     times, jumps = fine_times(nodes, _LEAST_ROWS, _ROWS_AN_INTERVAL), _jumps(model, trajectory, exact)
     if len(times) > most:
         times = nodes

@@ -153,7 +153,8 @@ class Reading:
     @_once
     def table_times(self) -> tuple[Array, Indices]:
         tolerance = self.result.tolerance if self.converged else None
-        return rows.table_times(self.finest.model(), self.path, self.record.method == "evaluate", tolerance)
+        is_exact, draws = self.record.method == "evaluate", len(drawn(self.scenario).of_rows)
+        return rows.table_times(self.finest.model(), self.path, is_exact, tolerance, draws)
 
     @_once
     def _columns(self) -> Columns:

@@ -28,6 +28,12 @@ def test_the_trajectory_is_long_and_has_one_policy():
     assert by_draw[..., 4].max(axis=1) == pytest.approx([each["peak_prevalence"] for each in planned().draws], rel=1e-3)
 
 
+def test_very_many_draws_get_fewer_rows_each():
+    table = smfe.evaluate(paper_with(draws={BETA: [0.4, 0.6] * 1000}), "light").trajectory
+    assert table.draw.nunique() == 2000
+    assert len(table) <= 100_000
+
+
 def test_a_trajectory_is_a_policy_table_unless_its_draws_differ():
     solution = planned()
     table = solution.trajectory
@@ -110,7 +116,7 @@ def test_describe_has_the_draws_and_their_mean():
         lambda: smfe.sensitivity(TWO),
         lambda: smfe.sensitivity(planned()),
         lambda: smfe.simulate(TWO, people=1000),
-        lambda: smfe.planner(TWO),
+        lambda: smfe.planner(TWO, "none"),
         lambda: smfe.compare(TWO, "light"),
     ],
 )
