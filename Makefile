@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 STUDIES := paper_figures convergence iterations beyond_the_paper two_strategies worth_of_behaviour \
-	targeting what_can_be_announced open_directions commitment italy_first_wave interval_coverage
+	targeting what_can_be_announced open_directions commitment italy_first_wave italy_draws interval_coverage
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test test-slow lint studies regression stress fallback benchmark

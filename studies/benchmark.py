@@ -58,10 +58,16 @@ def with_groups(count: int) -> smfe.Scenario:
     return smfe.Scenario(groups=groups, mixing={"contacts": contacts}, weights={"prevalence": 0.05})
 
 
+def with_draws(count: int, **limits: float) -> smfe.Scenario:
+    """The paper's case with three keys that are log-normal, with deviations of 20%, 10% and 40%."""
+    values = [0.5, 0.08, 1.0] * np.exp([0.2, 0.1, 0.4] * np.random.default_rng(2030).standard_normal((count, 3)))
+    return smfe.Scenario(draws=pd.DataFrame(values, columns=[BETA, GAMMA, FEAR]), limits=limits)
+
+
 @contextmanager
-def bands_file(count: int) -> Iterator[str]:
+def saved(scenario: smfe.Scenario) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "bands.toml").write_text(with_groups(count).to_toml())
+        (path := Path(folder) / "scenario.toml").write_text(scenario.to_toml())
         yield str(path)
 
 
@@ -82,7 +88,7 @@ def against_the_baseline() -> pd.DataFrame:
     runs = [{name: run_cases(run, list(cases.values())) for name, run in RELEASES.items()} for _ in range(ROUNDS)]
     table = pd.DataFrame({name: np.min([run[name].seconds for run in runs], axis=0) for name in RELEASES}, cases)
     table["objective"] = runs[0]["now"].objective.to_numpy()
-    with bands_file(16) as path:
+    with saved(with_groups(16)) as path:
         for name, run in RELEASES.items():
             case = {"scenario": path, "options": {}, "repeats": 1}
             first, further = np.min([run_cases(run, [case, case]).seconds for _ in range(ROUNDS)], axis=0)
@@ -204,8 +210,11 @@ commands = {name: [PYTHONS[name], "-m", "smfe_ocp", "solve", "--json"] for name 
 starts = [{name: process(command).seconds for name, command in commands.items()} for _ in range(2 * ROUNDS + 1)]
 whole = {name: median(each[name] for each in starts) for name in commands}
 large = process([*commands["now"], "--starts", "1", "--intervals", "10000"], watch_memory=True)
-with bands_file(64) as bands:
+with saved(with_groups(64)) as bands:
     widest = process([*commands["now"], bands], watch_memory=True)
+with saved(with_draws(1000)) as draws:
+    most_draws = process([*commands["now"], draws], watch_memory=True)
+under_a_risk = smfe.solve(with_draws(200, prevalence=0.12, risk=0.1)).seconds
 profiles = {"paper, one start": profile("paper", starts=1)} | {name: profile(name) for name in ("paper", *HARD[:2])}
 our_fit, scipy_fit = school_fits()
 
@@ -243,6 +252,10 @@ targets = [
     *((f"A first solve of `{name}`, by the slower method: seconds", first_solve(name), "≤", 5) for name in WITH_LEVERS),
     ("Three tiers over 26 periods: seconds", year_of_tiers({}), "≤", 60),
     ("The same under a cap: seconds", year_of_tiers({"prevalence": 0.01}), "≤", 60),
+    ("200 draws: seconds", smfe.solve(with_draws(200)).seconds, "≤", 20),
+    ("The same under a cap: seconds", smfe.solve(with_draws(200, prevalence=0.12)).seconds, "≤", 60),
+    ("The same under a cap with a risk of 0.1: seconds", under_a_risk, "≤", 60),
+    ("1,000 draws: gigabytes", most_draws.megabytes / 1024, "≤", 4),
     ("Four keys on a year of daily counts: seconds", year_of_counts(), "≤", 30),
     ("Six keys on a year of cases and deaths, with a delay and weekdays: seconds", year_of_cases_and_deaths(), "≤", 30),
 ]
@@ -257,7 +270,8 @@ sections = [
     markdown(timings.rename(columns={"now": "Now", "before": "Baseline"}).rename_axis("Scenario").reset_index()),
     f"As a process the paper's case takes {whole['now']:.2f} s, against {whole['before']:.2f} s for the baseline, "
     f"{whole['solve_bvp']:.2f} s for `solve_bvp` and {whole['YAPSS']:.2f} s for YAPSS. 10,000 intervals take "
-    f"{large.seconds:.0f} s, and 64 groups {widest.seconds:.0f} s. The school's fit takes {our_fit:.1f} s. "
+    f"{large.seconds:.0f} s, 64 groups {widest.seconds:.0f} s, and 1,000 draws {most_draws.seconds:.0f} s. "
+    f"The school's fit takes {our_fit:.1f} s. "
     f"The indirect method takes {indirect.now:.1f} s for the older built-ins, against {indirect.before:.1f} s.",
     markdown(pd.DataFrame(met, columns=["Ratio", "Measured", "Target", "Met"])),
     "Where a further direct solve spends its time, by cProfile:",

@@ -60,7 +60,7 @@ class Solution:
 
     @property
     def solver(self) -> str | None:
-        """`ipopt`, `fixed_point`, or `interior_point` after the indirect method's fallback. None for a given policy."""
+        """`ipopt`, `fixed_point`, or `interior_point` with many draws or after a fallback. None for a given policy."""
         return self._reading.record.solver
 
     @property

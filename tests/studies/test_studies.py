@@ -52,7 +52,7 @@ def test_a_slice_of_the_stress_study(seed):
     assert replay_of(direct).fault is None
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/planning-again.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/planning-again.md", "docs/draws.md"])
 @pytest.mark.slow
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
