@@ -1,6 +1,5 @@
 """Italy's first wave of 2020: does people's own caution improve the fit and the forecast, and what would one plan?"""
 
-
 import matplotlib.dates
 import matplotlib.pyplot as plt
 import pandas as pd

@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from ..base.arrays import Array
-from .assembly import Nlp
 from .calls import Compiled
 from .evaluation import Evaluation
 from .result import Result
@@ -35,6 +34,8 @@ _OPTIONS = {
     "fast_step_computation": "yes",
     "mu_superlinear_decrease_power": 1.8,
 }
+# AMF fills in the couplings between all draws, and a step can take minutes. PORD's nested dissection keeps them apart.
+_FOR_DRAWS = {"mumps_pivot_order": 4}
 
 
 def _warm_start(barrier: float, push: float) -> dict[str, Any]:
@@ -70,11 +71,11 @@ class _Monitor(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def _build(nlp: Nlp, is_solved: bool, tolerance: float) -> tuple[Compiled, _Monitor]:
-    monitor = _Monitor()
+def _build(where: Structure, is_solved: bool, tolerance: float) -> tuple[Compiled, _Monitor]:
+    nlp, monitor = where.nlp, _Monitor()
     accuracy = {"tol": tolerance, "acceptable_tol": max(1e-6, 10 * tolerance), "acceptable_constr_viol_tol": 1e-8}
     options = {
-        "ipopt": _OPTIONS | _STARTS[is_solved] | accuracy,
+        "ipopt": _OPTIONS | _STARTS[is_solved] | accuracy | (_FOR_DRAWS if where.draws > 1 else {}),
         "grad_f": nlp.gradient,
         "jac_g": nlp.jacobian,
         "hess_lag": nlp.hessian,
@@ -91,9 +92,9 @@ def _build(nlp: Nlp, is_solved: bool, tolerance: float) -> tuple[Compiled, _Moni
 def _solver(where: Structure, is_solved: bool, tolerance: float) -> tuple[Compiled, _Monitor]:
     """That of a large problem is not kept, since it holds on to its factors."""
     if not where.is_small:
-        return _build(where.nlp, is_solved, tolerance)
+        return _build(where, is_solved, tolerance)
     if (is_solved, tolerance) not in where.solvers:
-        where.solvers[is_solved, tolerance] = _build(where.nlp, is_solved, tolerance)
+        where.solvers[is_solved, tolerance] = _build(where, is_solved, tolerance)
     return where.solvers[is_solved, tolerance]
 
 

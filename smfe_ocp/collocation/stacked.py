@@ -17,6 +17,9 @@ from .structure import LimitPoints, Structure
 from .terms import Term
 from .transcription import Transcription
 
+# A sparse factorisation takes about so many times as long as a dense one with as many operations.
+_SPARSE_COST = 3
+
 
 class Tail(NamedTuple):
     """Two controls that are constant in time: a `threshold` of all draws, and each draw's own `excess` over it.
@@ -72,6 +75,12 @@ class StackedStructure(Structure):
         self.placements = [self.stage, self.terminal, *(points.placement for points in self.limits.values())]
         self.shape = self.rows_of.size + len(tails), int(self.unknowns_of.max()) + 1
         self.is_small, self.solvers = False, {}
+
+    @property
+    def is_better_by_time(self) -> bool:
+        """Whether Newton's system is factorised faster interval by interval than draw by draw."""
+        front = 2 * self.draws * self.state_count + self.shared_unknowns / self.one.intervals
+        return bool(_SPARSE_COST * self.one.intervals * front**3 < self.shared_unknowns**3)
 
     def _number(self, one: Structure) -> None:
         is_shared, draw = np.zeros(one.shape[1], dtype=bool), np.arange(self.draws)[:, None]

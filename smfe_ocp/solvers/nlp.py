@@ -40,7 +40,11 @@ def discretised(solver: Solver, formulation: Formulation, guess: Trajectory, nod
 
 
 def has_too_wide_a_border(where: Structure, settings: Settings) -> bool:
-    return isinstance(where, StackedStructure) and where.shared_unknowns > settings.widest_border
+    return (
+        isinstance(where, StackedStructure)
+        and where.shared_unknowns > settings.widest_border
+        and not where.is_better_by_time
+    )
 
 
 def _schedule(

@@ -3,8 +3,11 @@
 The matrix is that of `banded`. With the shared controls held, it falls apart into a band for each draw. So each draw's
 own unknowns are eliminated, which leaves a dense Schur complement for the border of shared ones. It is summed by the
 recursion of Andersson, Frasch, Vukov and Diehl (2013), whose work grows only with the square of the intervals.
+
+The border's factors grow with its cube. So a few draws on a fine mesh are factorised together, in the order of time.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +20,7 @@ from ..problem import Place
 from ..stacked import StackedStructure
 from .banded import FIXED, Solve
 from .blocks import Blocks, interval_blocks, terminal_blocks
+from .frontal import Frontal
 
 # So many entries of blocks are worked on together, and stay in the processor's cache.
 _AT_ONCE = 100_000
@@ -114,6 +118,19 @@ class _Layout:
         self.border: Indices = np.append(np.arange(where.shared_unknowns), self.of_intervals[:, 0, :tails])
         columns = self.of_intervals[0, :, tails:].ravel()
         self.sums = sparse.csr_matrix((np.ones(len(columns)), (columns, np.arange(len(columns)))))
+        self.once = [
+            (2 + i, at.placement) for i, at in enumerate(where.limits.values()) if at.place is Place.ONCE
+        ]  # with their positions among all placements
+        self.frontal = self._frontal(outer, 2 * size + tails, where.shape[1]) if where.is_better_by_time else None
+
+    def _frontal(self, outer: Indices, own: int, count: int) -> Frontal:
+        """Its blocks are in the order of `_Draws.by_time`."""
+        last = np.full(count, -1)
+        np.maximum.at(last, outer, np.arange(outer.shape[1])[:, None])
+        pairs = [(outer[..., :own], outer), (outer[..., own:], outer[..., :own]), (outer[0, :, own:],) * 2]
+        pairs += [(self.nodes[:, -1],) * 2, (np.flatnonzero(last >= 0)[:, None],) * 2]
+        pairs += [(place.unknowns,) * 2 for _, place in self.once]
+        return Frontal([(rows[..., None], columns[..., None, :]) for rows, columns in pairs], last)
 
 
 class _Draws:
@@ -122,22 +139,23 @@ class _Draws:
     def __init__(
         self, where: StackedStructure, layout: _Layout, terms: tuple[list[Array], list[Array], Array], diagonal: Array
     ) -> None:
-        size, self._layout, self._tails = where.state_count, layout, len(where.tails)
-        self._running = _Inner(layout.intervals, terms, diagonal, where.draws, 2 * size + self._tails)
-        self._terminal = _Inner(layout.terminal, terms, diagonal, where.draws, size)
-        own = self._running.own
+        self._size, self._layout, self._tails, self._diagonal = where.state_count, layout, len(where.tails), diagonal
+        self._running = _Inner(layout.intervals, terms, diagonal, where.draws, 2 * self._size + self._tails)
+        self._terminal = _Inner(layout.terminal, terms, diagonal, where.draws, self._size)
+        self._to_border = self._running.own[:, :, : 2 * self._size, 2 * self._size :]
+
+    @cached_property
+    def _nodes(self) -> _Nodes:
+        size, own = self._size, self._running.own
         blocks = _at_nodes(
             np.concatenate([own[:, :, :size, :size], own[:, :, size : 2 * size, size : 2 * size]], axis=2)
         )
         blocks[:, -1:] += self._terminal.own
-        blocks[..., range(size), range(size)] += diagonal[layout.nodes]
-        self._nodes, self._to_border = (
-            _Nodes(blocks, own[:, :, size : 2 * size, :size]),
-            own[:, :, : 2 * size, 2 * size :],
-        )
+        blocks[..., range(size), range(size)] += self._diagonal[self._layout.nodes]
+        return _Nodes(blocks, own[:, :, size : 2 * size, :size])
 
     @cached_property
-    def schur_complement(self) -> Array:
+    def _schur_complement(self) -> Array:
         tails, sums, (draws, intervals, ends, _) = self._tails, self._layout.sums, self._to_border.shape
         of_inputs = -self._nodes.projected(*np.split(self._to_border[..., tails:], 2, axis=2))
         each = self._running.shared.shape[-1]
@@ -153,19 +171,39 @@ class _Draws:
         mixed = sums @ rows[..., tails:].transpose(1, 3, 0, 2).reshape(intervals * each, draws * tails)
         return np.block([[shared, mixed], [mixed.T, linalg.block_diag(*rows[..., :tails].sum(axis=1))]])
 
-    def eliminate(self, right: Array) -> None:
-        """What is left of `right` for the border is the right side of the Schur complement."""
-        layout = self._layout
+    def by_border(self, diagonal: Array, of_tails: list[Array]) -> Callable[[Array], None]:
+        """What turns a right side of the states at the nodes and the border into their solution."""
+        layout, border, matrix = self._layout, self._layout.border, self._schur_complement.copy()
+        matrix[np.diag_indices_from(matrix)] += diagonal[border]
+        for (_, place), block in zip(layout.once, of_tails, strict=True):
+            entries = np.searchsorted(border, place.unknowns[0])
+            matrix[np.ix_(entries, entries)] += block
+        factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        if not np.isfinite(factor[0].diagonal()).all():
+            raise np.linalg.LinAlgError("not finite")
+
+        def solve(right: Array) -> None:
+            right[layout.nodes] = nodes = self._nodes.solve(right[layout.nodes, None])[..., 0]
+            pulls = times(transposed(self._to_border), np.concatenate([nodes[:, :-1], nodes[:, 1:]], axis=2))
+            right -= summed(layout.of_intervals.ravel(), pulls.ravel(), len(right))
+            right[border] = linalg.cho_solve(factor, right[border], check_finite=False)
+            of_border = _at_nodes(self._to_border @ right[layout.of_intervals, None])
+            right[layout.nodes] -= self._nodes.solve(of_border)[..., 0]
+
+        return solve
+
+    def by_time(self, frontal: Frontal, diagonal: Array, of_tails: list[Array]) -> Callable[[Array], None]:
+        """As `by_border`."""
+        own, order = self._running.own, frontal.order
+        blocks = [own, transposed(own[..., own.shape[2] :]), self._running.shared, self._terminal.own]
+        solve = frontal.factorised([*blocks, diagonal[np.sort(order)], *of_tails])
+        return lambda right: np.put(right, order, solve(right[order]))
+
+    def solve(self, right: Array, for_the_outer: Callable[[Array], None]) -> None:
+        """`right` becomes the solution."""
         for inner in (self._running, self._terminal):
             inner.eliminate(right)
-        right[layout.nodes] = nodes = self._nodes.solve(right[layout.nodes, None])[..., 0]
-        pulls = times(transposed(self._to_border), np.concatenate([nodes[:, :-1], nodes[:, 1:]], axis=2))
-        right -= summed(layout.of_intervals.ravel(), pulls.ravel(), len(right))
-
-    def substitute(self, right: Array) -> None:
-        """With the solution on the border, `right` becomes the solution."""
-        layout = self._layout
-        right[layout.nodes] -= self._nodes.solve(_at_nodes(self._to_border @ right[layout.of_intervals, None]))[..., 0]
+        for_the_outer(right)
         for inner in (self._running, self._terminal):
             inner.substitute(right)
 
@@ -190,26 +228,15 @@ class BorderedSystem:
             self._last = numbers, _Draws(self._where, self._layout, terms, diagonal)
         return self._last[1]
 
-    def _border(self, draws: _Draws, diagonal: Array, stiffness: Array) -> Array:
-        where, border = self._where, self._layout.border
-        matrix = draws.schur_complement.copy()
-        matrix[np.diag_indices_from(matrix)] += diagonal[border]
-        for at, gradient in zip(where.limits.values(), self._point.jacobians[2:], strict=True):
-            if at.place is Place.ONCE:
-                entries = np.searchsorted(border, at.placement.unknowns[0])
-                matrix[np.ix_(entries, entries)] += stiffness[at.placement.rows] * (gradient.T @ gradient)
-        return matrix
-
     def factorised(self, diagonal: Array, stiffness: Array | None = None) -> Solve | None:
-        point, where, border = self._point, self._where, self._layout.border
+        point, where, frontal = self._point, self._where, self._layout.frontal
         of_rows, diagonal = self._stiffness.copy(), diagonal + FIXED * ~self._is_free
         of_rows[where.equalities :] += 0.0 if stiffness is None else stiffness
+        of_tails = [of_rows[at.rows] * (point.jacobians[i].T @ point.jacobians[i]) for i, at in self._layout.once]
         try:
             draws = self._draws(diagonal, of_rows)
-            factor = linalg.cho_factor(self._border(draws, diagonal, of_rows).T, overwrite_a=True, check_finite=False)
+            outer = draws.by_time(frontal, diagonal, of_tails) if frontal else draws.by_border(diagonal, of_tails)
         except np.linalg.LinAlgError:
-            return None
-        if not np.isfinite(factor[0].diagonal()).all():
             return None
         rigidity, shares = np.zeros(where.equalities), np.append(-where.scheme.right_end[:-1], 1.0)
         rigidity[where.dynamics_rows] = self._stiffness[where.dynamics_rows]
@@ -219,9 +246,7 @@ class BorderedSystem:
         def solve(gradient: Array, residual: Array) -> tuple[Array, Array, Array]:
             step = -gradient - point.equation_gradient(rigidity * residual)
             step += summed(others.ravel(), (shares * step[last][:, None]).ravel(), len(step))
-            draws.eliminate(step)
-            step[border] = linalg.cho_solve(factor, step[border], check_finite=False)
-            draws.substitute(step)
+            draws.solve(step, outer)
             step[last] = (shares * step[others]).sum(axis=1)
             step *= self._is_free
             return step, rigidity * (residual + point.equation_change(step)), point.limit_change(step)
