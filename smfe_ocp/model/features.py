@@ -211,8 +211,7 @@ def tier_names(model: Model, trajectory: Trajectory) -> list[str | None]:
 
 
 def deficit_chance(model: Model, trajectory: Trajectory) -> float:
-    if not (spread := model.scenario.budget_noise * math.sqrt(model.horizon)):
-        return float(model.final_budget(trajectory) < 0)
+    spread = model.scenario.budget_noise * math.sqrt(model.horizon)
     return math.erfc(model.final_budget(trajectory) / (spread * math.sqrt(2))) / 2
 
 

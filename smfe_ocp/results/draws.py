@@ -15,7 +15,8 @@ OUTCOMES = ("objective", "peak_prevalence", "final_budget")
 def _broken(draw: Reading) -> dict[str, bool]:
     """By the draw's own certificate, so a limit that is only reached is kept."""
     names = [*draw.model().caps, *["deficit"] * (draw.scenario.limits.deficit is not None)]
-    return {name: not draw.certificate[f"{name}_limit"].passed for name in names}
+    failed = {check.name for check in draw.certificate.failures}
+    return {name: f"{name}_limit" in failed for name in names}
 
 
 def by_draw(reading: Reading) -> list[dict[str, Any]]:

@@ -181,8 +181,8 @@ class Job:
             self._listener(Progress(phase, 0, None, None, self.clock.elapsed))
             job = Job(draw.scenario, self.options, self.clock, lambda _: None, draw)
             if (outcome := job.evaluate(policy)).status != "converged":
-                message = f"in draw {draws and draws.name(of_rows.index(number))}, {outcome.message}"
-                return nothing_found(model.scenario, self.options, message)
+                where = f"in draw {draws and draws.name(of_rows.index(number))}, " * (not self.clock.must_stop)
+                return nothing_found(model.scenario, self.options, where + outcome.message)
             results.append(outcome.results[0])
             self.effort.iterations += outcome.iterations
         costs = np.array([abs(each.trajectory.cost) for each in results]) * model.probabilities

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from random_scenarios import draw
 from support import POLICY, REFERENCE, paper_with, planned, replay_of, solved
 
 import smfe_ocp as smfe
@@ -19,7 +20,7 @@ def plan(draws, method="direct", **changes):
 
 
 def column(solution, name):
-    return np.array([draw[name] for draw in solution.draws])
+    return np.array([each[name] for each in solution.draws])
 
 
 def alone(scenario, number):
@@ -128,6 +129,14 @@ def test_both_methods_and_the_replay_agree_with_other_features(name):
     assert both.replay.passed
     assert bool(both.direct.tiers) == (name == "tiers")
     assert all(both.direct.tiers)
+
+
+@pytest.mark.slow
+def test_ipopt_finishes_a_risk_with_many_draws():
+    """With the ordering that suits one draw, this takes minutes."""
+    scenario, random = draw(507), np.random.default_rng(0)
+    draws = {BETA: scenario.disease.transmission_rate * random.uniform(0.85, 1.15, 9)}
+    assert smfe.solve(scenario.replace({"draws": draws, "limits.risk": 0.5}), starts=1).solver == "ipopt"
 
 
 def test_a_plan_for_the_best_guess_is_tried_on_all_draws(tmp_path):

@@ -1,6 +1,7 @@
 """What is shown and saved of a plan for many draws, and what cannot be done with one."""
 
 import pickle
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -97,6 +98,19 @@ def test_a_warm_start_follows_the_branch_with_draws():
     warm = smfe.solve(changed := TWO.replace({"budget": 0.7}), guess=guess, starts=1)
     assert warm.objective == pytest.approx(smfe.solve(changed, starts=1).objective, rel=1e-6)
     assert not warm.notes
+
+
+def test_an_evaluation_reports_each_draw_and_keeps_its_time_limit():
+    scenario, phases = paper_with(draws={BETA: np.linspace(0.4, 0.6, 5)}), []
+
+    def slowly(progress):
+        phases.append(progress.phase)
+        time.sleep(2.0 * (len(phases) == 2))
+
+    with pytest.raises(smfe.SolveError, match=r"^the time limit of 2 s ran out"):
+        smfe.evaluate(scenario, "none", time_limit=2, progress=slowly)
+    assert phases[0] == "finding the equilibrium of draw 1 of 5"
+    assert len(phases) <= 2
 
 
 def test_describe_has_the_draws_and_their_mean():

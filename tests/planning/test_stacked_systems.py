@@ -40,7 +40,9 @@ def test_the_step_is_that_of_the_dense_system(monkeypatch, limits, by_time):
     step = system.factorised(diagonal)(gradient, np.zeros(where.equalities))[0]
 
     jacobian = np.vstack([dense(point.equation_change, size), dense(point.limit_change, size)])
-    held = np.vstack([jacobian[where.continuity_rows.ravel()], np.eye(size)[problem.task.lower == problem.task.upper]])
+    units = np.eye(size)
+    continuity = np.tensordot(units[where.states], where.scheme.right_end, (1, 0)) - units[where.right_ends]
+    held = np.vstack([*continuity, units[problem.task.lower == problem.task.upper]])
     matrix = jacobian.T @ (stiffness[:, None] * jacobian) + np.diag(diagonal)
     whole = np.block([[matrix, held.T], [held, np.zeros((len(held),) * 2)]])
     expected = np.linalg.solve(whole, np.append(-gradient, np.zeros(len(held))))[:size]

@@ -173,3 +173,14 @@ def test_the_calls_of_the_second_release():
     )
     assert slopes.objective["budget"] == pytest.approx(-0.0357168, rel=1e-4)
     assert smfe.plot_sweep(sweep=smfe.sweep("paper", {"budget": [1.0]}, starts=1)).axes
+
+
+def test_draws_and_planning_again(tmp_path):
+    fit = smfe.fit("school", "school", {"in_bed": "current:I"}, ["disease.transmission_rate"], "none")
+    assert len(fit.draws(n=3, seed=1)) == len(fit.onward_draws(n=3, seed=1).draws) == 3
+    fit.save(tmp_path, draws=3, seed=1)
+    scenario = smfe.Scenario(draws={"budget": [1, 2], "weight": [1, 3]}, limits={"prevalence": 0.5, "risk": 0.5})
+    solution = smfe.evaluate(scenario, "light")
+    assert (solution.limit_breaks, solution.draws[1]["weight"]) == ({"prevalence": 0}, 0.75)
+    assert {"objective", "peak_prevalence", "final_budget"} <= solution.draws[0].keys()
+    assert solution.onward(t=14).horizon == 56

@@ -159,4 +159,7 @@ def command(
         not_saved = try_saving(out, lambda place: fit_folder.save_fit(record, place, figure_format, drawn))
         if failure:
             say(failure, error=True)
-        output.finish(result.summary, lambda: str(result), not failure, not_saved)
+        hint = f"\n\n{draws} draws are in draws.csv. To plan for all of them, solve onward-draws.toml"
+        output.finish(
+            result.summary, lambda: str(result) + hint * bool(drawn and not not_saved), not failure, not_saved
+        )
