@@ -8,10 +8,10 @@ from italy_model import EFFECT, FEAR, REVISION_DAYS, fit, reopening
 
 import smfe_ocp as smfe
 
-CAP, RISK, PLANNED_FOR, FRESH = 0.002, 0.1, 200, 500
+CAP, RISK, PLANNED_FOR, FRESH = 0.004, 0.1, 200, 500
 
 fitted = fit(1, FEAR)
-aims = reopening(fitted) | {"limits.prevalence": CAP}
+aims = reopening(fitted) | {"limits.prevalence": CAP, "states.I.guideline": "susceptible"}
 
 
 def drawn(count: int, seed: int) -> smfe.Scenario:
@@ -33,7 +33,7 @@ rows = []
 for name, plan in plans.items():
     path, peaks = plan.trajectory, np.sort([draw["peak_prevalence"] for draw in tried[name].draws]) / CAP
     path = path.query("draw == 1") if plan.draws else path
-    guidelines.plot(path.t, (path.lambda_S * path.lambda_I) ** 0.5, label=name)
+    guidelines.plot(path.t, path.lambda_S, label=name)
     spread.step(peaks, 100 * (1 - np.arange(FRESH) / FRESH), label=name)
     rows.append(
         {
@@ -44,7 +44,7 @@ for name, plan in plans.items():
             "Highest peak": f"{peaks[-1]:.2f}",
         }
     )
-guidelines.set(title="The plans", xlabel="Days from 3 May 2020", ylabel="Contact level (geometric mean of S and I)")
+guidelines.set(title="The plans", xlabel="Days from 3 May 2020", ylabel="Contact level that is asked for")
 spread.axvline(1, color="0.35", linestyle="--", linewidth=1)
 spread.set(title="Their peaks in fresh draws", xlabel="Multiple of the cap", ylabel="Draws that reach it (%)")
 spread.legend()
