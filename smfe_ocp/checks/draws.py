@@ -21,16 +21,12 @@ def of_equilibria(model: Ensemble, certificates: Sequence[Certificate], paths: S
     checks = []
     for check in certificates[0].checks:
         values, limit = np.array([each[check.name].value for each in certificates]), check.name.removesuffix("_limit")
-        value = values.max()
+        value = float(values.max())
         if check.name == "objective":
-            value = model.probabilities @ (values * scales) / model.cost_scale(model.probabilities @ costs)
+            value = float(model.probabilities @ (values * scales) / model.cost_scale(model.probabilities @ costs))
         elif limit in model.caps_at_risk and np.isfinite(value):
-            value = (
-                model.at_risk(
-                    limit, [draw.peak_use(path, limit) for draw, path in zip(model.draws, paths, strict=True)]
-                )
-                - 1
-            )
+            uses = [draw.peak_use(path, limit) for draw, path in zip(model.draws, paths, strict=True)]
+            value = model.at_risk(limit, uses) - 1
         checks.append((check.name, value, check.threshold))
     return Certificate(as_checks(checks))
 

@@ -137,7 +137,7 @@ class StackedEquations(Equations):
 
     def influence(self, found: Equilibrium, rows: Indices) -> Array:
         slopes, draws = np.empty((*found.point.policy.shape, len(rows))), self.rows.draw[rows]
-        for i in np.unique(draws):
+        for i in np.unique(draws).tolist():
             slopes[..., draws == i] = self._parts[i].influence(found.parts[i], self.rows.position[rows[draws == i]])
         return slopes
 
