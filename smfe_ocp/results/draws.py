@@ -8,8 +8,7 @@ import numpy as np
 from ..model import Model, features
 from ..scenario.scenario import drawn, draws_of
 from .reading import Reading
-
-OUTCOMES = ("objective", "peak_prevalence", "final_budget")
+from .simulations import OUTCOMES
 
 
 def _broken(draw: Reading) -> dict[str, bool]:

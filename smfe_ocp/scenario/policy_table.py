@@ -118,9 +118,11 @@ def _body(name: str, header: Row, rows: list[Row], comments: bool) -> list[Row]:
 
 def rows_of_one_draw(body: list[Row], column: Column | None, of_policy: Mapping[str, Column]) -> list[Row]:
     """A trajectory repeats its policy for each draw."""
+    if column is None:
+        return body
     by_draw: dict[str, list[Row]] = {}
     for row in body:
-        by_draw.setdefault(row.cell(column.position) if column else "", []).append(row)
+        by_draw.setdefault(row.cell(column.position), []).append(row)
 
     def cells(row: Row) -> tuple[str, ...]:
         return tuple(row.cell(each.position) for each in of_policy.values())

@@ -37,7 +37,7 @@ from .outcome import Effort, Infeasible, Outcome, Stalled
 from .rough import rough_equilibrium
 from .search.feasibility import Verdict, check_initial_shares, feasible_start, simple_start
 from .search.search import Mesh, Search
-from .search.starts import recommended_policy, warm_start
+from .search.starts import Start, recommended_policy, warm_start
 from .settings import SETTINGS, Settings
 
 log = logging.getLogger(__name__)
@@ -47,9 +47,6 @@ _INTERVALS_OF_SET_UP = 25
 # What a draw's mesh may come to. Heavy work moves to another process, and should do so before it has begun.
 _INTERVALS_A_DRAW = 250
 _MORE_INTERVALS = "Use more intervals, or the default refinement"
-
-# A policy, and what the log calls it.
-Start = tuple[str, Piecewise]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ...scenario import Scenario, paper
+from ...scenario.scenario import draws_of
 from ...solvers.options import Options
 from ..compare import compare
 from ..errors import SolveError
@@ -59,7 +60,7 @@ def _row(solution: Solution, compared: bool) -> Row:
     row |= {name: getattr(solution, name) for name in ("objective", *_SCALARS, "people_cost")}
     row |= {f"cost_{part}": cost for part, cost in solution.costs.items()}
     row |= {f"{limit}_price": price for limit, price in solution.limit_prices.items()}
-    if solution.draws:
+    if draws_of(solution.scenario):
         row |= {f"{limit}_breaks": share for limit, share in solution.limit_breaks.items()}
     if solution.tiers:
         row |= {

@@ -109,9 +109,8 @@ class StateLimits:
         if is_near[self._near].sum() == is_near.sum() and np.abs(policy - self._policy).max() < settings.barely_moved:
             return
         self._near, self._policy = np.flatnonzero(is_near), policy
-        if self.count > max(
-            1, min(settings.most_limits, settings.most_entries / np.prod(found.point.states.shape[-2:]))
-        ):
+        of_a_draw = np.prod(found.point.states.shape[-2:])
+        if self.count > max(1, min(settings.most_limits, settings.most_entries / of_a_draw)):
             raise TooManyLimits(f"a cap binds or nearly binds at {self.count} points, too many for its multipliers")
         slopes = self._equations.influence(found, self._near) if self.count else np.empty(0)
         self._gradients = slopes.reshape(policy.size, self.count)
@@ -128,19 +127,16 @@ class StateLimits:
         # As in stabilised SQP (Wright, 1998), the multipliers may move the further, the less the limits are off.
         violation = multipliers.violations(found.levels)[near].max()
         softness = np.clip(settings.softness * violation, settings.least_softness, 1.0) / multipliers.penalties[near]
-        softness /= max(
-            1, len(found.parts)
-        )  # draws share the penalty, but the few that bind have all of the multiplier
+        # Draws share the penalty, but the few that bind have all of the multiplier.
+        softness /= max(1, len(found.parts))
         statics = self._equations.statics(found, near)
         gradients, softness = _padded(self._gradients, len(statics.values)), _padded(softness, len(statics.values))
         centre = np.append(np.maximum(multipliers.values[near], 0), statics.values)
         values = first = np.append(found.estimates[near], statics.values)
         give = self._give(minimiser, statics)
         for steps_left in reversed(range(settings.dual_steps + 1)):
-            change, (levels, compliance) = (
-                minimiser.policy - point.policy,
-                self._at_best_statics(found, values[: len(near)]),
-            )
+            change = minimiser.policy - point.policy
+            levels, compliance = self._at_best_statics(found, values[: len(near)])
             levels = np.append(levels, statics.levels) + change.ravel() @ gradients - give.T @ (give @ values)
             compliance = _padded(compliance, len(statics.values)) + softness
             binding = _responses(gradients, minimiser, compliance, give)

@@ -118,9 +118,8 @@ class _Layout:
         self.border: Indices = np.append(np.arange(where.shared_unknowns), self.of_intervals[:, 0, :tails])
         columns = self.of_intervals[0, :, tails:].ravel()
         self.sums = sparse.csr_matrix((np.ones(len(columns)), (columns, np.arange(len(columns)))))
-        self.once = [
-            (2 + i, at.placement) for i, at in enumerate(where.limits.values()) if at.place is Place.ONCE
-        ]  # with their positions among all placements
+        # The limits of the tails, with their positions among all placements.
+        self.once = [(2 + i, at.placement) for i, at in enumerate(where.limits.values()) if at.place is Place.ONCE]
         self.frontal = self._frontal(outer, 2 * size + tails, where.shape[1]) if where.is_better_by_time else None
 
     def _frontal(self, outer: Indices, own: int, count: int) -> Frontal:

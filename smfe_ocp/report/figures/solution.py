@@ -26,18 +26,21 @@ def _state_lines(axes: Axes, series: Series) -> None:
         series.plot(axes, series.of_draws[f"p_{state}"], label=STATE_WORDS.get(state, literal(state)), **line_style(i))
 
 
-def _shares(axes: Axes, series: Series) -> None:
-    _state_lines(axes, series)
+def _cap_line(axes: Axes, series: Series) -> None:
     if "prevalence" in series.model.caps:
         axes.plot(series.x, np.minimum(series.key("limits.prevalence"), 1.0), "--", label="Cap", **REFERENCE)
+
+
+def _shares(axes: Axes, series: Series) -> None:
+    _state_lines(axes, series)
+    _cap_line(axes, series)
     series.axis.label(axes, "Population", "Share of the population", 4)
 
 
 def _infected(axes: Axes, series: Series) -> None:
     series.plot(axes, series.of_draws["prevalence"], color=COLOURS[1], label="Median")
     axes.plot(series.x, series.of_draws["prevalence"].max(axis=0), ":", color=COLOURS[1], label="Highest draw")
-    if "prevalence" in series.model.caps:
-        axes.plot(series.x, np.minimum(series.key("limits.prevalence"), 1.0), "--", label="Cap", **REFERENCE)
+    _cap_line(axes, series)
     series.axis.label(axes, "Infected", "Share of the population", 3)
 
 

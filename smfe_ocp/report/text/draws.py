@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...results.draws import OUTCOMES
+from ...results.simulations import OUTCOMES
 from ...results.statistics import weighted_quantiles
 from ...scenario import Scenario
 from ...scenario.scenario import draws_of

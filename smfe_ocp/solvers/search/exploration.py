@@ -19,12 +19,9 @@ from ..rough import rough_equilibrium
 from .basins import twin
 from .descent import descend
 from .representatives import representatives
-from .starts import neighbourhoods, starting_policies, warm_start
+from .starts import Start, neighbourhoods, starting_policies, warm_start
 
 log = logging.getLogger(__name__)
-
-# Policies, and what the log calls them.
-Starts = Sequence[tuple[str, Piecewise]]
 
 
 @dataclass
@@ -70,7 +67,7 @@ def _has_budget(solver: Solver, landscape: Landscape) -> bool:
     return not (is_spent and landscape.optima)
 
 
-def _multistart(solver: Solver, landscape: Landscape, policies: Iterable[tuple[str, Piecewise]]) -> bool:
+def _multistart(solver: Solver, landscape: Landscape, policies: Iterable[Start]) -> bool:
     """Whether any of them leads to a new best optimum."""
     improvements = [try_start(solver, landscape, *named, solver.settings.cold_barrier) for named in policies]
     return any(improvements)
@@ -102,7 +99,7 @@ def _expects_more_optima(landscape: Landscape) -> bool:
 
 
 def _optima_of(
-    simpler: Callable[[], Model], solver: Solver, landscape: Landscape, starts: int | None, given: Starts = ()
+    simpler: Callable[[], Model], solver: Solver, landscape: Landscape, starts: int | None, given: Sequence[Start] = ()
 ) -> list[Trajectory]:
     """Most of a descent goes into moving the epidemic to its time, which a smaller model does far more cheaply."""
     own, last = Landscape(lambda _: landscape.on_start(landscape)), solver.effort.last
@@ -115,7 +112,7 @@ def _optima_of(
 
 
 def _explore_few_draws(
-    solver: Solver, model: Ensemble, landscape: Landscape, starts: int | None, given: Starts
+    solver: Solver, model: Ensemble, landscape: Landscape, starts: int | None, given: Sequence[Start]
 ) -> None:
     """All draws then descend only from the optima that may be the best."""
     settings = solver.settings
@@ -127,7 +124,7 @@ def _explore_few_draws(
             try_start(solver, landscape, "a few draws'", warm_start(model, optimum), settings.neighbour_barrier)
 
 
-def explore(solver: Solver, landscape: Landscape, starts: int | None, given: Starts = ()) -> None:
+def explore(solver: Solver, landscape: Landscape, starts: int | None, given: Sequence[Start] = ()) -> None:
     """From the `given` policies, and then from so many `starts`: by default, more where several optima turn up."""
     model, settings = solver.model, solver.settings
     if isinstance(model, Ensemble) and len(model.draws) > settings.most_explored_draws(len(model.caps)):

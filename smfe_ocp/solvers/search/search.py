@@ -11,7 +11,6 @@ from ...base.arrays import Array
 from ...checks.curvature import Curvature
 from ...checks.examination import Examined
 from ...checks.singularities import find_singularity
-from ...collocation.piecewise import Piecewise
 from ...collocation.trajectory import Trajectory
 from ..local import Solver
 from ..outcome import Stalled
@@ -21,6 +20,7 @@ from ..rough import first_mesh, rough_equilibrium
 from .basins import twin
 from .exploration import Landscape, explore
 from .finishing import answer, on_given_mesh, ways_down
+from .starts import Start
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Search:
         is_lower = self.optima and self._solver.is_lower(least, self._best_cost, self._solver.settings.explored_error)
         return least if is_lower else None
 
-    def run(self, given: Sequence[tuple[str, Piecewise]], starts: int | None) -> None:
+    def run(self, given: Sequence[Start], starts: int | None) -> None:
         """From the `given` policies, and then from the usual starts. Raises Stalled if none leads to an optimum."""
         solver, settings = self._solver, self._solver.settings
         self._explore(given, starts)
@@ -76,7 +76,7 @@ class Search:
                 self._finish_next()
         self._conclude()
 
-    def _explore(self, given: Sequence[tuple[str, Piecewise]], starts: int | None) -> None:
+    def _explore(self, given: Sequence[Start], starts: int | None) -> None:
         solver, settings, landscape = self._solver, self._solver.settings, self.landscape
         explore(solver, landscape, starts, given)
         if landscape.optima or settings.has_fallback:

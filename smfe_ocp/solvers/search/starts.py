@@ -23,6 +23,9 @@ _LEAST_MOVE = 0.02
 # Where the bounds leave no choice, all draws are the same policy.
 _MOST_DRAWS = 2000
 
+# What the log calls a policy, and the policy.
+Start = tuple[str, Piecewise]
+
 
 def constant_policy(model: Model, levels: Array) -> Piecewise:
     return Piecewise(np.array([0.0, model.horizon]), model.admissible(levels)[None, None])
