@@ -30,6 +30,10 @@ def _by_ipopt(
     return result
 
 
+def _from_the_guess(solver: Solver, problem: DiscreteProblem) -> Result:
+    return _by_ipopt(solver, problem, Result(problem.unknowns, problem.multipliers, None), is_solved=False)
+
+
 def _suits_the_structured_method(solver: Solver, problem: DiscreteProblem) -> bool:
     """It is the faster, unless its band or its border is wide."""
     where, settings = problem.task.structure, solver.settings
@@ -42,7 +46,7 @@ class Direct(InteriorPoint):
     def solve(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
         """Where a peak touches a cap between two close points, the structured method's δ leaves a residual."""
         if not _suits_the_structured_method(solver, problem):
-            return self.rescue(solver, problem, schedule)
+            return _from_the_guess(solver, problem)
         result = self.iterate(solver, problem, schedule)
         if result.failure or not solver.model.caps:
             return result
@@ -53,8 +57,8 @@ class Direct(InteriorPoint):
         polished = _by_ipopt(solver, problem, result, is_solved=True, iterations=solver.settings.polishing_iterations)
         return result if polished.failure else polished
 
-    def rescue(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
-        return _by_ipopt(solver, problem, Result(problem.unknowns, problem.multipliers, None), is_solved=False)
+    def rescue(self, solver: Solver, problem: DiscreteProblem) -> Result | None:
+        return _from_the_guess(solver, problem) if _suits_the_structured_method(solver, problem) else None
 
     def finish(self, solver: Solver, problem: DiscreteProblem, result: Result) -> Result:
         if not _suits_the_structured_method(solver, problem):

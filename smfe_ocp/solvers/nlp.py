@@ -134,8 +134,9 @@ class InteriorPoint(Method):
     def solve(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
         return self.iterate(solver, problem, schedule)
 
-    def rescue(self, solver: Solver, problem: DiscreteProblem, schedule: Schedule) -> Result:
-        return self.iterate(solver, problem, schedule)
+    def rescue(self, solver: Solver, problem: DiscreteProblem) -> Result | None:
+        """By another solver than that of `solve`, if there is one."""
+        return None
 
     def finish(self, solver: Solver, problem: DiscreteProblem, result: Result) -> Result:
         """In a flat problem the barrier may not have fallen all the way, which blurs the costates on a kink.
@@ -208,12 +209,12 @@ class InteriorPoint(Method):
         weight = min(settings.firm_factor * formulation.proximal, settings.firm_proximal)
         firm = discretised(solver, replace(formulation, proximal=weight, frees_switching_times=False), guess, nodes)
         found = self._minimum(firm, self.solve(solver, firm, schedule))
-        if found.result.failure:
-            log.debug("%s, with a firm proximal term", found.result.failure)
-            found = self._minimum(problem, self.rescue(solver, problem, schedule))
-        if found.result.failure:
-            raise Stalled(found.result.failure)
-        return found
+        if not found.result.failure:
+            return found
+        log.debug("%s, with a firm proximal term", found.result.failure)
+        if (rescued := self.rescue(solver, problem)) and not rescued.failure:
+            return self._minimum(problem, rescued)
+        raise Stalled(rescued.failure if rescued and rescued.failure else failure)
 
 
 INTERIOR_POINT = InteriorPoint()

@@ -1,11 +1,19 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXPECTED, POLICY, REFERENCE, paper_with, solved
+from support import EXPECTED, POLICY, REFERENCE, paper_with, solved, solver_for
 
 import smfe_ocp as smfe
+from smfe_ocp.collocation.result import Result
+from smfe_ocp.model.formulation import Formulation
+from smfe_ocp.solvers import direct
+from smfe_ocp.solvers.nlp import INTERIOR_POINT, InteriorPoint
+from smfe_ocp.solvers.outcome import Stalled
+from smfe_ocp.solvers.rough import rough_equilibrium
+from smfe_ocp.solvers.search.starts import recommended_policy
 
 
 def test_the_papers_numbers():
@@ -129,3 +137,27 @@ def test_the_library_prints_nothing(capfd):
 def test_bad_options_are_named(options):
     with pytest.raises(smfe.InputError, match=f"^{next(iter(options))}: "):
         smfe.solve(**options)
+
+
+@pytest.mark.parametrize(
+    ("method", "widest_band", "expected"),
+    [
+        (direct.DIRECT, 450, ["structured", "structured", "IPOPT"]),
+        (direct.DIRECT, 0, ["IPOPT", "IPOPT"]),
+        (INTERIOR_POINT, 450, ["structured", "structured"]),
+    ],
+)
+def test_a_solver_that_has_failed_twice_is_not_tried_again(monkeypatch, method, widest_band, expected):
+    solver, tried = solver_for(smfe.Scenario()), []
+    solver = replace(solver, settings=replace(solver.settings, widest_band=widest_band))
+
+    def failing(name, problem):
+        tried.append(name)
+        return Result(problem.unknowns, problem.multipliers, f"{name} failed")
+
+    monkeypatch.setattr(InteriorPoint, "iterate", lambda _, __, problem, ___: failing("structured", problem))
+    monkeypatch.setattr(direct, "_by_ipopt", lambda _, problem, *__, **___: failing("IPOPT", problem))
+    guess = rough_equilibrium(solver.model, recommended_policy(solver.model))
+    with pytest.raises(Stalled, match=f"{expected[-1]} failed"):
+        method.minimise(solver, guess, np.linspace(0, 70, 11), Formulation(proximal=0.1), 0.0)
+    assert tried == expected
