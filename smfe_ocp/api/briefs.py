@@ -79,5 +79,5 @@ def on_a_solution(reading: Reading, progress: OnProgress = None) -> bytes:
 
 
 def on_a_comparison(comparing: Comparing, progress: OnProgress = None) -> bytes:
-    best = comparing.direct if comparing.agree else comparing.best
+    best = comparing.chosen
     return comparison_brief(comparing, _plan(best, progress) if best else None)

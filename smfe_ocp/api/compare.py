@@ -57,10 +57,10 @@ def compare(
         shares_its_mesh = direct.converged and not direct.result.relaxed  # the nodes of pulses suit no other policy
         indirect = Reading(runs[-1].optimise(shared_mesh=direct.path.nodes if shares_its_mesh else None))
         comparing, audited, audit, replay = Comparing(direct, indirect), None, None, None
-        if best := comparing.best:
+        if chosen := comparing.chosen:
             with suppress(OutOfTime), whole.share(0.5 if given else 1.0):
-                replay = replayed(direct if comparing.agree else best, whole, progress)
-        if given and best:
+                replay = replayed(chosen, whole, progress)
+        if given and (best := comparing.best):
             run = Run(scenario, replace(options, intervals=None), whole, progress)
             audited = unless_failed(Solution(Reading(run.evaluate(given, best.record.results))))
             audit = run.audit

@@ -42,6 +42,11 @@ class Comparing:
         return min(converged, key=lambda each: (not each.certificate.passed, each.objective), default=None)
 
     @property
+    def chosen(self) -> Reading | None:
+        """The one to replay and to brief on. Where the two are the same, rounding does not decide."""
+        return self.direct if self._solvers_agree else self.best
+
+    @property
     def objective_gap(self) -> float | None:
         """Where the best policy chatters, that of the relaxed objectives."""
         one, other = self.direct.result.infimum, self.indirect.result.infimum
