@@ -18,21 +18,21 @@ from ..model.problems import CLEARANCE
 from ..model.tiers import GivenTiers
 from ..results.records import Record
 from ..scenario.numeric_keys import numeric_keys
+from ..solvers.junction_mesh import polished, refined_at_junctions
 from ..solvers.outcome import Stalled
 from ..solvers.sensitivity import Sensitivities
-from ..solvers.sharpening import polished, sharpened
 
 Rows = dict[str, dict[str, float | None]]
 
 FAILURES = (OutOfTime, ProcessLost, Stalled, np.linalg.LinAlgError)
 # Of the time that is left, for the finer mesh at junctions.
-_SHARPENING_SHARE = 0.8
+_REFINEMENT_SHARE = 0.8
 
 
 class Differentiated(NamedTuple):
     rows: Rows
     narrow_margins: list[str]
-    has_sharp_junctions: bool
+    is_refined: bool
 
 
 def differentiated(record: Record, clock: Clock, table: str | None = None) -> Differentiated:
@@ -53,19 +53,19 @@ def _is_posed_otherwise(model: Model, record: Record) -> bool:
 
 def _differentiate(record: Record, table: str | None, clock: Clock, _: Listener) -> Differentiated:
     model, optimum = Model(record.scenario), record.results[0]
-    path, is_sharp = optimum.trajectory, False
+    path, is_refined = optimum.trajectory, False
     model = GivenTiers.of(model, path) if record.scenario.tiers else model
     keys = [key for key in numeric_keys(model.scenario) if table in (None, key.path[0])]
     clock.check_size(len(path.nodes), len(path.final))
     with np.errstate(all="ignore"):
         if _is_posed_otherwise(model, record):
             path = polished(model, replace(path, measures={}), merged(path.nodes, model.breaks), clock)
-        with suppress(Stalled, OutOfTime), clock.share(_SHARPENING_SHARE):
+        with suppress(Stalled, OutOfTime), clock.share(_REFINEMENT_SHARE):
             if not optimum.irregularities:
-                path, is_sharp = sharpened(model, path, optimum.tolerance, clock), True
+                path, is_refined = refined_at_junctions(model, path, optimum.tolerance, clock), True
         sensitivities = Sensitivities(model, path)
         rows = {key.name: {"value": key.value, **found._asdict()} for key, found in sensitivities.by(keys, clock)}
         margins = narrow_margins(sensitivities.variation)
     margins += [f"a clip or a kink is only just reached at t = {t:.4g}" for t in sensitivities.junctions.grazed[:1]]
     finite = {key: {name: x if math.isfinite(x) else None for name, x in row.items()} for key, row in rows.items()}
-    return Differentiated(finite, margins, is_sharp)
+    return Differentiated(finite, margins, is_refined)

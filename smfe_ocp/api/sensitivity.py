@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _CLOSE_IN_COST = 0.2
 # Of a time limit, the solve gets this share.
 _SOLVING_SHARE = 0.8
-_UNSHARP = (
+_NOT_REFINED = (
     "the times at which bounds and limits start to act could not be resolved finely, so the derivatives of the peak "
     "and the budget may be off by some per cent"
 )
@@ -65,11 +65,11 @@ def solution_and_sensitivities(
         if not (solution.status == "converged" and solution.certificate and solution.curvature):
             raise InputError("sensitivity: needs a certified optimum")
         try:
-            derivatives, margins, is_sharp = differentiated(reading_of(solution).record, clock)
+            derivatives, margins, is_refined = differentiated(reading_of(solution).record, clock)
         except FAILURES as error:
             cause = f"the time limit of {time_limit:g} s ran out" if isinstance(error, OutOfTime) else error
             raise SolveError(f"the sensitivities could not be found: {cause}") from None
-    doubts = [] if is_sharp else [_UNSHARP]
+    doubts = [] if is_refined else [_NOT_REFINED]
     outputs = {name: getattr(solution, name) for name in OUTPUTS}
     return solution, SensitivityRecord(outputs, derivatives, (*_notes(solution, derivatives, margins), *doubts))
 

@@ -185,7 +185,7 @@ def _optimality(model: Model, trajectory: Trajectory, tolerance: float) -> Measu
             ("hamiltonian_constancy", constancy(model, trajectory, conditions.hamiltonian, conditions.terms), root)
         )
     if model.caps:
-        checks.append(("cap_multiplier", conditions.amiss / conditions.cost, tolerance))
+        checks.append(("cap_multiplier", conditions.complementarity / conditions.cost, tolerance))
     return checks
 
 

@@ -42,18 +42,15 @@ def _beyond_the_tails(model: Ensemble, trajectory: Trajectory) -> float:
 
 
 def with_optimality(model: Ensemble, equilibria: Certificate, trajectory: Trajectory, tolerance: float) -> Certificate:
-    root, trajectory, cost = (
-        math.sqrt(tolerance),
-        trajectory.with_nodes(model.breaks),
-        model.cost_scale(trajectory.cost),
-    )
-    drift, ends, amiss = np.zeros((3, len(model.draws)))
+    trajectory = trajectory.with_nodes(model.breaks)
+    root, cost = math.sqrt(tolerance), model.cost_scale(trajectory.cost)
+    drift, ends, complementarity = np.zeros((3, len(model.draws)))
     hamiltonian, terms = np.zeros((2, 1))
     with np.errstate(all="ignore"):  # a failed iterate may hold anything, and then fails its checks
         for i, (weight, (draw, path)) in enumerate(zip(model.probabilities, model.each(trajectory), strict=True)):
             # The costates of a draw that hardly counts are known only as well as they matter to J.
             own = Conditions(draw, replace(path, cost=cost / min(1, weight * len(drift))), root, model.caps_at_risk)
-            drift[i], ends[i], amiss[i] = own.costate_equations(), own.transversality(), own.amiss
+            drift[i], ends[i], complementarity[i] = own.costate_equations(), own.transversality(), own.complementarity
             hamiltonian, terms = hamiltonian + weight * own.hamiltonian, terms + weight * own.terms
         checks: Measured = [
             ("minimum_principle", minimum_principle(model, trajectory), tolerance),
@@ -63,6 +60,6 @@ def with_optimality(model: Ensemble, equilibria: Certificate, trajectory: Trajec
         if all(draw.is_autonomous for draw in model.draws):
             checks.append(("hamiltonian_constancy", constancy(model, trajectory, hamiltonian, terms), root))
         if model.caps:
-            value = max(float(model.probabilities @ amiss), 0.0) + _beyond_the_tails(model, trajectory)
+            value = max(float(model.probabilities @ complementarity), 0.0) + _beyond_the_tails(model, trajectory)
             checks.append(("cap_multiplier", value / cost, tolerance))
     return Certificate((*equilibria.checks, *as_checks(checks)), minimiser_kind(model))

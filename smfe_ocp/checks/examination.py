@@ -96,10 +96,8 @@ def _with_draws(model: Ensemble, trajectory: Trajectory, tolerance: float, error
     examined = of_draws(model, draws, trajectory, error)
     if trajectory.costates is None:
         return examined
-    certificate, arcs = (
-        with_optimality(model, examined.certificate, trajectory, tolerance),
-        chattering(model, trajectory),
-    )
+    certificate = with_optimality(model, examined.certificate, trajectory, tolerance)
+    arcs = chattering(model, trajectory)
     curvature = unknown(_CHATTERS if arcs else "the second variation is not examined with draws")
     return replace(examined, certificate=certificate, curvature=curvature, irregularities=tuple(arcs))
 

@@ -40,8 +40,8 @@ def constancy(model: Model, trajectory: Trajectory, hamiltonian: Array, terms: A
 class Conditions:
     """On a kink of the model, the slope may be any from 0 to 1. That leaves the costates some freedom.
 
-    The multiplier of a cap must not be negative, and may act only where the cap is reached: `amiss` is what that is off
-    by. For the caps `at_risk`, a draw above the cap makes up for one below it.
+    The multiplier of a cap must not be negative, and may act only where the cap is reached: `complementarity` is what
+    that is off by. For the caps `at_risk`, a draw above the cap makes up for one below it.
     """
 
     def __init__(self, model: Model, trajectory: Trajectory, kink_width: float, at_risk: Collection[str] = ()) -> None:
@@ -52,10 +52,8 @@ class Conditions:
         self.sizes = np.maximum(
             np.abs(self.costates).max(axis=(0, 1)), _NEGLIGIBLE_COSTATE * self.cost / model.state_scale
         )
-        for family in (
-            model.equations.shares,
-            model.equations.values,
-        ):  # the policy depends on differences within φ and within ψ
+        # The policy depends on differences within φ and within ψ.
+        for family in (model.equations.shares, model.equations.values):
             members = model.states.mask(*family)
             scale = model.state_scale[members]
             self.sizes[members] = (self.sizes[members] * scale).max() / scale
@@ -73,9 +71,9 @@ class Conditions:
         self._read_measures(at_risk)
 
     def _read_measures(self, at_risk: Collection[str]) -> None:
-        """How the caps' multipliers move the costates in each interval and at T, and by how much they are amiss."""
+        """How the caps' multipliers move the costates in each interval and at T, and their `complementarity`."""
         model, trajectory = self.model, self.trajectory
-        self._jumps, self.amiss = np.zeros((len(self.nodes), model.states.size)), 0.0
+        self._jumps, self.complementarity = np.zeros((len(self.nodes), model.states.size)), 0.0
         self._first_costates, instant = self.costates[0, 0].copy(), 1e-12 * model.horizon
         for name, (times, masses) in trajectory.measures.items():
             if (limit := limit_of(name)) in model.caps:
@@ -85,7 +83,7 @@ class Conditions:
                 np.add.at(self._jumps, after, gradient * masses)
                 self._first_costates += (gradient * masses)[times < instant].sum(axis=0)
                 room = 1 - use if limit in at_risk else np.maximum(1 - use, 0)
-                self.amiss += float((masses * room - 2 * np.minimum(masses, 0)).sum())
+                self.complementarity += float((masses * room - 2 * np.minimum(masses, 0)).sum())
 
     def _adjoint(self, slopes: Array) -> list[Array]:
         return self.model.equations.adjoint(*self._point, self.costates, slopes, self.model.parameters)

@@ -9,8 +9,8 @@ from numpy.polynomial import legendre
 
 from ..base.arrays import Array
 
+# The order is twice this at the nodes. Between them, states have order DEGREE + 1 and controls DEGREE.
 DEGREE = 4
-ORDER = 2 * DEGREE  # at the mesh nodes; between them states have order DEGREE + 1 and controls DEGREE
 
 
 def powers(fractions: Array, count: int) -> Array:

@@ -50,11 +50,9 @@ class StackedStructure(Structure):
         self._number(one)
         unknowns, rows = self._unknowns, self._rows
         self.states, self.right_ends, self.inputs = unknowns(one.states), unknowns(one.right_ends), unknowns(one.inputs)
-        self.final, self.statics, self.shifts = (
-            unknowns(one.final),
-            unknowns(one.statics),
-            self.unknowns_of[0, one.shifts],
-        )
+        self.final = unknowns(one.final)
+        self.statics = unknowns(one.statics)
+        self.shifts = self.unknowns_of[0, one.shifts]
         self.controls = self.inputs[..., : one.controls.shape[-1]]
         self.dynamics_rows, self.continuity_rows = rows(one.dynamics_rows), rows(one.continuity_rows)
 
@@ -125,10 +123,8 @@ class StackedTranscription(Transcription):
         self.shared = np.array([part.shared for part in parts])
         self.data = [np.tile(data, (len(parts), 1)) for data in first.data]
         self.data += [np.append(1.0, tail_weights)[None]] * len(tails)
-        self.lower, self.upper = (
-            self.joined([each.lower for each in parts]),
-            self.joined([each.upper for each in parts]),
-        )
+        self.lower = self.joined([each.lower for each in parts])
+        self.upper = self.joined([each.upper for each in parts])
         self.proximal_centre = self.joined([part.proximal_centre for part in parts])
         weights = np.ravel([part.proximal_weights for part in parts])
         self.proximal_weights = summed(where.unknowns_of.ravel(), weights)

@@ -79,10 +79,8 @@ class Structure:
         states, controls, degree = problem.stage.numel_in(1), problem.stage.numel_in(2), self.scheme.degree
         self.stride = states + degree * (states + controls + 2 * bool(arcs))
         slots = np.arange(self.intervals * self.stride + states + problem.terminal.numel_in(2))
-        by_interval, at_end = (
-            slots[: self.intervals * self.stride].reshape(self.intervals, -1),
-            slots[self.intervals * self.stride :],
-        )
+        by_interval = slots[: self.intervals * self.stride].reshape(self.intervals, -1)
+        at_end = slots[self.intervals * self.stride :]
         at_points = by_interval[:, states:].reshape(self.intervals, degree, -1)
         inputs, owner = at_points[..., states:], slots.copy()
         leaders = inputs[..., list(sharing.leaders)]

@@ -17,7 +17,7 @@ _LEAST_DAMPING, _SOME_DAMPING = 1e-9, 1e-3
 _LEAST_INFORMATION = 1e-6
 # The secant correction is used once a step promises less than this.
 _NEAR_THE_TOP = 2.0
-# Where no step is left that rises, a promise below this is put down to the error of the model's solution.
+# Where no step is left that rises, a predicted gain below this is put down to the error of the model's solution.
 _NOISE = 1e-3
 # A ridge is level if so many steps together gain less than that.
 _STEPS_ON_A_RIDGE = 6
@@ -91,16 +91,16 @@ def climb(surface: Surface, point: Point, free: Mask, tolerance: float) -> Climb
             if not _is_usable(point.information + correction, point.information):
                 correction[:] = 0.0
             curvature = point.information + correction
-            if (promise := scoring_step(surface, point, free, curvature) @ point.gradient / 2) < tolerance:
+            if (gain := scoring_step(surface, point, free, curvature) @ point.gradient / 2) < tolerance:
                 return Climbed(point, True)
             while True:
                 step = _step_within(surface, point, free, curvature, radius)
                 if trial := _above(surface, point.value, surface.at(point.coordinates + step), free):
                     break
                 if not step @ point.gradient >= tolerance / 10:
-                    return Climbed(point, bool(promise < _NOISE))
+                    return Climbed(point, bool(gain < _NOISE))
                 radius = np.abs(step).max() / 3
-            correction = _corrected(correction, point, trial) if promise < _NEAR_THE_TOP else 0 * correction
+            correction = _corrected(correction, point, trial) if gain < _NEAR_THE_TOP else 0 * correction
             point, radius = trial, min(_LONGEST_STEP, 2 * radius)
             heights.append(point.value)
             if len(heights) > _STEPS_ON_A_RIDGE and point.value - heights[-1 - _STEPS_ON_A_RIDGE] < _NOISE:

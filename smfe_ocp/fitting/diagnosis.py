@@ -1,10 +1,11 @@
 """What a reader must know before trusting a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..base.arrays import Array, Indices, Mask
+from ..base.words import listed
 from ..scenario import Scenario
 from ..scenario.calendar import calendar_of
 from .combinations import Tie, tie_of, tied_sets
@@ -28,10 +29,6 @@ _TOO_EARLY, _SOME_CASES = 2.0, 10
 _OVERDISPERSED, _AUTOCORRELATED, _ENOUGH_RESIDUALS = 2.0, 0.5, 12
 
 
-def _joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _trade_offs(information: Array, among: Indices, is_open: Mask) -> Iterator[list[int]]:
     own = information[np.ix_(among, among)]
     size = np.sqrt(np.diag(own))
@@ -45,8 +42,8 @@ def _trade_offs(information: Array, among: Indices, is_open: Mask) -> Iterator[l
 def _tie_note(tie: Tie) -> str:
     fixed = [f"{each.formula} = {each.value:.4g} ± {1.96 * each.standard_error:.2g}" for each in tie.fixed]
     return (
-        f"the data cannot tell {_joined(tie.names)} apart: other values fit as well, so they are not identified. "
-        + (f"They fix only {_joined(fixed)}. " if fixed else "")
+        f"the data cannot tell {listed(tie.names)} apart: other values fit as well, so they are not identified. "
+        + (f"They fix only {listed(fixed)}. " if fixed else "")
         + "Fix one of them from other knowledge"
     )
 

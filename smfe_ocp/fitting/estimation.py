@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, evenly_spread
 from ..collocation.mesh import find_junctions, subdivided
 from ..solvers.outcome import Stalled
 from .climbing import Climbed, climb
@@ -37,19 +38,19 @@ class Estimated(NamedTuple):
     rivals: list[Point]  # other local maxima
 
 
-def _scattered(surface: Surface, guess: Array) -> list[Array]:
-    """An irrational rotation fills the box evenly and needs no seed."""
-    unknowns = surface.unknowns
+def _scattered(surface: Surface, guess: Array) -> Iterator[Array]:
+    """Evenly in a box around the guess."""
     reach = np.array(
         [
             _SCATTER_OF_SHARES if "initial" in u.name else _SCATTER * (u.role not in (DISPERSION, WEEKDAY))
-            for u in unknowns
+            for u in surface.unknowns
         ]
     )
     low, high = np.maximum(guess - reach, surface.lower), np.minimum(guess + reach, surface.upper)
-    primes = [n for n in range(2, 1000) if all(n % d for d in range(2, int(n**0.5) + 1))][: len(guess)]
-    count = _GUESSES_AN_UNKNOWN * np.count_nonzero(reach)
-    return [low + (high - low) * (i * np.sqrt(primes) % 1) for i in range(1, count + 1)]
+    fractions, moving = np.zeros(len(guess)), np.flatnonzero(reach)
+    for point in islice(evenly_spread(len(moving)), _GUESSES_AN_UNKNOWN * len(moving)):
+        fractions[moving] = point
+        yield low + (high - low) * fractions
 
 
 def _are_alike(one: Point, other: Point) -> bool:

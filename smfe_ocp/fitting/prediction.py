@@ -153,13 +153,11 @@ class Prediction:
         discrete: DiscreteProblem,
         found: Evaluation,
     ) -> None:
-        self._predictor, self._values, self._setting, self._discrete, self._found = (
-            predictor,
-            values,
-            setting,
-            discrete,
-            found,
-        )
+        self._predictor = predictor
+        self._values = values
+        self._setting = setting
+        self._discrete = discrete
+        self._found = found
         self.model, self.solver = setting.model, setting.solver
         self.path = discrete.task.trajectory(found.unknowns, found.cost)
         self.shares = self._counted(self.model, self.path)[0]
@@ -217,9 +215,8 @@ class Prediction:
         residual = equations.of_initial_states(change[where.states[0, 0]])
         if parameters.any():
             point = model.point_within(self.path, POINTS)
-            rates = model.equations.rates_with_tangents(*point, 0 * point[1], np.append(model.parameters, parameters))[
-                1
-            ]
+            numbers = np.append(model.parameters, parameters)
+            _, rates = model.equations.rates_with_tangents(*point, 0 * point[1], numbers)
             residual[where.dynamics_rows] += np.diff(task.nodes)[:, None, None] * rates / model.state_scale
         return task.trajectory(change + equations.step(residual), 0.0).states, parameters
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from ..base.risk import tail_mean, tail_weights, value_at_risk
 from ..collocation.mesh import merged
 from ..collocation.piecewise import Piecewise
 from ..collocation.scheme import SUPPORT
@@ -17,7 +18,6 @@ from ..scenario import Scenario
 from ..scenario.scenario import drawn
 from .model import Model, Observation
 from .reduction import reduction
-from .risk import tail_mean, tail_weights, value_at_risk
 
 
 class Ensemble(Model):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, Mask, runs
+from ..base.risk import tail_mean, tail_weights
 from ..collocation.mesh import NARROWEST, integrals
 from ..collocation.scheme import POINTS, WEIGHTS
 from ..collocation.trajectory import Trajectory
@@ -14,7 +15,6 @@ from ..scenario import paper
 from ..scenario.names import Kind
 from .model import Model
 from .problems import START
-from .risk import tail_mean, tail_weights
 from .rows import fine_times
 
 _ON_BOUND = 1e-5
@@ -79,10 +79,8 @@ def final_growth_rate(model: Model, trajectory: Trajectory) -> float:
     )
     growth = [0.0]
     for infected in (model.statement.blueprint.infectious, model.equations.infected_states):
-        entries, weights = (
-            model.states.indices(*(f"p_{name}" for name in infected)),
-            np.tile(model.share, len(infected)),
-        )
+        entries = model.states.indices(*(f"p_{name}" for name in infected))
+        weights = np.tile(model.share, len(infected))
         # A share is the logarithm's exponential less an offset, which may leave nothing but the error of the mesh.
         if now[entries] @ weights > _ABOVE_OFFSET * (np.exp(states[0, entries]) @ weights):
             growth.append(float((later - now)[entries] @ weights / (now[entries] @ weights) / moment))

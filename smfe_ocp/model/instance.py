@@ -80,11 +80,9 @@ class Instance:
         self.statement = statement = statement or statement_of(scenario)
         self.equations = equations_of(statement.blueprint)
         self.groups, self.share = statement.blueprint.groups, statement.share
-        self.states, self.levers, self.responses = (
-            self.equations.states,
-            self.equations.levers,
-            self.equations.responses,
-        )
+        self.states = self.equations.states
+        self.levers = self.equations.levers
+        self.responses = self.equations.responses
         self.box = lever_box(scenario, with_limits=True, statement=statement)
         self.bounds = self.box.widest
         self.is_pinned = np.zeros(self.levers.size, dtype=bool)

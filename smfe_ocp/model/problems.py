@@ -64,10 +64,8 @@ class _Running:
         self._reduction, equations = reduction, reduction.equations
         layout = lift_layout(equations, lifted)
         own, lifts = ca.SX.sym("own", settings(equations).size), ca.SX.sym("lifts", layout.size)
-        self._excess, self._tails = (
-            ca.SX.sym("excess", int(bool(elastic))),
-            {name: ca.SX.sym("tail", 2) for name in tails},
-        )
+        self._excess = ca.SX.sym("excess", int(bool(elastic)))
+        self._tails = {name: ca.SX.sym("tail", 2) for name in tails}
         self._of_caps = ca.sum1(self._excess) if elastic == "caps" else 0
         self._own = settings(equations).split(own)
         self._inputs = [

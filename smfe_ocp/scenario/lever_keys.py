@@ -12,7 +12,7 @@ from ..tables.text import name_key
 from .formula import FUNCTIONS
 from .levers import PAPER_LEVERS, Lever
 from .named_tables import check_count, checked, refusal, table_name
-from .names import vocabulary
+from .names import columns_of_states, vocabulary
 from .schema import AMOUNT, ANY, LEVEL, LEVER_TABLES, Named, Range, Weights, lever_bounds
 
 _COLUMNS = ("t", "time", "date", "day", "days", "week", "weeks", "group", "tier", "draw", "index", "chi")
@@ -47,10 +47,9 @@ def own_levers(value: Any) -> tuple[str, ...]:
 
 
 def check_names_are_free(own: Sequence[str], states: tuple[str, ...], constants: Iterable[str]) -> None:
-    columns = (f"{kind}_{state}" for kind in ("alpha", "nu", "p", "u", "phi", "psi") for state in states)
     uses = {
         "a name that formulas already have": vocabulary(states, (), PAPER_LEVERS).kinds,
-        "the name of a column of trajectories and policy tables": (*_COLUMNS, *columns),
+        "the name of a column of trajectories and policy tables": (*_COLUMNS, *columns_of_states(states)),
         "the name of a state": states,
         "the name of a constant": constants,
     }

@@ -1,7 +1,7 @@
 """The names that formulas use, and where each is allowed."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import Enum
 from functools import lru_cache
 
@@ -52,6 +52,11 @@ _ALLOWED = {
 def allowed_in(key: str) -> set[Kind]:
     table, last = key.partition(".")[0], key.rpartition(".")[2]
     return _ALLOWED.get(table) or _ALLOWED.get(f"{table}.{last}", OF_TIME)
+
+
+def columns_of_states(states: Collection[str]) -> list[str]:
+    """Those that a trajectory can have: responses, shares, values and costates."""
+    return [f"{kind}_{state}" for kind in ("alpha", "nu", "p", "u", "phi", "psi") for state in states]
 
 
 def keys_of(table: str, levers: Iterable[Lever]) -> list[str]:

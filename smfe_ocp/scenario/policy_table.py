@@ -9,6 +9,7 @@ from ..tables.dates import is_date
 from ..tables.numbers import is_number
 from ..tables.row import BrokenCell, Row
 from ..tables.text import find_name, name_key
+from .names import columns_of_states
 from .scenario import Scenario, members, statement_of
 
 TIER = "tier"
@@ -66,8 +67,8 @@ def _find_header(name: str, rows: list[Row], levers: Mapping[str, str]) -> tuple
 
 def _solution_columns(scenario: Scenario) -> dict[str, str]:
     """The other columns that a trajectory of this scenario can have, by their headings."""
-    names = [f"{kind}_{state}" for kind in ("alpha", "nu", "p", "u", "phi", "psi") for state in scenario.states]
-    return {re.sub(r"[\s-]+", "_", name.lower()): name for name in (*names, "B", "chi")}
+    names = [*columns_of_states(scenario.states), "B", "chi"]
+    return {re.sub(r"[\s-]+", "_", name.lower()): name for name in names}
 
 
 def find_columns(

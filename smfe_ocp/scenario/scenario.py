@@ -162,9 +162,8 @@ class Scenario:
             del kept["initial"]["susceptible"]
         if "infected" not in document.get("initial", {}):
             del kept["initial"]["infected"]
-        for lever in (
-            set(self.levers) - document.get("recommended", {}).keys()
-        ):  # it follows whether that is a guideline
+        # A default level follows whether its lever is a guideline.
+        for lever in set(self.levers) - document.get("recommended", {}).keys():
             del kept["recommended"][lever]
         check_structure(fields, statement)
         has_formulas = any(statement.blueprint.trees(*GROUP_TABLES, "constants", "limits", "mixing"))

@@ -81,8 +81,7 @@ def suggestion(key: str, known: Sequence[str], misplaced: bool) -> str:
     if nearest:
         return f"did you mean {' or '.join(name.replace(pattern, table, 1) for name in nearest)}?{undeclared}"
     if table and siblings:
-        return f"the keys of {table} are {', '.join(name.rpartition('.')[2] for name in siblings)}.{undeclared}".rstrip(
-            "."
-        )
+        keys = ", ".join(name.rpartition(".")[2] for name in siblings)
+        return f"the keys of {table} are {keys}.{undeclared}".rstrip(".")
     tables = difflib.get_close_matches(key.split(".")[0], [name.split(".")[0] for name in known], n=1, cutoff=_SIMILAR)
     return f"did you mean the table {tables[0]}?" if tables else "`smfe-ocp scenarios paper` prints the basic keys"

@@ -100,10 +100,8 @@ class Algorithm1:
 
     def _sweep(self, sweep: Sweep) -> None:
         order = slice(None, None, 1 if sweep.forward else -1)
-        target, moving = (
-            (self.costates if sweep.costates else self.states)[order],
-            self.model.states.mask(*sweep.names),
-        )
+        target = (self.costates if sweep.costates else self.states)[order]
+        moving = self.model.states.mask(*sweep.names)
         h, steps = self.h if sweep.forward else -self.h, len(self.times) - 1
         (values,) = _euler(self.model.equations, sweep, steps)(
             target[0, moving], self._table[order][:-1], h, self.model.parameters

@@ -82,10 +82,8 @@ def nothing_found(scenario: Scenario, options: Options, message: str, status: st
         Piecewise(ends, np.full((1, 1, size), np.nan))
         for size in (2 * blueprint.groups * len(blueprint.states) + 1, box.widest.shape[1])
     )
-    costs, certificate = (
-        dict.fromkeys([*scenario.costs, *scenario.final_costs], math.nan),
-        Certificate((Check("dynamics", math.inf, 0.0),)),
-    )
+    costs = dict.fromkeys([*scenario.costs, *scenario.final_costs], math.nan)
+    certificate = Certificate((Check("dynamics", math.inf, 0.0),))
     result = Examined(Trajectory(states, levers, box, math.nan), costs, tolerance_of(options), None, certificate)
     return Outcome(status=status, message=message, results=(result,))
 

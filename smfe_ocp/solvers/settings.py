@@ -165,10 +165,10 @@ class Settings:
     # The relaxed solution must be accurate to so many tolerances. It gets this much more work to meet the tolerance.
     relaxed_tolerance: float = 100.0
     relaxed_work: int = 200_000_000
-    # A modest policy has so many cycles, or up to the other number if that brings it within this of the relaxed J.
+    # The first policy has so many cycles, or up to the other number if that brings it within this of the relaxed J.
     first_cycles: int = 30
-    modest_cycles: int = 100
-    modest_gap: float = 0.01
+    few_cycles: int = 100
+    few_cycles_gap: float = 0.01
     # The proximal weight for their switching times. With less, pulses drift into each other.
     pulse_proximal: float = 0.03
     # Its steps go on while each leaves less than this share of the gain, which more cycles would not remove.

@@ -14,7 +14,7 @@ from smfe_ocp.collocation.interior_point.banded import NewtonSystem
 from smfe_ocp.collocation.piecewise import Piecewise
 from smfe_ocp.collocation.problem import Instance, Limit, Place, Problem, Sharing
 from smfe_ocp.collocation.relaxed import relaxed
-from smfe_ocp.collocation.scheme import GAUSS, MIDPOINT, ORDER
+from smfe_ocp.collocation.scheme import GAUSS, MIDPOINT
 from smfe_ocp.collocation.trajectory import Box, Trajectory
 from smfe_ocp.collocation.transcription import Transcription
 
@@ -74,7 +74,7 @@ def regulator():
     return problem(x, u, u, (x**2 + u**2) / 2)
 
 
-@pytest.mark.parametrize(("scheme", "order", "counts"), [(GAUSS, ORDER, [2, 3, 4, 6]), (MIDPOINT, 2, [8, 16, 32])])
+@pytest.mark.parametrize(("scheme", "order", "counts"), [(GAUSS, 8, [2, 3, 4, 6]), (MIDPOINT, 2, [8, 16, 32])])
 def test_the_order_of_convergence_is_the_schemes(scheme, order, counts):
     errors = []
     for count in counts:

@@ -86,10 +86,8 @@ def audit(
     ]
     causes = ((harmless_cause(model, schedules, given, each.trajectory), each) for each in close)
     cause, twin = next(((cause, each) for cause, each in causes if cause), (None, None))
-    best, nearest = (
-        optima[0],
-        twin or min(close, key=lambda each: abs(given.cost - each.trajectory.cost), default=optima[0]),
-    )
+    best = optima[0]
+    nearest = twin or min(close, key=lambda each: abs(given.cost - each.trajectory.cost), default=optima[0])
     borrows = _needs_multipliers(model, nearest.trajectory)
     if borrows:
         assert nearest.trajectory.costates is not None

@@ -67,9 +67,8 @@ def _group_cause(
         return ROUNDING
     if has_slip or not (relative := step_error(model, schedule)):
         return None
-    nearby = optimum.controls_at(np.clip(times[:, None] + time_step(schedule) * _WINDOW, 0, model.horizon))[
-        ..., entries
-    ]
+    around = np.clip(times[:, None] + time_step(schedule) * _WINDOW, 0, model.horizon)
+    nearby = optimum.controls_at(around)[..., entries]
     off = np.maximum(rows - nearby.max(axis=1), nearby.min(axis=1) - rows)
     return TIME_STEP if (off <= exact + rounding + relative * np.ptp(nearby, axis=(0, 1))).all() else None
 

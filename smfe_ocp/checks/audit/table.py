@@ -109,9 +109,8 @@ def read_table(
     errors = {name: misfit * sizes[name] * (name not in model.levers.blocks) for name in columns}
     errors |= {name: rounding[name] for name in given}
     shares = [name for name in model.equations.shares if name in given]
-    if (
-        len(missing := set(model.equations.shares) - set(shares)) == 1
-    ):  # a solver that leaves one out uses the remainder
+    missing = set(model.equations.shares) - set(shares)
+    if len(missing) == 1:  # a solver that leaves one out uses the remainder
         remainder = missing.pop()
         columns[remainder] = 1 - np.sum([given[name] for name in shares], axis=0)
         errors[remainder] = np.sum([rounding[name] for name in shares], axis=0)

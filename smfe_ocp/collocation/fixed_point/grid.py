@@ -102,10 +102,8 @@ class Grid:
         """Those of a trajectory on any mesh, with the conditions at both ends."""
         instance, on_support = self.instance, guess.states.on(self.nodes, self.scheme.support)
         states = np.vstack([on_support.reshape(-1, len(self.forward)), guess.final])
-        states[0, self.forward], states[-1, ~self.forward] = (
-            instance.initial[self.forward],
-            instance.final[~self.forward],
-        )
+        states[0, self.forward] = instance.initial[self.forward]
+        states[-1, ~self.forward] = instance.final[~self.forward]
         return states / instance.state_scale
 
     def costates(self, scaled: Array) -> Piecewise:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, Indices
+from ...base.risk import value_at_risk
 from .multipliers import Multipliers
 
 _ROUNDING = 1e-14
@@ -60,8 +61,7 @@ class Tail(NamedTuple):
                 is_all = surplus(own.min()) <= 1e3 * _ROUNDING
                 threshold = own.min() if is_all else brentq(surplus, own.min(), masses.highest.max(), xtol=_ROUNDING)
             else:
-                order = np.argsort(-own)
-                threshold = own[order[np.count_nonzero(np.cumsum(self.weights[order])[:-1] < 1)]]
+                threshold = value_at_risk(own, self.weights)
             return Levels(threshold, np.maximum(own - threshold, 0.0))
 
         def mean(price: float) -> float:

@@ -59,10 +59,8 @@ class _InteriorPoint:
     ) -> None:
         where = task.structure
         self._task, self._schedule, self._settings, self._intervals = task, schedule, settings, where.intervals
-        self._bounds, self._limits = (
-            Bounds(task),
-            Limits(task, multipliers[where.equalities :], settings.span_per_multiplier),
-        )
+        self._bounds = Bounds(task)
+        self._limits = Limits(task, multipliers[where.equalities :], settings.span_per_multiplier)
         total = (self._bounds.weights.sum() + self._limits.weights.sum()) / where.intervals or 1.0
         self._bounds.weights, self._limits.weights = self._bounds.weights / total, self._limits.weights / total
         self._costates, self._metric = multipliers[: where.equalities], task.spans.copy()

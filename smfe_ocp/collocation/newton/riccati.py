@@ -77,11 +77,9 @@ class Factors:
         for states, costates in ((size + len(backward) + ahead, len(backward) + ahead), (behind, 2 * size + behind)):
             matrices[:, states, costates] = matrices[:, costates, states] = -1.0
 
-        pivots, links, kept = (
-            matrices[:, : 2 * size, : 2 * size],
-            matrices[:, : 2 * size, 2 * size :],
-            matrices[:, 2 * size :, 2 * size :],
-        )
+        pivots = matrices[:, : 2 * size, : 2 * size]
+        links = matrices[:, : 2 * size, 2 * size :]
+        kept = matrices[:, 2 * size :, 2 * size :]
         self._pivots, self._responses = stack(pivots, size), -links
         tail = np.zeros((size, size))
         tail[len(backward) :, len(backward) :] = self._final[forward][:, forward]

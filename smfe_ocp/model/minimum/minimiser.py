@@ -107,10 +107,8 @@ class _Descent:
 
     def _hamiltonian(self, policy: Array) -> tuple[Array, Array]:
         """H, and the size of its terms. Where it is not defined it counts as infinite."""
-        (value, size), added = (
-            self._model.hamiltonian(self._times, self._states, policy, self._costates),
-            self._added_slope * policy,
-        )
+        value, size = self._model.hamiltonian(self._times, self._states, policy, self._costates)
+        added = self._added_slope * policy
         value = self._mean(value + added.sum(axis=1))
         return np.where(np.isnan(value), np.inf, value), self._mean(size + np.abs(added).sum(axis=1))
 
@@ -150,11 +148,9 @@ class _Descent:
             return
         family, quadratic = found
         v = family.levers.index("v")
-        slope, curvature, use = (
-            quadratic.gradient[..., v],
-            quadratic.hessian[..., v, v],
-            by_lever @ family.moves[:, v].T,
-        )
+        slope = quadratic.gradient[..., v]
+        curvature = quadratic.hessian[..., v, v]
+        use = by_lever @ family.moves[:, v].T
         (lower, upper), unused = self._room(family)[..., v], 1 - load[:, 0]
         cheapest = np.zeros(len(unused))
         dearest = np.maximum(
@@ -297,10 +293,8 @@ def minimise_along(
     that integral, since no change can be confined to an instant. Distant minima count only if `far` is set.
     """
     assert trajectory.costates is not None
-    nodes, points = (
-        trajectory.nodes,
-        (*model.point_within(trajectory, fractions), trajectory.costates.within(fractions)),
-    )
+    nodes = trajectory.nodes
+    points = (*model.point_within(trajectory, fractions), trajectory.costates.within(fractions))
     free, held = zip(*(np.split(each, [np.count_nonzero(~model.is_held(nodes))]) for each in points), strict=True)
     parts = [minimise(model, *free)] if len(free[0]) else []
     if (index := model.periods(nodes)) is not None:

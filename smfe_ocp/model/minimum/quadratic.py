@@ -100,10 +100,8 @@ def _linear_solver(size: int) -> ca.Function:
 class _Symbolic:
     def __init__(self, steps: int, responses: int) -> None:
         self.steps = steps
-        self.gradient, self.hessian = (
-            ca.SX.sym("gradient", steps + responses),
-            ca.SX.sym("hessian", *(steps + responses,) * 2),
-        )
+        self.gradient = ca.SX.sym("gradient", steps + responses)
+        self.hessian = ca.SX.sym("hessian", *(steps + responses,) * 2)
         self.raw, self.tilt = ca.SX.sym("raw", responses), ca.SX.sym("tilt", steps, responses)
         self.lower, self.upper = ca.SX.sym("lower", steps), ca.SX.sym("upper", steps)
         self.inputs = [self.gradient, self.hessian, self.raw, self.tilt, self.lower, self.upper]

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ...base.words import listed
 from ...model import Model
 from ...scenario import Scenario
 from ...scenario.draws import dotted
 from ...scenario.scenario import deciding_keys, draws_of, statement_of
 from ...scenario.schema import PART_TABLES, plain
-from ..amounts import amount, count, counted, listed
+from ..amounts import amount, count, counted
 from ..key_words import in_words
 from ..terms import Terms
 from ..text.reproduction import reproduction_numbers

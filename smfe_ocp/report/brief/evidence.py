@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from ...base.words import listed
 from ...checks.certificate import is_about_a_limit
 from ...results.reading import Reading
-from ..amounts import amount, counted, listed
+from ..amounts import amount, counted
 from .page import Content, bullets, paragraph, section, table, tag
 
 _MOST_OPTIMA = 5

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from ...base.words import listed
 from ...results.fits import Column, FitRecord
 from ...scenario.scenario import warnings_of
-from ..amounts import amount, count, counted, listed, percent
+from ..amounts import amount, count, counted, percent
 from ..figures.fit import fit_panels
 from ..key_words import in_words
 from ..terms import Terms

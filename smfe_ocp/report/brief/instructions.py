@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.words import listed
 from ...scenario.levers import VACCINATION, Lever
-from ..amounts import amount, listed, percent
+from ..amounts import amount, percent
 from ..summary import tier_arcs
 from ..terms import Terms
 from .limits import breaches

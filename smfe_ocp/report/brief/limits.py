@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...base.words import listed
 from ...checks.certificate import is_about_a_limit
 from ...model import features
 from ...results.reading import Reading
 from ...scenario.levers import Lever
 from ...scenario.names import Kind
-from ..amounts import amount, listed, percent
+from ..amounts import amount, percent
 from ..terms import Terms
 from .page import Content, paragraph, remark, section, table
 from .subject import Plan

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from ...base.words import listed
 from ...model import Model, features
 from ...results.draws import limit_breaks
 from ...results.reading import Reading
-from ..amounts import amount, listed, percent, unless_nothing
+from ..amounts import amount, percent, unless_nothing
 from ..terms import Terms
 from ..text.draws import share_of_draws
 from ..text.solution import shown_parts

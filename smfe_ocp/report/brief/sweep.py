@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.words import listed
 from ...results.sweeps import SweepRecord
-from ..amounts import amount, counted, listed, unless_nothing
+from ..amounts import amount, counted, unless_nothing
 from ..figures.sweep import sweep_panels
 from ..sweep_terms import SweepTerms
 from .assumptions import key_by_key

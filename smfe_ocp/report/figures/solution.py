@@ -152,11 +152,9 @@ def _limits(axes: Axes, series: Series) -> None:
 
 def _heat_map(name: str, title: str, unit: str, is_a_share: bool = True) -> Drawing:
     def draw(axes: Axes, series: Series) -> None:
-        x, values, names = (
-            series.x,
-            np.nan_to_num(series.columns[name].T),
-            [literal(g.name, 22) for g in series.scenario.groups],
-        )
+        x = series.x
+        values = np.nan_to_num(series.columns[name].T)
+        names = [literal(g.name, 22) for g in series.scenario.groups]
         edges = np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]])
         # What is constant but for rounding must not look as if it varied.
         top = max(values.max(), values.min() + _SAME * (values.max() or 1.0))

@@ -48,11 +48,11 @@ def _needed_cycles(solver: Solver, relaxed: Pass, cycles: Cycles, pulsed: Pass, 
     return Cycles(nodes, needed), float(needed @ durations)
 
 
-def sharpened(solver: Solver, relaxed: Pass, tolerance: float, on_pass: Callable[[Pass], None]) -> Pass:
+def refined_mixture(solver: Solver, relaxed: Pass, tolerance: float, on_pass: Callable[[Pass], None]) -> Pass:
     """The most accurate relaxed solution within a budget, or an accurate policy if the mixture turns pure."""
     best = relaxed
     with suppress(Stalled), solver.effort.limited(solver.settings.relaxed_work):
-        for now in passes(solver, relaxed, Goal(tolerance, is_sharpening=True)):
+        for now in passes(solver, relaxed, Goal(tolerance, is_strict=True)):
             on_pass(now)
             if now.errors.is_met:
                 return now
@@ -70,14 +70,14 @@ def _with_cycles(solver: Solver, relaxed: Pass, cycles: Cycles, tolerance: float
     return now
 
 
-def modest_policy(solver: Solver, relaxed: Pass, tolerance: float) -> tuple[Pass, Cycles]:
+def policy_with_few_cycles(solver: Solver, relaxed: Pass, tolerance: float) -> tuple[Pass, Cycles]:
     """With more cycles than at first if its gap is wide. Along a cap, that falls in proportion to their length."""
     settings, least = solver.settings, relaxed.trajectory.cost
     cycles = _first_cycles(relaxed, settings.first_cycles)
     policy = _with_cycles(solver, relaxed, cycles, tolerance)
-    factor = (policy.trajectory.cost - least) / solver.model.cost_scale(least) / settings.modest_gap
+    factor = (policy.trajectory.cost - least) / solver.model.cost_scale(least) / settings.few_cycles_gap
     if factor > 1:
-        more = _first_cycles(relaxed, min(factor * settings.first_cycles, settings.modest_cycles))
+        more = _first_cycles(relaxed, min(factor * settings.first_cycles, settings.few_cycles))
         with suppress(Stalled):
             return _with_cycles(solver, relaxed, more, tolerance), more
     return policy, cycles

@@ -126,10 +126,8 @@ def relaxed_towards(
     A policy that alternates from point to point is sorted into components that do not.
     """
     old = Components.of(trajectory)
-    policies, shares = (
-        np.concatenate([old.policies, other.policy[None]]),
-        np.concatenate([old.shares, 0 * old.shares[:1]]),
-    )
+    policies = np.concatenate([old.policies, other.policy[None]])
+    shares = np.concatenate([old.shares, 0 * old.shares[:1]])
     for k in np.flatnonzero(gains > settings.least_gain_share * gains.max()):
         present = np.append(np.flatnonzero(old.shares[:, k].any(axis=1)), len(old.shares))
         if len(present) > 1 + settings.most_admixtures:

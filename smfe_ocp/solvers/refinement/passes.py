@@ -25,13 +25,13 @@ log = logging.getLogger(__name__)
 class Goal:
     """Unless the policy `is_optimal`, only its equilibrium and its limits need to be accurate.
 
-    A relaxed solution gets a looser tolerance, unless it `is_sharpening`.
+    A relaxed solution gets a looser tolerance, unless it `is_strict`.
     """
 
     tolerance: float
     may_relax: bool = True
     is_optimal: bool = True
-    is_sharpening: bool = False
+    is_strict: bool = False
 
 
 class Pass(NamedTuple):
@@ -90,7 +90,7 @@ def _judged(solver: Solver, minimum: Minimum, goal: Goal, number: int) -> Pass:
     """A relaxed solution only stands beside the answer. One that has just turned pure is solved again as that."""
     model, settings, was_relaxed = solver.model, solver.settings, bool(minimum.trajectory.mixture)
     found, tolerance = tidied(model, minimum.trajectory, settings), goal.tolerance
-    if _chatters(found, settings) and not goal.is_sharpening:
+    if _chatters(found, settings) and not goal.is_strict:
         tolerance *= settings.relaxed_tolerance
     errors = estimate_errors(model, found, tolerance, settings, goal.is_optimal, minimum.held_back, of_caps=True)
     if was_relaxed:

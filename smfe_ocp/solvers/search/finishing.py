@@ -17,7 +17,7 @@ from ...model.formulation import Formulation
 from ..advice import failed_after_refinement, failed_checks
 from ..local import Solver, local_minimum
 from ..outcome import Stalled
-from ..refinement.chattering import extremal_policy, modest_policy, sharpened
+from ..refinement.chattering import extremal_policy, policy_with_few_cycles, refined_mixture
 from ..refinement.estimate import estimate_errors
 from ..refinement.passes import Goal, Pass, refined
 
@@ -88,11 +88,11 @@ def _realised(solver: Solver, relaxed: Pass, tolerance: float, on_result: Callab
         result = _certified(solver, refined(solver, policy, goal, _ignore), goal, _ignore, _ignore)
         return result.beside(solver.model, summary)
 
-    policy, cycles = modest_policy(solver, relaxed, tolerance)
-    on_result(modest := certified(policy, is_optimal=False))
+    policy, cycles = policy_with_few_cycles(solver, relaxed, tolerance)
+    on_result(with_few_cycles := certified(policy, is_optimal=False))
     with suppress(Stalled):
         return certified(extremal_policy(solver, relaxed, policy, cycles, tolerance), is_optimal=True)
-    return modest
+    return with_few_cycles
 
 
 def answer(
@@ -100,7 +100,7 @@ def answer(
 ) -> Examined:
     """For a pass that meets the tolerance. `on_result` sees a certified one that is still being improved."""
     if last.trajectory.mixture:
-        last = sharpened(solver, last, tolerance, on_pass)
+        last = refined_mixture(solver, last, tolerance, on_pass)
     if last.trajectory.mixture:
         return _realised(solver, last, tolerance, on_result)
     return _certified(solver, last, Goal(tolerance), on_pass, on_result)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.risk import tail_mean, tail_weights
 from ...collocation.trajectory import Trajectory
 from ...model import Model
 from ...model.ensemble import Ensemble
-from ...model.risk import tail_mean, tail_weights
 from ...scenario.scenario import drawn, draws_of
 from ..outcome import rounded_up
 

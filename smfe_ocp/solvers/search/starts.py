@@ -20,8 +20,8 @@ from ...scenario.statement import Blueprint
 _PIECES = 32
 # A neighbour differs from its optimum by at least this share of a lever's scale.
 _LEAST_MOVE = 0.02
-# Where the bounds leave no choice, all draws are the same policy.
-_MOST_DRAWS = 2000
+# Where the bounds leave no choice, all samples are the same policy.
+_MOST_SAMPLES = 2000
 
 # What the log calls a policy, and the policy.
 Start = tuple[str, Piecewise]
@@ -39,12 +39,12 @@ def recommended_policy(model: Model) -> Piecewise:
     return Piecewise.through(nodes, POINTS, model.admissible(levels))
 
 
-def starting_policies(model: Model) -> Iterator[tuple[str, Piecewise]]:
+def starting_policies(model: Model) -> Iterator[Start]:
     """The recommended policy, and then constant ones. Half of their levers are at an end of their range."""
     yield "recommended", recommended_policy(model)
     tried = {recommended_policy(model).coefficients.tobytes()}
     fractions, acting = np.zeros(model.levers.size), ~model.is_settled
-    for point in islice(evenly_spread(int(acting.sum()) // model.groups), _MOST_DRAWS):
+    for point in islice(evenly_spread(int(acting.sum()) // model.groups), _MOST_SAMPLES):
         fractions[acting] = np.repeat(np.clip(2 * point - 0.5, 0, 1), model.groups)
         policy = constant_policy(model, model.levels(fractions))
         if policy.coefficients.tobytes() not in tried:
@@ -78,7 +78,7 @@ def _held(model: Model, optimum: Trajectory, levels: Array, entries: Indices) ->
         yield Piecewise.through(optimum.nodes, support, changed)
 
 
-def _lever_moves(model: Model, optimum: Trajectory, groups: Indices) -> Iterator[tuple[str, Piecewise]]:
+def _lever_moves(model: Model, optimum: Trajectory, groups: Indices) -> Iterator[Start]:
     """For each lever of these groups: all others unused, it alone unused, and it used to the full."""
     unused = model.extreme_levels[1]
     used = model.levels(np.where(unused <= model.extreme_levels[0], 1.0, 0.0))
@@ -102,7 +102,7 @@ def _shifted(model: Model, optimum: Trajectory) -> Iterator[Piecewise]:
             )
 
 
-def _crossovers(model: Model, optima: Sequence[Trajectory]) -> Iterator[tuple[str, Piecewise]]:
+def _crossovers(model: Model, optima: Sequence[Trajectory]) -> Iterator[Start]:
     """One optimum, with one group treated as in a costlier one. Each choice of strategy by group can be an optimum."""
     for (better, worse), group in product(combinations(optima, 2), range(model.groups)):
         policy, times = better.controls_within(POINTS), times_in(better.nodes, POINTS)
@@ -114,7 +114,7 @@ def _crossovers(model: Model, optima: Sequence[Trajectory]) -> Iterator[tuple[st
         )
 
 
-def neighbourhoods(model: Model, optima: Sequence[Trajectory]) -> Iterator[tuple[str, Piecewise]]:
+def neighbourhoods(model: Model, optima: Sequence[Trajectory]) -> Iterator[Start]:
     """Of the first of the optima. Groups are varied one by one only if there are others."""
     best = optima[0]
     if model.revisions.hold_throughout:

@@ -164,7 +164,7 @@ class TierJob:
         optimum, rivals = outcome.results[0], list(search.rivals(best))
         cost = best.cost if self._options.intervals else optimum.trajectory.cost
         gains = (math.inf if rival.violation == math.inf else cost - rival.cost for rival in rivals)
-        gain = max(0.0, *gains, 0.0) / self._model.cost_scale(cost)
+        gain = max([0.0, *gains]) / self._model.cost_scale(cost)
         check = Check("tier_neighbours", gain, _ALLOWED_GAIN * self._solver.tolerance)
         certificate = replace(optimum.certificate, checks=(*optimum.certificate.checks, check))
         outcome = replace(outcome, results=(replace(optimum, certificate=certificate),))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...collocation.piecewise import Piecewise
 from ...model.tiers import Tiers
 from ..local import Solver
-from .sequences import by_promise, neighbours
+from .sequences import by_predicted_cost, neighbours
 from .trials import Trial, Trials
 
 
@@ -20,7 +20,7 @@ class LocalSearch:
         """At the low order, the most promising first."""
         model, optimum = self._solver.model, trial.trajectory
         sequences = list(neighbours(trial.tiers, len(model.tier_levels)))
-        for tiers in by_promise(model, optimum, sequences) if optimum else sequences:
+        for tiers in by_predicted_cost(model, optimum, sequences) if optimum else sequences:
             yield self._trials.coarse(tiers, optimum.controls if optimum else self.start)
 
     def _descend(self, trial: Trial) -> Trial:

@@ -46,7 +46,7 @@ def _hamiltonians(model: Model, trajectory: Trajectory) -> Array:
     return np.column_stack(columns)
 
 
-def by_promise(model: Model, trajectory: Trajectory, sequences: list[Tiers]) -> list[Tiers]:
+def by_predicted_cost(model: Model, trajectory: Trajectory, sequences: list[Tiers]) -> list[Tiers]:
     """In the order of the change of J that the costates of this optimum predict."""
     if trajectory.costates is None:
         return sequences

@@ -170,10 +170,8 @@ class SeriesTable:
         return numeric[0]
 
     def _long_cells(self, picked: list[int], column: int) -> tuple[Stamps, list[_Cell]]:
-        stamps, title = (
-            read_times(self._header, self._body, self._time_columns, self._dating),
-            self._header.cell(column),
-        )
+        stamps = read_times(self._header, self._body, self._time_columns, self._dating)
+        title = self._header.cell(column)
         rows = [(stamps.of_rows[i], self._body[i]) for i in picked]
         return stamps, [_Cell(stamp, row, row.cell(column), f"{row.place}, column {title}") for stamp, row in rows]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Array
+from .arrays import Array
 
 
 def tail_weights(probabilities: Array, risk: float | None) -> Array:

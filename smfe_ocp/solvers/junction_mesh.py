@@ -54,16 +54,16 @@ def polished(model: Model, optimum: Trajectory, nodes: Array, clock: Clock) -> T
     return local_minimum(solver, optimum.with_nodes(nodes), nodes, formulation, 0.0).finished(solver)
 
 
-def sharpened(model: Model, optimum: Trajectory, tolerance: float, clock: Clock) -> Trajectory:
+def refined_at_junctions(model: Model, optimum: Trajectory, tolerance: float, clock: Clock) -> Trajectory:
     """Raises Stalled if that fails, or leads to another optimum than this one of the given `tolerance`."""
-    sharp = optimum
+    refined = optimum
     for _ in range(_PASSES):
-        variation = SecondVariation(model, sharp, is_reduced=True)
+        variation = SecondVariation(model, refined, is_reduced=True)
         marked = _at_junctions(variation)
-        if sharp is optimum and not marked.any():
+        if refined is optimum and not marked.any():
             break
-        nodes = subdivided(sharp.nodes, np.where(marked, _PIECES, 1), np.empty(0))
-        sharp = polished(model, variation.trajectory, nodes, clock)
-    if abs(sharp.cost - optimum.cost) > 10 * max(tolerance, TOLERANCE) * model.cost_scale(optimum.cost):
+        nodes = subdivided(refined.nodes, np.where(marked, _PIECES, 1), np.empty(0))
+        refined = polished(model, variation.trajectory, nodes, clock)
+    if abs(refined.cost - optimum.cost) > 10 * max(tolerance, TOLERANCE) * model.cost_scale(optimum.cost):
         raise Stalled("the optimum was lost")
-    return sharp
+    return refined
