@@ -21,7 +21,7 @@ for name, solution in seeds.items():
     for budget in np.arange(0.05, 0.605, 0.01):
         previous, solution = solution, follow(solution, budget)
         if abs(solution.peak_prevalence - previous.peak_prevalence) > 0.1:
-            break  # the branch has ended, and the solve fell onto the other one
+            break  # near the end of the branch, the solve falls onto the other one
         rows.append((name, budget, solution.objective, solution.peak_prevalence, solution.spending["vaccination"]))
 table = pd.DataFrame(rows, columns=["strategy", "budget", "objective", "peak_prevalence", "vaccine_spending"])
 
@@ -43,6 +43,6 @@ study.report(
     study.figure(figure, "branches", "Both branches of local optima against the budget"),
     f"Below a budget of {switch:.4f} it is cheapest to let the epidemic run, and above it to vaccinate hard. At the "
     f"switch both cost J = {run.objective:.4f}, while the peak falls from {run.peak_prevalence:.1%} to "
-    f"{vaccinate.peak_prevalence:.1%}. Letting it run stays a local optimum up to a budget of "
-    f"{table[table.strategy == 'Let it run'].budget.max():.2f} in this scan. Data: {study.table(table, 'branches')}.",
+    f"{vaccinate.peak_prevalence:.1%}. Letting it run stays a local optimum up to a budget of at least "
+    f"{table[table.strategy == 'Let it run'].budget.max():.2f}. Data: {study.table(table, 'branches')}.",
 )
