@@ -235,24 +235,20 @@ def budget_at(model: Model, trajectory: Trajectory, time: float) -> float:
     return float(model.observe(trajectory, np.array([time])).states[0, model.states["B"]].item())
 
 
+def _peak_and_final(model: Model, trajectory: Trajectory, state: str) -> dict[str, Any]:
+    final = model.observe(trajectory, np.array([model.horizon])).states[0, model.states[f"p_{state}"]]
+    peak = model.peak(trajectory, f"states.{state}")
+    return {"name": state, "peak": peak, "final": max(0.0, float(final @ model.share))}
+
+
 def by_state(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     """For each state, its share of the whole population at its highest and at the end."""
-    final = model.observe(trajectory, np.array([model.horizon])).states[0]
-    return [
-        {
-            "name": state,
-            "peak": model.peak(trajectory, f"states.{state}"),
-            "final": max(0.0, float(final[model.states[f"p_{state}"]] @ model.share)),
-        }
-        for state in model.scenario.states
-    ]
+    return [_peak_and_final(model, trajectory, state) for state in model.scenario.states]
 
 
 def further_states(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:
     """As `by_state`, for those beyond the paper's."""
-    if len(model.scenario.states) == len(paper.STATES):
-        return []
-    return [state for state in by_state(model, trajectory) if state["name"] not in paper.STATES]
+    return [_peak_and_final(model, trajectory, state) for state in model.scenario.states if state not in paper.STATES]
 
 
 def by_group(model: Model, trajectory: Trajectory) -> list[dict[str, Any]]:

@@ -212,9 +212,11 @@ class InteriorPoint(Method):
         if not found.result.failure:
             return found
         log.debug("%s, with a firm proximal term", found.result.failure)
-        if (rescued := self.rescue(solver, problem)) and not rescued.failure:
-            return self._minimum(problem, rescued)
-        raise Stalled(rescued.failure if rescued and rescued.failure else failure)
+        if (rescued := self.rescue(solver, problem)) is None:
+            raise Stalled(failure)
+        if rescued.failure:
+            raise Stalled(rescued.failure)
+        return self._minimum(problem, rescued)
 
 
 INTERIOR_POINT = InteriorPoint()

@@ -167,8 +167,8 @@ class Settings:
     relaxed_work: int = 200_000_000
     # The first policy has so many cycles, or up to the other number if that brings it within this of the relaxed J.
     first_cycles: int = 30
-    few_cycles: int = 100
-    few_cycles_gap: float = 0.01
+    most_first_cycles: int = 100
+    first_cycles_gap: float = 0.01
     # The proximal weight for their switching times. With less, pulses drift into each other.
     pulse_proximal: float = 0.03
     # Its steps go on while each leaves less than this share of the gain, which more cycles would not remove.

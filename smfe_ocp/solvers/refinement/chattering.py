@@ -75,9 +75,9 @@ def policy_with_few_cycles(solver: Solver, relaxed: Pass, tolerance: float) -> t
     settings, least = solver.settings, relaxed.trajectory.cost
     cycles = _first_cycles(relaxed, settings.first_cycles)
     policy = _with_cycles(solver, relaxed, cycles, tolerance)
-    factor = (policy.trajectory.cost - least) / solver.model.cost_scale(least) / settings.few_cycles_gap
+    factor = (policy.trajectory.cost - least) / solver.model.cost_scale(least) / settings.first_cycles_gap
     if factor > 1:
-        more = _first_cycles(relaxed, min(factor * settings.first_cycles, settings.few_cycles))
+        more = _first_cycles(relaxed, min(factor * settings.first_cycles, settings.most_first_cycles))
         with suppress(Stalled):
             return _with_cycles(solver, relaxed, more, tolerance), more
     return policy, cycles
